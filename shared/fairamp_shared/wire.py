@@ -25,6 +25,7 @@ Count = Annotated[int, Meta(ge=0, le=2**53)]
 TimeMs = Annotated[int, Meta(ge=0, le=7_258_118_400_000)]  # Until the year 2200.
 _Current = Annotated[float, Meta(ge=-MAX_CURRENT_A, le=MAX_CURRENT_A)]
 _Cap = Annotated[float, Meta(ge=0, le=MAX_CURRENT_A)]
+_Meters = Annotated[tuple[Id, ...], Meta(max_length=MAX_METERS_PER_GATEWAY)]
 _Value = Annotated[float, Meta(ge=-1e15, le=1e15)]
 
 # One value caps every phase alike. None is no cap; 0 on any phase disconnects the customer.
@@ -65,6 +66,8 @@ class Reading(Message, frozen=True, gc=False):
     state: SupplyState = SupplyState.FREE
     # Taken in a boot that never learned the backend's time. Stored, but never steers or pays.
     time_unsure: bool = False
+    # The meter cannot tell import from export, so the currents may have either sign.
+    direction_unsure: bool = False
 
 
 class ReadingBatch(Message, frozen=True):
@@ -100,6 +103,13 @@ class Notice(Message, frozen=True):
     meters: tuple[Id, ...]
 
 
+class CloseOrder(Message, frozen=True):
+    """An operator orders a supply relay closed, whoever opened it. Each `order` is obeyed once."""
+
+    order: Id
+    meter: Id
+
+
 class CapSet(Message, frozen=True):
     """All that a gateway should enforce, retained. A meter that is not listed has no cap."""
 
@@ -109,6 +119,11 @@ class CapSet(Message, frozen=True):
     expires_ms: TimeMs
     caps: Annotated[dict[Id, PhaseCaps], Meta(max_length=MAX_METERS_PER_GATEWAY)]
     notices: tuple[Notice, ...] = ()
+    # The only homes whose relay may open for exceeding a cap. None is strict tripping: any home's may.
+    may_trip: _Meters | None = None
+    # Every customer with life support, for the gateway to remember. None says nothing about them.
+    protected: _Meters | None = None
+    close_orders: Annotated[tuple[CloseOrder, ...], Meta(max_length=MAX_METERS_PER_GATEWAY)] = ()
 
     @property
     def rank(self) -> tuple[int, int]:

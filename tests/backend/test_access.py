@@ -4,7 +4,7 @@ import stat
 import pytest
 from sqlalchemy import select
 
-from fairamp_backend.access import tables
+from fairamp_backend.access import schema
 from fairamp_backend.api.app import create_app
 from fairamp_backend.api.envelope import MAX_BODY_BYTES
 from tests.support.backend import Api
@@ -143,7 +143,7 @@ def test_no_secret_is_stored_and_there_is_no_default_one(api, tmp_path):
         s for s in (PASSWORD, session, api.token, enrolled["broker"]["password"]) if s.encode() in stored
     ]
     with api.backend.database.read() as db:
-        assert db.scalar(select(tables.users.c.password_hash)).startswith("$argon2id$")
+        assert db.scalar(select(schema.users.c.password_hash)).startswith("$argon2id$")
     assert "last admin" in api.patch("/users/night", json={"role": "viewer"}).json()["detail"]
 
 

@@ -4,7 +4,7 @@ import signal
 import psutil
 import pytest
 
-from fairamp_backend.settings import BackendSettings
+from fairamp_backend.installation.settings import BackendSettings
 from fairamp_shared.errors import InputError
 from fairamp_shared.settings import load_settings
 from tests.support.backend import Api

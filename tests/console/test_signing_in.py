@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from fairamp_backend.settings import HttpSettings
+from fairamp_backend.installation.settings import HttpSettings
 from tests.console.desk import PASSWORD
 from tests.support.backend import running_backend
 from tests.support.processes import free_port

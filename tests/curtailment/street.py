@@ -3,10 +3,10 @@
 import math
 
 from fairamp_backend.curtailment.dispatcher import Dispatcher
-from fairamp_backend.curtailment.events import Event
-from fairamp_backend.curtailment.model import Customer, Node
-from fairamp_backend.curtailment.network import Network
+from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.settings import ControlSettings
+from fairamp_backend.curtailment.topology.model import Customer, Node
+from fairamp_backend.curtailment.topology.network import Network
 from fairamp_shared import codec
 from fairamp_shared.wire import CapReport, CapSet, Reading, SupplyState
 
@@ -29,7 +29,7 @@ class Street:
         self.now_ms, self.seconds = START_MS, 0
         self.sets, self.behaviour, self.events = {}, {}, {}
         self.silent, self.offline = set(), set()
-        self.changes, self.published, self.troubles = [], [], []
+        self.changes, self.published, self.conditions = [], [], []
         self.unmetered_a = 0.0
 
     def event(self, value, name="e", **fields):
@@ -79,7 +79,7 @@ class Street:
         self.dispatcher.observe([each for each in readings if each.meter not in self.silent], self.now_ms)
         decision = self.dispatcher.step(self.now_ms)
         self.changes += [(self.seconds, change) for change in decision.changes]
-        self.troubles = [(trouble.kind, trouble.subject) for trouble in decision.troubles]
+        self.conditions = [(condition.kind, condition.subject) for condition in decision.conditions]
         for gateway, cap_set in decision.cap_sets.items():
             self.published.append((self.seconds, gateway, cap_set))
             if gateway not in self.offline:

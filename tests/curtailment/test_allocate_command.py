@@ -3,8 +3,8 @@ import json
 
 import pytest
 
-from fairamp_backend.customer_file import read_customers
-from fairamp_backend.tables import Upload
+from fairamp_backend.files import Upload
+from fairamp_backend.registry.customer_file import read_customers
 from fairamp_shared.cli.main import main
 from tests.support.data import REPOSITORY
 

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from fairamp_backend.curtailment.allocation import allocate
-from fairamp_backend.curtailment.model import PHASES, Customer, CustomerClass, Node
-from fairamp_backend.curtailment.network import NORMAL, PROTECTED, SENSITIVE, VOLUNTEER, Network
-from fairamp_backend.curtailment.tree import COLUMNS, TOTAL
+from fairamp_backend.curtailment.allocate.allocation import allocate
+from fairamp_backend.curtailment.topology.model import PHASES, Customer, CustomerClass, Node
+from fairamp_backend.curtailment.topology.network import NORMAL, PROTECTED, SENSITIVE, VOLUNTEER, Network
+from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL
 
 NONE = np.inf
 homes = st.lists(

@@ -6,10 +6,10 @@ import pytest
 from msgspec.structs import replace
 
 from fairamp_backend.curtailment.dispatcher import Dispatcher
-from fairamp_backend.curtailment.events import Event
-from fairamp_backend.curtailment.model import PHASES, Limit, Node
-from fairamp_backend.curtailment.network import Network
+from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.results import CapChange, CapProgress
+from fairamp_backend.curtailment.topology.model import PHASES, Limit, Node
+from fairamp_backend.curtailment.topology.network import Network
 from fairamp_shared.errors import InputError
 from fairamp_shared.wire import CapReport, Refusal
 from tests.curtailment.street import QUICK, START_MS, Street, homes
@@ -39,7 +39,7 @@ def test_an_unacknowledged_set_is_resent_ever_more_slowly_and_reported(street):
     street.event(40, starts_ms=0)
     street.run(14)
     assert times_sent(street, "g-h") == [1, 7, 10, 16]
-    assert ("caps_unacknowledged", "g-h") in street.troubles
+    assert ("caps_unacknowledged", "g-h") in street.conditions
     assert street.dispatcher.progress() == CapProgress(sent=5, acknowledged=3, met=3, dark=0)
 
 
@@ -94,7 +94,7 @@ def test_a_higher_fence_is_never_overruled(street):
     street.offline = {"g-f"}
     street.dispatcher.acknowledge("g-f", CapReport(7, 1))
     street.run(30)
-    assert ("outranked", "g-f") in street.troubles
+    assert ("outranked", "g-f") in street.conditions
     assert {cap_set.fence for _, _, cap_set in street.published} == {0}
 
 

@@ -3,9 +3,9 @@
 import pytest
 from msgspec.structs import replace
 
-from fairamp_backend.curtailment.events import Event, EventKind, Step
-from fairamp_backend.curtailment.model import Customer, Limit, Node, Unit
+from fairamp_backend.curtailment.limits.events import Event, EventKind, Step
 from fairamp_backend.curtailment.results import CapProgress, ClassEffect
+from fairamp_backend.curtailment.topology.model import Customer, Limit, Node, Unit
 from fairamp_shared.errors import InputError
 from fairamp_shared.wire import Notice
 from tests.curtailment.street import START_MS, Street, homes
@@ -67,7 +67,7 @@ def test_nothing_is_shed_from_a_load_that_is_not_known():
     street.silent = set(street.demand_a) - {"f00"}
     street.event(20, kind=EventKind.SHED)
     street.run(20)
-    assert (street.caps, street.troubles) == ({}, [("no_baseline", "e")])
+    assert (street.caps, street.conditions) == ({}, [("no_baseline", "e")])
     street.silent = set()
     assert street.run(5)[-1] == pytest.approx(80, rel=0.02)
 
@@ -97,7 +97,7 @@ def test_releasing_everything_is_immediate_and_can_pause_standing_limits():
     assert street.run(1) == [100]
     street.restart(street.dispatcher.memory(street.now_ms).encode())
     assert street.run(10) == [100] * 10
-    assert street.troubles == [("limits_paused", "")]
+    assert street.conditions == [("limits_paused", "")]
     assert street.run(10)[-1] <= 50
 
 

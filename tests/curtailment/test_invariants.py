@@ -5,9 +5,9 @@ import random
 import msgspec
 import pytest
 
-from fairamp_backend.curtailment.events import Event, EventKind
-from fairamp_backend.curtailment.model import PHASES, Customer, CustomerClass, Limit, Node, Unit
-from fairamp_backend.curtailment.network import Network
+from fairamp_backend.curtailment.limits.events import Event, EventKind
+from fairamp_backend.curtailment.topology.model import PHASES, Customer, CustomerClass, Limit, Node, Unit
+from fairamp_backend.curtailment.topology.network import Network
 from tests.curtailment.street import Street
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -77,7 +77,7 @@ def test_floors_protection_limits_and_release(seed):
     street.silent = set()
     street.run(25)
     for view in street.dispatcher.node_views():
-        if ("unresolved", view.node or "") not in street.troubles:
+        if ("unresolved", view.node or "") not in street.conditions:
             assert (view.utilisation or 0) <= 1.001
     street.demand_a = dict.fromkeys(street.demand_a, 0.5)
     street.dispatcher.set_events([])

@@ -6,8 +6,8 @@ from collections import Counter
 import pytest
 from msgspec.structs import replace
 
-from fairamp_backend.curtailment.model import PHASES, Customer, Limit, Node, Unit
 from fairamp_backend.curtailment.results import Reason
+from fairamp_backend.curtailment.topology.model import PHASES, Customer, Limit, Node, Unit
 from fairamp_shared.wire import Reading, SupplyState
 from tests.curtailment.street import QUICK, Street, homes
 
@@ -174,9 +174,9 @@ def test_a_limit_that_cannot_be_held_is_reported():
     street = limited(20, count=2)
     street.behaviour = dict.fromkeys(street.demand_a, lambda want, cap: (want, SupplyState.FREE))
     street.run(10)
-    assert street.troubles == []
+    assert street.conditions == []
     street.run(10)
-    assert ("limit_not_held", "") in street.troubles
+    assert ("limit_not_held", "") in street.conditions
 
 
 def test_protected_load_above_the_limit_is_unresolved():
@@ -184,7 +184,7 @@ def test_protected_load_above_the_limit_is_unresolved():
     street.event(10, node="f")
     street.run(3)
     assert street.caps == {"f00": (0,)}
-    assert set(street.troubles) == {("unresolved", "f"), ("rotation", "f")}
+    assert set(street.conditions) == {("unresolved", "f"), ("rotation", "f")}
 
 
 def test_a_head_meter_brings_unmetered_load_under_the_limit():
@@ -193,7 +193,7 @@ def test_a_head_meter_brings_unmetered_load_under_the_limit():
     assert 97 <= street.run(30)[-1] <= 100
     street.silent = {"head"}
     assert max(street.run(40)) <= 100
-    assert street.troubles == [("head_meter_silent", "f")]
+    assert street.conditions == [("head_meter_silent", "f")]
 
 
 def test_a_head_meter_ten_seconds_fresher_than_the_homes_makes_nothing_flap():
@@ -270,7 +270,7 @@ def test_nobody_is_capped_under_a_node_that_has_never_been_heard():
     street = limited(30)
     street.silent = set(street.demand_a)
     street.run(30)
-    assert (street.changes, street.troubles) == ([], [])
+    assert (street.changes, street.conditions) == ([], [])
 
 
 def test_homes_that_draw_next_to_nothing_are_not_put_in_the_dark_to_even_out_turns():

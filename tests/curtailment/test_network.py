@@ -1,7 +1,7 @@
 import pytest
 
-from fairamp_backend.curtailment.model import Customer, Limit, Node
-from fairamp_backend.curtailment.network import Network
+from fairamp_backend.curtailment.topology.model import Customer, Limit, Node
+from fairamp_backend.curtailment.topology.network import Network
 from fairamp_shared.errors import InputError
 
 FEEDER = [Node("feeder")]

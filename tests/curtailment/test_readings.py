@@ -1,8 +1,8 @@
 import pytest
 
 from fairamp_backend.curtailment.dispatcher import Dispatcher
-from fairamp_backend.curtailment.model import PHASES, Customer, Node
-from fairamp_backend.curtailment.network import Network
+from fairamp_backend.curtailment.topology.model import PHASES, Customer, Node
+from fairamp_backend.curtailment.topology.network import Network
 from fairamp_shared.wire import Reading
 
 NOW_MS = 1_800_000_000_000

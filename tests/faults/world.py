@@ -5,10 +5,10 @@ import itertools
 from random import Random
 
 from fairamp_backend.curtailment.dispatcher import Dispatcher
-from fairamp_backend.curtailment.events import Event
-from fairamp_backend.curtailment.model import Customer, CustomerClass, Node
-from fairamp_backend.curtailment.network import Network
+from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.settings import ControlSettings
+from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Node
+from fairamp_backend.curtailment.topology.network import Network
 from fairamp_edge.config import GatewaySettings
 from fairamp_edge.core.effects import Host
 from fairamp_edge.core.gateway import Gateway

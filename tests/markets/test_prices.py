@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
+from fairamp_backend.files import TableOptions
 from fairamp_backend.markets.prices import fit_hours, read_history
 from fairamp_backend.markets.scenarios import read_scenarios, reduce_days
-from fairamp_backend.tables import TableOptions
 from fairamp_shared.errors import InputError
 from tests.support.data import public_data
 from tests.support.processes import run_fairamp

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from fairamp_backend.broker.embedded import EmbeddedSettings
 from fairamp_backend.certificates.authority import Authority
 from fairamp_backend.certificates.expiry import expiry_warning
-from fairamp_backend.settings import BackendSettings, EnrolmentSettings
+from fairamp_backend.installation.settings import BackendSettings, EnrolmentSettings
 from fairamp_shared import codec
 from fairamp_shared.mqtt import BrokerSettings
 from fairamp_shared.settings import convert_settings, load_settings

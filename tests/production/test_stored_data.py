@@ -5,8 +5,8 @@ from random import Random
 
 import pytest
 
-from fairamp_backend.backup import restore
-from fairamp_backend.settings import BackendSettings
+from fairamp_backend.installation.backup import restore
+from fairamp_backend.installation.settings import BackendSettings
 from fairamp_edge.config import CircuitSettings, GatewaySettings, MeterSettings
 from fairamp_edge.core.effects import Host
 from fairamp_edge.core.gateway import Gateway

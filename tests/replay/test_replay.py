@@ -6,9 +6,9 @@ import json
 import numpy as np
 import pytest
 
-from fairamp_backend.curtailment.events import Event
-from fairamp_backend.curtailment.model import PHASES, Customer
-from fairamp_backend.curtailment.state import OPEN, STATES
+from fairamp_backend.curtailment.limits.events import Event
+from fairamp_backend.curtailment.memory.state import OPEN, STATES
+from fairamp_backend.curtailment.topology.model import PHASES, Customer
 from fairamp_edge.devices.ports import Sample
 from fairamp_edge.enforcement import Policy, State, enforce
 from fairamp_shared.cli.main import main

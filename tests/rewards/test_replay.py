@@ -6,12 +6,12 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from fairamp_backend.curtailment.allocation import allocate
+from fairamp_backend.curtailment.allocate.allocation import allocate
 from fairamp_backend.curtailment.settings import ControlSettings
-from fairamp_backend.curtailment.tree import TOTAL
-from fairamp_backend.customer_file import read_customers
+from fairamp_backend.curtailment.topology.tree import TOTAL
+from fairamp_backend.files import TableOptions
+from fairamp_backend.registry.customer_file import read_customers
 from fairamp_backend.rewards.tariff import Tariff, TariffKind
-from fairamp_backend.tables import TableOptions
 from fairamp_shared.errors import InputError
 from fairamp_simulators.households import ProfileOptions, Profiles, read_profiles
 from fairamp_simulators.replay import engine

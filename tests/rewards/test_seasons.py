@@ -9,9 +9,9 @@ from msgspec.structs import replace
 from sqlalchemy import func, select
 from sqlalchemy.exc import IntegrityError
 
-from fairamp_backend.errors import ConflictError
+from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry.events import stop_events
-from fairamp_backend.rewards import ledger, tables
+from fairamp_backend.rewards import ledger, schema
 from fairamp_backend.rewards.background import follow_events
 from fairamp_backend.rewards.reading import load_statement
 from fairamp_backend.rewards.retention import what_to_keep
@@ -74,14 +74,14 @@ def test_the_database_itself_refuses_to_change_what_is_posted(world):
         "line": "",
     }
     for change in (
-        tables.lines.update().values(size=1),
-        tables.lines.delete(),
-        tables.lines.insert().values(extra),
-        tables.settlements.update().values(state="ready"),
-        tables.settlements.delete(),
-        tables.seasons.update().values(closed_ms=None),
-        tables.seasons.delete(),
-        tables.sums.update().values(reduced_a=0),
+        schema.lines.update().values(size=1),
+        schema.lines.delete(),
+        schema.lines.insert().values(extra),
+        schema.settlements.update().values(state="ready"),
+        schema.settlements.delete(),
+        schema.seasons.update().values(closed_ms=None),
+        schema.seasons.delete(),
+        schema.sums.update().values(reduced_a=0),
     ):
         with pytest.raises(IntegrityError, match="never changes"), world.database.write() as db:
             db.execute(change)
@@ -122,7 +122,7 @@ def test_a_preview_that_is_overtaken_stops_and_leaves_nothing_behind(world, monk
     world.store.write(readings)
     assert world.preview().summary.due == WHOLE
     counts = [
-        rows(world, table) for table in (tables.settlements, tables.lines, tables.measurements, tables.sums)
+        rows(world, table) for table in (schema.settlements, schema.lines, schema.measurements, schema.sums)
     ]
     assert counts == [1, 2, 3, 6]
 

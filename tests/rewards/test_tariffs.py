@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fairamp_backend.curtailment.model import PHASES, Customer, CustomerClass
+from fairamp_backend.curtailment.topology.model import PHASES, Customer, CustomerClass
 from fairamp_backend.rewards.estimate import Plan, cost_of
 from fairamp_backend.rewards.reward import Terms, reward
 from fairamp_backend.rewards.tally import Remark, Shares, Tally

@@ -3,8 +3,8 @@
 import datetime as dt
 from decimal import Decimal
 
-from fairamp_backend.curtailment.events import Event
-from fairamp_backend.curtailment.model import Customer, CustomerClass, Node
+from fairamp_backend.curtailment.limits.events import Event
+from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Node
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.events import add_event
 from fairamp_backend.registry.network import Account

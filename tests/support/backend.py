@@ -7,10 +7,10 @@ import threading
 import httpx
 from msgspec.structs import replace
 
+from fairamp_backend.api.server import serving
 from fairamp_backend.broker.embedded import EmbeddedSettings
 from fairamp_backend.curtailment.settings import ControlSettings
-from fairamp_backend.server import serving
-from fairamp_backend.settings import BackendSettings, HttpSettings
+from fairamp_backend.installation.settings import BackendSettings, HttpSettings
 from tests.support.processes import free_port, wait_for
 
 QUICK = ControlSettings(silent_after_s=10, settle_s=1, response_s=5, release_s=1, turn_s=30, cap_life_s=60)

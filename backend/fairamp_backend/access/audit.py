@@ -2,7 +2,7 @@
 
 from sqlalchemy import Connection
 
-from fairamp_backend.access.tables import audit_entries
+from fairamp_backend.access.schema import audit_entries
 
 
 def record(db: Connection, now_ms: int, actor: str, action: str, subject: str, detail: str = "") -> None:

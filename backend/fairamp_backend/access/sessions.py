@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 
 from fairamp_backend.access import audit
 from fairamp_backend.access.roles import ROLE_SCOPES, Caller, Role, digest
-from fairamp_backend.access.tables import sessions, sign_in_attempts, tokens, users
+from fairamp_backend.access.schema import sessions, sign_in_attempts, tokens, users
 from fairamp_backend.access.tokens import token_caller, valid_token
 from fairamp_backend.access.users import password_hash_of, password_matches
 from fairamp_backend.database.engine import Database

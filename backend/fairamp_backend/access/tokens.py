@@ -7,8 +7,8 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, or_, select
 
 from fairamp_backend.access.roles import Caller, Scope, digest
-from fairamp_backend.access.tables import tokens
-from fairamp_backend.errors import NotFoundError
+from fairamp_backend.access.schema import tokens
+from fairamp_backend.foundation.errors import NotFoundError
 from fairamp_shared.ids import check_id
 
 

@@ -10,8 +10,8 @@ from argon2.exceptions import VerificationError
 from sqlalchemy import Connection, func, select
 
 from fairamp_backend.access.roles import Role
-from fairamp_backend.access.tables import sessions, users
-from fairamp_backend.errors import ConflictError, NotFoundError
+from fairamp_backend.access.schema import sessions, users
+from fairamp_backend.foundation.errors import ConflictError, NotFoundError
 from fairamp_shared.errors import InputError
 
 NAME_PATTERN = r"^[a-z0-9][a-z0-9._@-]{0,63}$"

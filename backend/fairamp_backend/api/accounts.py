@@ -6,7 +6,7 @@ from fastapi import APIRouter, Depends
 from pydantic import BaseModel, Field, StrictBool
 from sqlalchemy import select
 
-from fairamp_backend.access import audit, tables, tokens, users
+from fairamp_backend.access import audit, schema, tokens, users
 from fairamp_backend.access.roles import Role, Scope
 from fairamp_backend.api.fields import Body, Id, Page, Paging, PathId, Search, Time, from_ms, to_ms
 from fairamp_backend.api.guard import Admin, AdminReader, Context
@@ -69,7 +69,7 @@ class AuditEntry(BaseModel):
 def list_users(_: AdminReader, backend: Context, window: Paging) -> Page[User]:
     with backend.database.read() as db:
         rows, total = page(
-            db, select(tables.users).order_by(tables.users.c.name), window.offset, window.limit
+            db, select(schema.users).order_by(schema.users.c.name), window.offset, window.limit
         )
     found = [
         User(name=row.name, role=row.role, disabled=row.disabled, created=from_ms(row.created_ms))
@@ -103,7 +103,7 @@ def change_user(name: PathId, body: UserChange, caller: Admin, backend: Context)
 
 @router.get("/tokens")
 def list_tokens(_: AdminReader, backend: Context, window: Paging) -> Page[Token]:
-    newest_first = select(tables.tokens).order_by(tables.tokens.c.created_ms.desc(), tables.tokens.c.id)
+    newest_first = select(schema.tokens).order_by(schema.tokens.c.created_ms.desc(), schema.tokens.c.id)
     with backend.database.read() as db:
         rows, total = page(db, newest_first, window.offset, window.limit)
     found = [
@@ -146,8 +146,8 @@ def read_audit_trail(
     _: AdminReader, backend: Context, window: Paging, search: Search = ""
 ) -> Page[AuditEntry]:
     """Newest first."""
-    entry = tables.audit_entries.c
-    query = select(tables.audit_entries).order_by(entry.id.desc())
+    entry = schema.audit_entries.c
+    query = select(schema.audit_entries).order_by(entry.id.desc())
     if search:
         query = query.where(containing(search, entry.actor, entry.action, entry.subject, entry.detail))
     with backend.database.read() as db:

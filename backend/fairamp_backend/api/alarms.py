@@ -11,7 +11,7 @@ from fairamp_backend.api.fields import Page, Paging, PathNumber, QueryId, from_m
 from fairamp_backend.api.guard import Context, Controller, Reader
 from fairamp_backend.database.rows import page
 from fairamp_backend.live.alarms import STANDING, acknowledge
-from fairamp_backend.live.tables import alarms
+from fairamp_backend.live.schema import alarms
 
 router = APIRouter(tags=["alarms"])
 

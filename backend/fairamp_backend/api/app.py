@@ -23,8 +23,8 @@ from fairamp_backend.api import (
 from fairamp_backend.api.envelope import Envelope
 from fairamp_backend.api.idempotency import KeepAnswers
 from fairamp_backend.api.problems import RESPONSES, answer_errors
-from fairamp_backend.backend import Backend
 from fairamp_backend.console import routes as console
+from fairamp_backend.service.backend import Backend
 from fairamp_shared import __version__
 
 ROUTERS = (

@@ -13,10 +13,10 @@ from fairamp_backend.access import audit
 from fairamp_backend.api.event_bodies import summary_of
 from fairamp_backend.api.fields import Body, Id, PathNumber, Time, View, from_ms, to_ms
 from fairamp_backend.api.guard import Context, Controller, Reader
-from fairamp_backend.errors import ConflictError
+from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.markets import fleet
 from fairamp_backend.markets.jobs.records import load_job, load_output
-from fairamp_backend.registry import tables
+from fairamp_backend.registry import schema
 from fairamp_backend.registry.events import add_event, check_event
 from fairamp_backend.registry.network import load_network
 from fairamp_backend.rewards.seasons import load_seasons
@@ -115,7 +115,7 @@ async def schedule_calls(
             )
         scenario = max(named, key=lambda scenario: scenario["probability"])
         calls = fleet.events_of(job, scenario["calls"], plan["period_h"], to_ms(body.starts))
-        made = set(db.scalars(select(tables.events.c.id).where(tables.events.c.id.startswith(f"plan{job}-"))))
+        made = set(db.scalars(select(schema.events.c.id).where(schema.events.c.id.startswith(f"plan{job}-"))))
         if made - {event.id for _, event in calls}:
             raise ConflictError(
                 "this plan is scheduled already, for another start or scenario; run it again for a new day"

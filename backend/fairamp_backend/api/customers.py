@@ -27,12 +27,12 @@ from fairamp_backend.api.fields import (
 from fairamp_backend.api.guard import Context, Reader, Registrar
 from fairamp_backend.api.network_changes import change_network
 from fairamp_backend.api.views import MeterState
-from fairamp_backend.backend import Backend
-from fairamp_backend.curtailment.model import DEFAULT_FLOOR_A, Customer, CustomerClass, Phase
+from fairamp_backend.curtailment.topology.model import DEFAULT_FLOOR_A, Customer, CustomerClass, Phase
 from fairamp_backend.live.questions import Question
 from fairamp_backend.registry.changes import Changes
 from fairamp_backend.registry.network import Account, below, load_account, page_of_accounts
-from fairamp_backend.registry.tables import FOREVER_MS, customers, terms
+from fairamp_backend.registry.schema import FOREVER_MS, customers, terms
+from fairamp_backend.service.backend import Backend
 
 router = APIRouter(tags=["customers"])
 
@@ -48,6 +48,7 @@ class CustomerSettings(Body):
     customer_class: CustomerClass = CustomerClass.NORMAL
     offer_a: Quantity = 0
     floor_a: Quantity = DEFAULT_FLOOR_A
+    rating_a: Quantity | None = None
 
 
 class CustomerChange(CustomerSettings):

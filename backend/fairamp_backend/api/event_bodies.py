@@ -8,9 +8,9 @@ from sqlalchemy import Row
 
 from fairamp_backend.api.fields import Body, Id, Label, Quantity, Time, View, from_ms, to_ms
 from fairamp_backend.api.views import CapCounts
-from fairamp_backend.curtailment.events import MAX_STEPS, Event, EventKind, Step
-from fairamp_backend.curtailment.model import CustomerClass, Phase, Unit
+from fairamp_backend.curtailment.limits.events import MAX_STEPS, Event, EventKind, Step
 from fairamp_backend.curtailment.results import Stage
+from fairamp_backend.curtailment.topology.model import CustomerClass, Phase, Unit
 from fairamp_backend.registry.events import to_event
 from fairamp_shared.errors import InputError
 

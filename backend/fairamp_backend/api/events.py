@@ -18,11 +18,11 @@ from fairamp_backend.api.event_bodies import (
 from fairamp_backend.api.fields import Page, Paging, PathId, QueryId, Time, to_ms
 from fairamp_backend.api.guard import Context, Controller, Reader
 from fairamp_backend.api.views import CapCounts
-from fairamp_backend.backend import Backend
 from fairamp_backend.database.rows import page
 from fairamp_backend.live.questions import Question
 from fairamp_backend.registry import events as stored
-from fairamp_backend.registry.tables import events
+from fairamp_backend.registry.schema import events
+from fairamp_backend.service.backend import Backend
 from fairamp_shared.errors import FairampError, InputError
 
 router = APIRouter(tags=["events"])

@@ -13,13 +13,13 @@ from fairamp_backend.access import audit
 from fairamp_backend.api.fields import Page, Paging, PathId, Search, View, from_ms
 from fairamp_backend.api.guard import Admin, Context, Reader
 from fairamp_backend.api.idempotency import shown_once
-from fairamp_backend.backend import Backend
 from fairamp_backend.database.rows import containing, page
 from fairamp_backend.live.questions import GatewayView, Question
 from fairamp_backend.registry import gateways as stored
 from fairamp_backend.registry.enrolment import enrol, withdraw_certificates
 from fairamp_backend.registry.network import accounts_at, to_account
-from fairamp_backend.registry.tables import customers, gateways, nodes
+from fairamp_backend.registry.schema import customers, gateways, nodes
+from fairamp_backend.service.backend import Backend
 from fairamp_shared.ids import check_gateway_id
 
 router = APIRouter(tags=["gateways"])

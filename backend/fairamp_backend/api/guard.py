@@ -11,8 +11,8 @@ from fairamp_backend.access.roles import Caller, Scope, digest
 from fairamp_backend.access.sessions import session_caller
 from fairamp_backend.access.tokens import bearer_caller
 from fairamp_backend.api import idempotency
-from fairamp_backend.backend import Backend
 from fairamp_backend.database.engine import DatabaseError
+from fairamp_backend.service.backend import Backend
 
 SESSION_COOKIE = "fairamp_session"
 _SAFE_METHODS = ("GET", "HEAD")

@@ -10,10 +10,10 @@ from sqlalchemy.exc import IntegrityError
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from fairamp_backend.access.roles import Caller, digest
-from fairamp_backend.access.tables import idempotency_keys as keys
-from fairamp_backend.backend import Backend
+from fairamp_backend.access.schema import idempotency_keys as keys
 from fairamp_backend.database.engine import DatabaseError
-from fairamp_backend.errors import ConflictError
+from fairamp_backend.foundation.errors import ConflictError
+from fairamp_backend.service.backend import Backend
 
 MEANING = "Any unique text. For 24 hours, a repeat with the same key gets the first answer and has no effect."
 _KEPT_MS = 24 * 3_600_000

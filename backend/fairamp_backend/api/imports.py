@@ -13,11 +13,11 @@ from fairamp_backend.access import audit
 from fairamp_backend.api.fields import Time, View, to_ms
 from fairamp_backend.api.guard import Context, Registrar
 from fairamp_backend.api.uploads import TABLE_BODY, ReadingOptions, UploadedFile
-from fairamp_backend.backend import Backend
-from fairamp_backend.errors import ConflictError
+from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry.changes import apply_changes
 from fairamp_backend.registry.counters import Counter, advance, read_counters
 from fairamp_backend.registry.imports import Draft, draft_customers, draft_nodes
+from fairamp_backend.service.backend import Backend
 
 router = APIRouter(tags=["imports"])
 

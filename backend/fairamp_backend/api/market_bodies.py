@@ -9,11 +9,11 @@ from pydantic import BaseModel, Field, StrictBool, ValidationError
 from sqlalchemy import Row
 
 from fairamp_backend.api.fields import Body, Label, View, from_ms
+from fairamp_backend.files import TableOptions, Upload
 from fairamp_backend.markets.fields import Kind, checked_options
 from fairamp_backend.markets.jobs.child import Order
 from fairamp_backend.markets.jobs.records import JobState
 from fairamp_backend.markets.model import Model
-from fairamp_backend.tables import TableOptions, Upload
 from fairamp_shared.errors import InputError
 from fairamp_shared.settings import convert_settings
 

@@ -20,12 +20,12 @@ from fairamp_backend.api.market_bodies import (
 )
 from fairamp_backend.api.uploads import UploadedFile
 from fairamp_backend.database.rows import page
-from fairamp_backend.errors import ConflictError, NotFoundError
+from fairamp_backend.foundation.errors import ConflictError, NotFoundError
 from fairamp_backend.markets.fields import options_of
 from fairamp_backend.markets.jobs import records
 from fairamp_backend.markets.jobs.records import JobState
 from fairamp_backend.markets.jobs.runner import MAX_WAITING_JOBS
-from fairamp_backend.markets.jobs.tables import market_jobs
+from fairamp_backend.markets.jobs.schema import market_jobs
 from fairamp_backend.markets.model import MODELS
 
 router = APIRouter(tags=["markets"])

@@ -16,7 +16,7 @@ from pydantic import BaseModel
 
 from fairamp_backend.api.guard import Context, ReaderInOutage
 from fairamp_backend.api.problems import RESPONSES
-from fairamp_backend.backend import Backend
+from fairamp_backend.service.backend import Backend
 
 router = APIRouter(tags=["monitoring"])
 

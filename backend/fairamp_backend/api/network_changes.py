@@ -5,8 +5,8 @@ import asyncio
 from sqlalchemy import Connection
 
 from fairamp_backend.access import audit
-from fairamp_backend.backend import Backend
 from fairamp_backend.registry.changes import Changes, apply_changes
+from fairamp_backend.service.backend import Backend
 
 
 async def change_network(

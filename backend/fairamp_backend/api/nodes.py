@@ -12,13 +12,13 @@ from fairamp_backend.api.fields import Body, GatewayId, Id, Page, Paging, PathId
 from fairamp_backend.api.guard import Context, Reader, Registrar
 from fairamp_backend.api.network_changes import change_network
 from fairamp_backend.api.views import NodeState
-from fairamp_backend.backend import Backend
-from fairamp_backend.curtailment.model import Node, NodeKind, Phase, Unit
+from fairamp_backend.curtailment.topology.model import Node, NodeKind, Phase, Unit
 from fairamp_backend.database.rows import containing, page
 from fairamp_backend.live.questions import Question
 from fairamp_backend.registry.changes import Changes
 from fairamp_backend.registry.network import load_node, to_node
-from fairamp_backend.registry.tables import nodes
+from fairamp_backend.registry.schema import nodes
+from fairamp_backend.service.backend import Backend
 
 router = APIRouter(tags=["network"])
 

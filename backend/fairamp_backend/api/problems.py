@@ -10,7 +10,7 @@ from starlette.routing import compile_path
 from fairamp_backend.access.sessions import THROTTLE_WINDOW_S, SignInError, ThrottledError
 from fairamp_backend.api.fields import Problem
 from fairamp_backend.api.idempotency import Repeated
-from fairamp_backend.errors import ConflictError, NotFoundError
+from fairamp_backend.foundation.errors import ConflictError, NotFoundError
 from fairamp_shared.errors import FairampError, InputError
 
 RESPONSES: dict[int | str, dict[str, Any]] = {

@@ -16,14 +16,14 @@ from fairamp_backend.api.rewards_bodies import (
     SeasonSettlement,
     SeasonTariff,
 )
-from fairamp_backend.backend import Backend
 from fairamp_backend.rewards import ledger, seasons
 from fairamp_backend.rewards.estimate import Plan, estimate_cost
 from fairamp_backend.rewards.ledger import SettlementKind, SettlementState
 from fairamp_backend.rewards.pruning import prune
 from fairamp_backend.rewards.reading import reference
-from fairamp_backend.rewards.tables import settlements
+from fairamp_backend.rewards.schema import settlements
 from fairamp_backend.rewards.tariff import Tariff
+from fairamp_backend.service.backend import Backend
 
 router = APIRouter(prefix="/rewards", tags=["rewards"])
 

@@ -8,7 +8,7 @@ import msgspec
 from pydantic import BaseModel, Field, PlainSerializer, WithJsonSchema
 
 from fairamp_backend.api.fields import Body, Label, Quantity, Time, View, from_ms, to_ms
-from fairamp_backend.curtailment.model import CustomerClass
+from fairamp_backend.curtailment.topology.model import CustomerClass
 from fairamp_backend.rewards.ledger import Settlement, SettlementKind, SettlementState
 from fairamp_backend.rewards.seasons import Season
 from fairamp_backend.rewards.tariff import (

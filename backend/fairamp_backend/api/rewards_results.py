@@ -11,17 +11,17 @@ from sqlalchemy import select
 from fairamp_backend.api.fields import Page, Paging, PathId, PathNumber, Search, from_ms
 from fairamp_backend.api.guard import Context, Reader
 from fairamp_backend.api.rewards_bodies import CustomerReward, RewardLine, SeasonSettlement
-from fairamp_backend.curtailment.model import CustomerClass
+from fairamp_backend.curtailment.topology.model import CustomerClass
 from fairamp_backend.database.rows import page
-from fairamp_backend.errors import ConflictError, NotFoundError
-from fairamp_backend.registry.tables import customers
+from fairamp_backend.files import csv_lines
+from fairamp_backend.foundation.errors import ConflictError, NotFoundError
+from fairamp_backend.registry.schema import customers
 from fairamp_backend.rewards import reading
 from fairamp_backend.rewards.ledger import SettlementKind, SettlementState, load_settlement, load_settlements
 from fairamp_backend.rewards.lines import PAYOUT_HEADER, payout_rows
+from fairamp_backend.rewards.schema import lines, settlements
 from fairamp_backend.rewards.seasons import load_season, load_seasons
 from fairamp_backend.rewards.statement import render_statement
-from fairamp_backend.rewards.tables import lines, settlements
-from fairamp_backend.tables import csv_lines
 
 router = APIRouter(tags=["rewards"])
 

@@ -10,7 +10,7 @@ from fairamp_backend.access import audit, sessions, users
 from fairamp_backend.access.roles import Caller, Scope
 from fairamp_backend.api.fields import Body, Id, from_ms
 from fairamp_backend.api.guard import SESSION_COOKIE, Context, Known, KnownInOutage, SessionCookie
-from fairamp_backend.errors import ConflictError
+from fairamp_backend.foundation.errors import ConflictError
 
 router = APIRouter(tags=["session"])
 

@@ -13,13 +13,13 @@ from fairamp_backend.api.event_bodies import ShortageEvent, describe_event
 from fairamp_backend.api.fields import from_ms
 from fairamp_backend.api.guard import Context, ReaderInOutage
 from fairamp_backend.api.views import CapCounts, NodeState
-from fairamp_backend.backend import Backend
 from fairamp_backend.database.engine import DatabaseError
 from fairamp_backend.live.alarms import STANDING
 from fairamp_backend.live.questions import Question
-from fairamp_backend.live.tables import alarms
+from fairamp_backend.live.schema import alarms
 from fairamp_backend.registry.events import unfinished
-from fairamp_backend.registry.tables import events
+from fairamp_backend.registry.schema import events
+from fairamp_backend.service.backend import Backend
 
 router = APIRouter(tags=["status"])
 

@@ -7,8 +7,8 @@ from fastapi import Depends, Query, Request
 from fairamp_backend.api.envelope import accepts_upload
 from fairamp_backend.api.fields import Label, file_body
 from fairamp_backend.api.guard import Known
-from fairamp_backend.tables import TableOptions, Upload
-from fairamp_backend.tables.options import DateOrder, DecimalMark, RepeatedHour
+from fairamp_backend.files import TableOptions, Upload
+from fairamp_backend.files.options import DateOrder, DecimalMark, RepeatedHour
 
 TABLE_BODY = file_body("text/csv", "application/octet-stream")
 

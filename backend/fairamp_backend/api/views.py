@@ -3,8 +3,8 @@
 from pydantic import Field
 
 from fairamp_backend.api.fields import View
-from fairamp_backend.curtailment.model import Phase, Unit
 from fairamp_backend.curtailment.results import Stage
+from fairamp_backend.curtailment.topology.model import Phase, Unit
 from fairamp_shared.wire import SupplyState
 
 

@@ -16,8 +16,8 @@ from typing import Annotated
 import bcrypt
 from msgspec import Meta
 
-from fairamp_backend.children import last_words, start_child, stop_child
-from fairamp_backend.data_folder import make_folder, write_secret
+from fairamp_backend.foundation.data_folder import make_folder, write_secret
+from fairamp_backend.foundation.processes import last_words, start_child, stop_child
 from fairamp_shared import topics
 from fairamp_shared.errors import FairampError
 from fairamp_shared.ids import BACKEND_USER

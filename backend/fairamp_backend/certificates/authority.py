@@ -19,7 +19,7 @@ from fairamp_backend.certificates.x509 import (
     new_key,
     revocation_list,
 )
-from fairamp_backend.data_folder import make_folder, write_secret
+from fairamp_backend.foundation.data_folder import make_folder, write_secret
 from fairamp_shared.errors import FairampError, InputError
 from fairamp_shared.ids import BACKEND_USER, check_gateway_id
 

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from fairamp_backend import reports
-from fairamp_backend.curtailment.allocation import Allocation, allocate
-from fairamp_backend.curtailment.model import MAX_LIMIT, Customer, CustomerClass
+from fairamp_backend.curtailment.allocate.allocation import Allocation, allocate
 from fairamp_backend.curtailment.results import STAGES
-from fairamp_backend.curtailment.tree import TOTAL
-from fairamp_backend.customer_file import flat_network, read_customers
-from fairamp_backend.tables import add_table_arguments, table_options
+from fairamp_backend.curtailment.topology.model import MAX_LIMIT, Customer, CustomerClass
+from fairamp_backend.curtailment.topology.tree import TOTAL
+from fairamp_backend.files import add_table_arguments, table_options
+from fairamp_backend.registry.customer_file import flat_network, read_customers
 from fairamp_shared.cli.arguments import add_json, add_report, number
 from fairamp_shared.cli.output import Cell, print_json, print_table
 from fairamp_shared.wire import MAX_CURRENT_A

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from fairamp_backend.backup import back_up
 from fairamp_backend.commands.installation import add_installation_arguments, installation_settings
+from fairamp_backend.installation.backup import back_up
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

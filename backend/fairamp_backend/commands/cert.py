@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fairamp_backend.certificates.authority import DEFAULT_DAYS, Authority, Credentials, create_authority
 from fairamp_backend.certificates.x509 import AUTHORITY_DAYS
-from fairamp_backend.data_folder import make_folder, write_secret
+from fairamp_backend.foundation.data_folder import make_folder, write_secret
 from fairamp_shared.cli.arguments import add_json, whole_number
 from fairamp_shared.cli.output import print_json, print_table
 from fairamp_shared.errors import InputError

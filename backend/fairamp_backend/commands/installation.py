@@ -7,9 +7,9 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from fairamp_backend.data_folder import make_folder
 from fairamp_backend.database.engine import Database, open_database
-from fairamp_backend.settings import BackendSettings
+from fairamp_backend.foundation.data_folder import make_folder
+from fairamp_backend.installation.settings import BackendSettings
 from fairamp_shared.settings import load_settings
 
 

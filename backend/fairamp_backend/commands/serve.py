@@ -8,10 +8,10 @@ import sys
 
 from msgspec.structs import replace
 
-from fairamp_backend.backend import FIRST_TOKEN_FILE
+from fairamp_backend.api.server import serving
 from fairamp_backend.commands.installation import add_installation_arguments, installation_settings
-from fairamp_backend.server import serving
-from fairamp_backend.settings import DEFAULT_PORT, BackendSettings
+from fairamp_backend.installation.settings import DEFAULT_PORT, BackendSettings
+from fairamp_backend.service.backend import FIRST_TOKEN_FILE
 from fairamp_shared.cli.arguments import whole_number
 from fairamp_shared.logs import configure_logging
 

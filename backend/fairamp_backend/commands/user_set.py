@@ -7,7 +7,7 @@ import sys
 from fairamp_backend.access import audit, users
 from fairamp_backend.access.roles import Role
 from fairamp_backend.commands.installation import add_installation_arguments, installation_database
-from fairamp_backend.errors import NotFoundError
+from fairamp_backend.foundation.errors import NotFoundError
 from fairamp_shared.clock import SteadyClock
 from fairamp_shared.errors import InputError
 

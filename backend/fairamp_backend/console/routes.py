@@ -8,7 +8,7 @@ from pathlib import Path
 from fastapi import APIRouter, Request, Response
 
 from fairamp_backend import reports
-from fairamp_backend.errors import NotFoundError
+from fairamp_backend.foundation.errors import NotFoundError
 
 router = APIRouter(include_in_schema=False)
 

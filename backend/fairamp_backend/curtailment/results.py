@@ -4,7 +4,8 @@ from enum import StrEnum
 
 from msgspec import Struct
 
-from fairamp_backend.curtailment.model import CustomerClass, Phase, Unit
+from fairamp_backend.curtailment.limits.budget import ApprovalRequest
+from fairamp_backend.curtailment.topology.model import CustomerClass, Phase, Unit
 from fairamp_shared.wire import CapSet, PhaseCaps, SupplyState
 
 
@@ -41,7 +42,7 @@ class CapChange(Struct, frozen=True, gc=False):
     reasons: tuple[Reason, ...]
 
 
-class TroubleKind(StrEnum):
+class ConditionKind(StrEnum):
     UNRESOLVED = "unresolved"
     LIMIT_NOT_HELD = "limit_not_held"
     ROTATION = "rotation"
@@ -50,22 +51,59 @@ class TroubleKind(StrEnum):
     CAPS_UNACKNOWLEDGED = "caps_unacknowledged"
     OUTRANKED = "outranked"
     LIMITS_PAUSED = "limits_paused"
+    SUSPECT_METER = "suspect_meter"
+    RATING_UNKNOWN = "rating_unknown"
+    APPROVAL_NEEDED = "approval_needed"
+    LAST_KNOWN_DARK = "last_known_dark"
 
 
-class Trouble(Struct, frozen=True):
-    """`(kind, subject)` identifies it while it lasts. The subject is a node, event or gateway, or empty."""
+class SubjectKind(StrEnum):
+    SYSTEM = "system"
+    NODE = "node"
+    EVENT = "event"
+    GATEWAY = "gateway"
+    METER = "meter"
 
-    kind: TroubleKind
+
+class Condition(Struct, frozen=True):
+    """`(kind, subject)` identifies it while it lasts. The whole system is the empty subject."""
+
+    kind: ConditionKind
     subject: str
     detail: str
+    subject_kind: SubjectKind = SubjectKind.NODE
+
+
+class Doubt(StrEnum):
+    """Why a reading is not believed."""
+
+    OVER_RATING = "over_rating"
+    POWER_DISAGREES = "power_disagrees"
+    COUNTER_DISAGREES = "counter_disagrees"
+    SPIKE = "spike"
+    FROZEN = "frozen"
+    DIRECTION = "direction"
+    CURRENT_WHILE_OPEN = "current_while_open"
+    BELOW_HOMES = "below_homes"
+    OUT_OF_STEP = "out_of_step"
+
+
+class SuspectReading(Struct, frozen=True, gc=False):
+    """A reading of a customer's meter or of a head meter that did not steer."""
+
+    meter: str
+    time_ms: int
+    doubt: Doubt
 
 
 class Decision(Struct, frozen=True):
-    """`cap_sets` is what to publish now, by gateway. `troubles` is all that is wrong now."""
+    """`cap_sets` is what to publish now, by gateway. `conditions` is all that is wrong now."""
 
     cap_sets: dict[str, CapSet]
     changes: list[CapChange]
-    troubles: list[Trouble]
+    conditions: list[Condition]
+    suspects: list[SuspectReading] = []
+    approval_requests: list[ApprovalRequest] = []
 
 
 class NodeView(Struct, frozen=True):
@@ -86,6 +124,9 @@ class NodeView(Struct, frozen=True):
     capped: int
     dark: int
     age_s: float | None
+    # Of the dark homes, those whose meter has since fallen silent.
+    last_known_dark: int = 0
+    suspect: int = 0
 
 
 class MeterView(Struct, frozen=True, gc=False):
@@ -101,6 +142,9 @@ class MeterView(Struct, frozen=True, gc=False):
     acknowledged: bool | None
     met: bool | None
     rotation_dark_s: float
+    doubt: Doubt | None = None
+    # The backend lets the relay open, because the home is over its cap while a limit is exceeded.
+    may_trip: bool = False
 
 
 class CapProgress(Struct, frozen=True):
@@ -132,3 +176,5 @@ class Preview(Struct, frozen=True):
     stage: Stage | None
     silent: int
     classes: dict[CustomerClass, ClassEffect]
+    # The dark homes are more than the disconnection budget allows.
+    needs_approval: bool = False

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
 
-from fairamp_backend.errors import NotFoundError
-from fairamp_backend.live.tables import alarms, workers
+from fairamp_backend.foundation.errors import NotFoundError
+from fairamp_backend.live.schema import alarms, workers
 
 STANDING = alarms.c.cleared_ms.is_(None) | alarms.c.acknowledged_ms.is_(None)
 

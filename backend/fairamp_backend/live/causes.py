@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from fairamp_backend.curtailment.results import TroubleKind
+from fairamp_backend.curtailment.results import ConditionKind
 from fairamp_backend.live.alarms import Cause
 from fairamp_backend.live.control import ControlLoop
 from fairamp_backend.live.presence import Presence
@@ -24,7 +24,7 @@ def present_causes(
 ) -> dict[Cause, str]:
     """`problems` are the worker's own, by kind."""
     found = {Cause(kind, "worker", worker): detail for kind, detail in problems.items()}
-    found.update(_troubles(control))
+    found.update(_conditions(control))
     for gateway, presence in uplink.gateways.items():
         if not presence.silent(now_ms, silent_after_ms):
             if presence.has_complaints:
@@ -36,15 +36,15 @@ def present_causes(
     return _summarised({_storable_cause(cause): _storable(detail) for cause, detail in found.items()}, worker)
 
 
-def _troubles(control: ControlLoop) -> Iterator[tuple[Cause, str]]:
-    for trouble in control.troubles:
-        if not trouble.subject:
+def _conditions(control: ControlLoop) -> Iterator[tuple[Cause, str]]:
+    for condition in control.conditions:
+        if not condition.subject:
             subject_kind = "system"
-        elif trouble.kind in (TroubleKind.CAPS_UNACKNOWLEDGED, TroubleKind.OUTRANKED):
+        elif condition.kind in (ConditionKind.CAPS_UNACKNOWLEDGED, ConditionKind.OUTRANKED):
             subject_kind = "gateway"
         else:
-            subject_kind = "event" if trouble.kind is TroubleKind.NO_BASELINE else "node"
-        yield Cause(trouble.kind.value, subject_kind, trouble.subject), trouble.detail
+            subject_kind = "event" if condition.kind is ConditionKind.NO_BASELINE else "node"
+        yield Cause(condition.kind.value, subject_kind, condition.subject), condition.detail
 
 
 def _reported(

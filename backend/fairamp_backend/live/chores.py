@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable, Coroutine
 
 from fairamp_backend.certificates.expiry import expiry_warning
 from fairamp_backend.database.engine import Database, DatabaseError
+from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.live import alarms
 from fairamp_backend.live.cap_record import forget_before
 from fairamp_backend.live.causes import present_causes
@@ -15,7 +16,6 @@ from fairamp_backend.live.plan import Planner
 from fairamp_backend.live.questions import Question
 from fairamp_backend.live.release import Release, record_release
 from fairamp_backend.live.worker import Worker
-from fairamp_backend.settings import BackendSettings
 from fairamp_backend.telemetry.store import StoreError, TelemetryStore
 from fairamp_shared.clock import DAY_MS, HOUR_MS, SteadyClock
 

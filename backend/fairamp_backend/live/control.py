@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from fairamp_backend.broker.link import Link
 from fairamp_backend.curtailment.dispatcher import Dispatcher
-from fairamp_backend.curtailment.network import Network
-from fairamp_backend.curtailment.results import CapChange, NodeView, Trouble
+from fairamp_backend.curtailment.results import CapChange, Condition, NodeView
 from fairamp_backend.curtailment.settings import ControlSettings
+from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.live.ownership import TreeState
 from fairamp_backend.live.plan import Plan
 from fairamp_shared import codec, topics
@@ -30,7 +30,7 @@ class ControlLoop:
     ) -> None:
         self.dispatcher = Dispatcher(Network(), settings)
         self.plan = Plan()
-        self.troubles: list[Trouble] = []
+        self.conditions: list[Condition] = []
         self.stepped_ms = clock.now_ms()
         self.published_sets = 0
         self._clock, self._link, self._record = clock, link, record
@@ -76,7 +76,7 @@ class ControlLoop:
             self.dispatcher.resend()
         now_ms, territory = self._clock.now_ms(), self.plan.territory
         decision = self.dispatcher.step(now_ms)
-        self.stepped_ms, self.troubles, self._node_views = now_ms, decision.troubles, None
+        self.stepped_ms, self.conditions, self._node_views = now_ms, decision.conditions, None
         # To the dispatcher, a tree that was handed on looks removed; but its caps are not ours to lift.
         for gateway, cap_set in decision.cap_sets.items():
             if gateway not in territory.foreign_gateways:

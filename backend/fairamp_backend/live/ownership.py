@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, select, text
 
-from fairamp_backend.curtailment.memory import Memory
+from fairamp_backend.curtailment.memory.saved import Memory
 from fairamp_backend.database.rows import upsert
-from fairamp_backend.live.tables import trees, workers
+from fairamp_backend.live.schema import trees, workers
 from fairamp_backend.registry.counters import Counter, advance, set_counter
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 import msgspec
 from sqlalchemy import Connection, select
 
-from fairamp_backend.curtailment.events import Event, Step
-from fairamp_backend.curtailment.network import Network
+from fairamp_backend.curtailment.limits.events import Event, Step
+from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.database.engine import Database
 from fairamp_backend.live.ownership import Holding, TreeState, claim
-from fairamp_backend.registry import tables
+from fairamp_backend.registry import schema
 from fairamp_backend.registry.counters import Counter, read_counters
 from fairamp_backend.registry.events import to_event, unfinished
 from fairamp_backend.registry.gateways import trusted_gateways
@@ -113,7 +113,7 @@ class Planner:
     ) -> tuple[Event, ...]:
         events = []
         for row in db.execute(
-            select(tables.events).where(unfinished(now_ms)).order_by(tables.events.c.id)
+            select(schema.events).where(unfinished(now_ms)).order_by(schema.events.c.id)
         ).all():
             if row.node is not None:
                 if self._node_roots.get(row.node) in holding.roots:
@@ -121,7 +121,7 @@ class Planner:
                 continue
             if row.shares is None and row.starts_ms <= now_ms:
                 # Fixed by whoever first sees it start. Following the load would chase our own caps.
-                db.execute(tables.events.update().where(tables.events.c.id == row.id).values(shares=weights))
+                db.execute(schema.events.update().where(schema.events.c.id == row.id).values(shares=weights))
             fixed = {root: (row.shares or {}).get(root, weight) for root, weight in weights.items()}
             if holding.roots:
                 events.append(share_of(to_event(row), _share(fixed, holding)))

@@ -6,7 +6,7 @@ from typing import TypeVar
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from fairamp_backend.curtailment.events import Event
+from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.results import STAGES, CapProgress, MeterView, NodeView, Preview
 from fairamp_backend.live.presence import Presence
 

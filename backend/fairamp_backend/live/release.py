@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 from fairamp_backend.access import audit
 from fairamp_backend.registry.counters import Counter, advance, set_counter
 from fairamp_backend.registry.events import stop_events, unfinished
-from fairamp_backend.registry.tables import events
+from fairamp_backend.registry.schema import events
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from fairamp_backend import reports
+from fairamp_backend.files import add_table_arguments, table_options, write_csv
 from fairamp_backend.markets.fields import Option, checked_options, options_of
 from fairamp_backend.markets.model import EXAMPLES, Inputs, Model
-from fairamp_backend.tables import add_table_arguments, table_options, write_csv
 from fairamp_shared.cli.arguments import add_json, add_report, number, whole_number, writable
 from fairamp_shared.cli.output import Cell, Progress, print_json, print_table
 from fairamp_shared.errors import InputError

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
-from fairamp_backend.curtailment.events import Event, EventKind, Step
-from fairamp_backend.curtailment.model import Customer, CustomerClass, Unit
-from fairamp_backend.curtailment.network import Network
+from fairamp_backend.curtailment.limits.events import Event, EventKind, Step
+from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Unit
+from fairamp_backend.curtailment.topology.network import Network
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.registry.trees import roots_of_nodes
 from fairamp_backend.rewards.tariff import Tariff, TariffKind
 from fairamp_backend.telemetry.store import TelemetryStore

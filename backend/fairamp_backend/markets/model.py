@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from fairamp_backend.files import TableOptions
 from fairamp_backend.markets import options
 from fairamp_backend.reports import Report
-from fairamp_backend.tables import TableOptions
 from fairamp_shared.settings import Settings
 
 EXAMPLES = Path(__file__).with_name("examples")

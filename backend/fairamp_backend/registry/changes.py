@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import msgspec
 from sqlalchemy import Connection, bindparam, select
 
-from fairamp_backend.curtailment.model import Customer, Node
-from fairamp_backend.curtailment.network import Network
+from fairamp_backend.curtailment.topology.model import Customer, Node
+from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.database.rows import upsert
-from fairamp_backend.errors import ConflictError
-from fairamp_backend.registry import tables
+from fairamp_backend.foundation.errors import ConflictError
+from fairamp_backend.registry import schema
 from fairamp_backend.registry.counters import Counter, advance
 from fairamp_backend.registry.events import unfinished_events
 from fairamp_backend.registry.network import Account, load_accounts, load_nodes
@@ -53,10 +53,10 @@ def apply_changes(db: Connection, changes: Changes, now_ms: int) -> None:
     present = check_changes(db, changes, now_ms)
     gateways = {account.customer.gateway for account in changes.accounts}
     gateways |= {node.head_gateway for node in changes.nodes if node.head_gateway is not None}
-    upsert(db, tables.gateways, [{"id": gateway} for gateway in sorted(gateways)])
-    upsert(db, tables.nodes, [msgspec.to_builtins(node) for node in changes.nodes])
-    db.execute(tables.nodes.delete().where(tables.nodes.c.id.in_(changes.removed_nodes)))
-    upsert(db, tables.customers, [_customer_row(account) for account in changes.accounts])
+    upsert(db, schema.gateways, [{"id": gateway} for gateway in sorted(gateways)])
+    upsert(db, schema.nodes, [msgspec.to_builtins(node) for node in changes.nodes])
+    db.execute(schema.nodes.delete().where(schema.nodes.c.id.in_(changes.removed_nodes)))
+    upsert(db, schema.customers, [_customer_row(account) for account in changes.accounts])
 
     effective_ms = now_ms if changes.effective_ms is None else changes.effective_ms
     customers = [account.customer for account in changes.accounts]
@@ -66,8 +66,8 @@ def apply_changes(db: Connection, changes: Changes, now_ms: int) -> None:
 
     _end_terms(db, changes.removed_meters, now_ms)
     db.execute(
-        tables.customers.update()
-        .where(tables.customers.c.meter.in_(changes.removed_meters))
+        schema.customers.update()
+        .where(schema.customers.c.meter.in_(changes.removed_meters))
         .values(removed_ms=now_ms)
     )
 
@@ -98,16 +98,16 @@ def _customer_row(account: Account) -> dict[str, object]:
 
 
 def _set_terms(db: Connection, customers: list[Customer], from_ms: int, now_ms: int) -> None:
-    terms = tables.terms.c
+    terms = schema.terms.c
     open_ended = select(terms.meter, terms.customer_class, terms.offer_a, terms.floor_a).where(
-        terms.from_ms <= from_ms, terms.until_ms == tables.FOREVER_MS
+        terms.from_ms <= from_ms, terms.until_ms == schema.FOREVER_MS
     )
     if len(customers) <= 100:
         open_ended = open_ended.where(terms.meter.in_([customer.meter for customer in customers]))
     standing = set(map(tuple, db.execute(open_ended)))
     changed = [c for c in customers if (c.meter, c.customer_class, c.offer_a, c.floor_a) not in standing]
     _end_terms(db, [customer.meter for customer in changed], from_ms)
-    span = {"from_ms": from_ms, "until_ms": tables.FOREVER_MS, "recorded_ms": now_ms}
+    span = {"from_ms": from_ms, "until_ms": schema.FOREVER_MS, "recorded_ms": now_ms}
     rows = [
         {
             "meter": c.meter,
@@ -118,12 +118,12 @@ def _set_terms(db: Connection, customers: list[Customer], from_ms: int, now_ms: 
         }
         for c in changed
     ]
-    upsert(db, tables.terms, rows)
+    upsert(db, schema.terms, rows)
 
 
 def _end_terms(db: Connection, meters: Sequence[str], at_ms: int) -> None:
     if meters:
-        terms, ended = tables.terms, [{"ended": meter} for meter in meters]
+        terms, ended = schema.terms, [{"ended": meter} for meter in meters]
         own = terms.c.meter == bindparam("ended")
         db.execute(terms.delete().where(own, terms.c.from_ms >= at_ms), ended)
         db.execute(terms.update().where(own, terms.c.until_ms > at_ms).values(until_ms=at_ms), ended)

@@ -4,7 +4,7 @@ from enum import StrEnum
 
 from sqlalchemy import Connection, select
 
-from fairamp_backend.registry.tables import counters
+from fairamp_backend.registry.schema import counters
 
 
 class Counter(StrEnum):

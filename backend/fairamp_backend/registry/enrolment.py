@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from fairamp_backend.broker.embedded import hash_password
 from fairamp_backend.certificates.authority import Authority
-from fairamp_backend.curtailment.model import Customer, CustomerClass
-from fairamp_backend.settings import BackendSettings
+from fairamp_backend.curtailment.topology.model import Customer, CustomerClass
+from fairamp_backend.installation.settings import BackendSettings
 from fairamp_shared.mqtt import BrokerSettings
 
 

@@ -8,12 +8,12 @@ import msgspec
 from msgspec.structs import replace
 from sqlalchemy import ColumnElement, Connection, Row, func, or_, select
 
-from fairamp_backend.curtailment.events import Event, Step
-from fairamp_backend.curtailment.network import Network
-from fairamp_backend.errors import ConflictError, NotFoundError
+from fairamp_backend.curtailment.limits.events import Event, Step
+from fairamp_backend.curtailment.topology.network import Network
+from fairamp_backend.foundation.errors import ConflictError, NotFoundError
 from fairamp_backend.registry.counters import Counter, advance
 from fairamp_backend.registry.network import load_nodes
-from fairamp_backend.registry.tables import FOREVER_MS, events
+from fairamp_backend.registry.schema import FOREVER_MS, events
 from fairamp_shared.errors import InputError
 
 MAX_UNFINISHED_EVENTS = 1000

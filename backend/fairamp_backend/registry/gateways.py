@@ -5,9 +5,9 @@ from typing import Any
 from sqlalchemy import Connection, Row, select
 
 from fairamp_backend.database.rows import upsert
-from fairamp_backend.errors import NotFoundError
+from fairamp_backend.foundation.errors import NotFoundError
 from fairamp_backend.registry.counters import Counter, advance
-from fairamp_backend.registry.tables import gateways
+from fairamp_backend.registry.schema import gateways
 from fairamp_shared.ids import check_gateway_id
 
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from msgspec.structs import asdict, replace
 from sqlalchemy import Connection
 
-from fairamp_backend.curtailment.model import MAX_LIMIT, PHASES, Limit, Node, NodeKind, Unit
-from fairamp_backend.customer_file import read_customers
+from fairamp_backend.curtailment.topology.model import MAX_LIMIT, PHASES, Limit, Node, NodeKind, Unit
+from fairamp_backend.files import Table, TableOptions, Upload, read_table
 from fairamp_backend.registry.changes import Changes, check_changes
+from fairamp_backend.registry.customer_file import read_customers
 from fairamp_backend.registry.network import Account, load_accounts, load_nodes
-from fairamp_backend.tables import Table, TableOptions, Upload, read_table
 from fairamp_shared.errors import InputError
 
 MAX_NAME_LENGTH = 200

@@ -7,11 +7,11 @@ from typing import Any, cast
 import msgspec
 from sqlalchemy import ColumnElement, Connection, Row, Select, func, select
 
-from fairamp_backend.curtailment.model import Customer, CustomerClass, Node, Phase
-from fairamp_backend.curtailment.network import Network
+from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Node, Phase
+from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.database.rows import page
-from fairamp_backend.errors import NotFoundError
-from fairamp_backend.registry.tables import FOREVER_MS, customers, nodes, terms
+from fairamp_backend.foundation.errors import NotFoundError
+from fairamp_backend.registry.schema import FOREVER_MS, customers, nodes, terms
 
 _CLASSES = {member.value: member for member in CustomerClass}
 _PLACE = (customers.c.meter, customers.c.gateway, customers.c.node, customers.c.phases)

@@ -1,6 +1,6 @@
 """Which tree each node and gateway belongs to. A tree is what one worker holds."""
 
-from fairamp_backend.curtailment.network import Network
+from fairamp_backend.curtailment.topology.network import Network
 from fairamp_shared.errors import InputError
 
 MAX_TREES = 1000

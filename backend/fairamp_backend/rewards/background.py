@@ -10,12 +10,12 @@ from collections.abc import Awaitable, Callable, Coroutine
 from sqlalchemy import Connection
 
 from fairamp_backend.database.engine import Database
+from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.rewards.ledger import UNDER_WAY, SettlementState, ask_for_preview, load_settlements, move
 from fairamp_backend.rewards.occasions import load_occasions
 from fairamp_backend.rewards.retention import what_to_keep
+from fairamp_backend.rewards.schema import seasons, settlements
 from fairamp_backend.rewards.seasons import load_seasons
-from fairamp_backend.rewards.tables import seasons, settlements
-from fairamp_backend.settings import BackendSettings
 from fairamp_backend.telemetry.store import SLOT_MS, TelemetryStore
 from fairamp_shared.clock import SteadyClock
 from fairamp_shared.errors import FairampError

@@ -6,7 +6,7 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Ints, Mask
+from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 from fairamp_backend.rewards.tally import Remark
 from fairamp_backend.rewards.tariff import BaselineMethod, Tariff, Weekday
 from fairamp_backend.telemetry.store import SLOT_MS

@@ -10,12 +10,12 @@ from pathlib import Path
 from msgspec.structs import astuple, replace
 
 from fairamp_backend import reports
+from fairamp_backend.files import write_csv
 from fairamp_backend.rewards.lines import PAYOUT_HEADER, Summary, payout_rows
 from fairamp_backend.rewards.reward import Reward
 from fairamp_backend.rewards.statement import Statement, render_statement
 from fairamp_backend.rewards.tariff import MAX_PRICE, MAX_PRICE_DECIMALS, Tariff, TariffKind, is_price
 from fairamp_backend.rewards.worksheet import Worksheet
-from fairamp_backend.tables import write_csv
 from fairamp_shared.cli.output import Cell, Progress, print_table
 from fairamp_shared.errors import InputError
 from fairamp_shared.settings import load_settings

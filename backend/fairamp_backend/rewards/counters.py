@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Mask
+from fairamp_backend.foundation.arrays import Floats, Mask
 from fairamp_shared.clock import HOUR_MS
 
 # Some meters count in whole kWh.

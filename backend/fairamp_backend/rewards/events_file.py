@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Ints
-from fairamp_backend.curtailment.model import Customer
+from fairamp_backend.curtailment.topology.model import Customer
+from fairamp_backend.files import Table, TableOptions, read_table
+from fairamp_backend.foundation.arrays import Floats, Ints
 from fairamp_backend.rewards.reward import Terms
 from fairamp_backend.rewards.tally import Shares
 from fairamp_backend.rewards.worksheet import EventShares
-from fairamp_backend.tables import Table, TableOptions, read_table
 from fairamp_shared.errors import did_you_mean
 from fairamp_shared.wire import MAX_CURRENT_A
 

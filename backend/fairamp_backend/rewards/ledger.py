@@ -10,11 +10,11 @@ import msgspec
 from msgspec import Struct
 from sqlalchemy import ColumnElement, Connection, select
 
-from fairamp_backend.errors import ConflictError, NotFoundError
+from fairamp_backend.foundation.errors import ConflictError, NotFoundError
 from fairamp_backend.rewards.lines import Summary
 from fairamp_backend.rewards.occasions import load_occasions
+from fairamp_backend.rewards.schema import seasons, settlements
 from fairamp_backend.rewards.seasons import Season, load_season, take_turn
-from fairamp_backend.rewards.tables import seasons, settlements
 from fairamp_backend.rewards.terms import digest, load_parties
 
 

@@ -7,11 +7,11 @@ from decimal import Decimal
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from fairamp_backend.curtailment.model import CustomerClass
+from fairamp_backend.curtailment.topology.model import CustomerClass
+from fairamp_backend.files.writer import Value
 from fairamp_backend.rewards.reward import Reward, Terms, added, summed
 from fairamp_backend.rewards.tally import ESTIMATED, INCOMPLETE, Tally
 from fairamp_backend.rewards.tariff import Tariff
-from fairamp_backend.tables.writer import Value
 
 PAYOUT_HEADER = (
     *("reference", "meter", "name", "class", "due", "currency"),

@@ -9,13 +9,13 @@ import msgspec
 import numpy as np
 from sqlalchemy import Connection, select
 
-from fairamp_backend.arrays import Ints
 from fairamp_backend.database.engine import Database
+from fairamp_backend.foundation.arrays import Ints
 from fairamp_backend.rewards.baselines import LOOKBACK_MS, History, Levels, find_baseline, slots_between
 from fairamp_backend.rewards.metering import measure
 from fairamp_backend.rewards.occasions import Occasion, members
+from fairamp_backend.rewards.schema import measurements, sums
 from fairamp_backend.rewards.seasons import Season
-from fairamp_backend.rewards.tables import measurements, sums
 from fairamp_backend.rewards.tally import Shares
 from fairamp_backend.telemetry.store import SLOT_MS, TelemetryStore
 from fairamp_shared.clock import HOUR_MS

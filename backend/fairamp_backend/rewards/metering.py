@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Ints, Mask
+from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 from fairamp_backend.rewards.baselines import LOAD, POWER, Baseline, Window
 from fairamp_backend.rewards.counters import energy_between
 from fairamp_backend.rewards.reduction import Trace, count, excess_a, presses, to_shares

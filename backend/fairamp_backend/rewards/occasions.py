@@ -7,10 +7,10 @@ from sqlalchemy import Connection, func, select
 
 from fairamp_backend.registry.events import FINISH_MS
 from fairamp_backend.registry.network import accounts_at, below, load_nodes
-from fairamp_backend.registry.tables import customers, events
+from fairamp_backend.registry.schema import customers, events
 from fairamp_backend.rewards.baselines import Window
 from fairamp_backend.rewards.metering import MARGIN_MS
-from fairamp_backend.rewards.tables import measurements, sums
+from fairamp_backend.rewards.schema import measurements, sums
 from fairamp_shared.clock import DAY_MS
 
 LONGEST_NOTICE_MS = 7 * DAY_MS

@@ -6,8 +6,8 @@ from sqlalchemy import Column, Connection, func, select
 
 from fairamp_backend.database.engine import Database
 from fairamp_backend.rewards.ledger import SettlementState, load_settlements
+from fairamp_backend.rewards.schema import lines, measurements, seasons, settlements, sums
 from fairamp_backend.rewards.seasons import take_turn
-from fairamp_backend.rewards.tables import lines, measurements, seasons, settlements, sums
 
 _DEAD = (SettlementState.FAILED, SettlementState.OUTDATED)
 _ROWS_PER_DELETE = 20_000

@@ -7,7 +7,7 @@ import msgspec
 from sqlalchemy import Connection, select
 
 from fairamp_backend.database.engine import Database
-from fairamp_backend.errors import ConflictError, NotFoundError
+from fairamp_backend.foundation.errors import ConflictError, NotFoundError
 from fairamp_backend.rewards.ledger import (
     Settlement,
     SettlementState,
@@ -16,9 +16,9 @@ from fairamp_backend.rewards.ledger import (
     not_ready,
 )
 from fairamp_backend.rewards.lines import Line
+from fairamp_backend.rewards.schema import lines, measurements, sums
 from fairamp_backend.rewards.seasons import load_season
 from fairamp_backend.rewards.statement import Entry, Part, Statement
-from fairamp_backend.rewards.tables import lines, measurements, sums
 from fairamp_backend.rewards.tally import Shares
 from fairamp_backend.rewards.terms import Offers
 from fairamp_shared.clock import HOUR_MS

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Ints, Mask
+from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 from fairamp_backend.rewards.baselines import LOAD, POWER, TOP
 from fairamp_backend.rewards.tally import Remark, Shares
 from fairamp_backend.telemetry.series import NOMINAL_V

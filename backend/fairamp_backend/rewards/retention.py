@@ -2,7 +2,7 @@
 
 from sqlalchemy import Connection
 
-from fairamp_backend.registry.tables import FOREVER_MS
+from fairamp_backend.registry.schema import FOREVER_MS
 from fairamp_backend.rewards.baselines import LOOKBACK_MS
 from fairamp_backend.rewards.occasions import LONGEST_NOTICE_MS, load_occasions
 from fairamp_backend.rewards.seasons import load_seasons

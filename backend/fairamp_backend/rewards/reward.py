@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from msgspec import Struct
 
-from fairamp_backend.curtailment.model import Customer, CustomerClass
+from fairamp_backend.curtailment.topology.model import Customer, CustomerClass
 from fairamp_backend.rewards.tally import Tally
 from fairamp_backend.rewards.tariff import Tariff, TariffKind
 

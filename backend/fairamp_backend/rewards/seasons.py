@@ -4,9 +4,9 @@ import msgspec
 from msgspec import Struct
 from sqlalchemy import ColumnElement, Connection, select
 
-from fairamp_backend.errors import ConflictError, NotFoundError
+from fairamp_backend.foundation.errors import ConflictError, NotFoundError
 from fairamp_backend.registry.counters import Counter, advance
-from fairamp_backend.rewards.tables import seasons
+from fairamp_backend.rewards.schema import seasons
 from fairamp_backend.rewards.tariff import Tariff
 from fairamp_shared.clock import DAY_MS
 from fairamp_shared.errors import InputError

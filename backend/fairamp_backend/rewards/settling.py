@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy import Connection, select
 
 from fairamp_backend.database.engine import Database
-from fairamp_backend.rewards import tables
+from fairamp_backend.rewards import schema
 from fairamp_backend.rewards.ledger import SettlementState, load_ledger, load_settlement, move, outdate
 from fairamp_backend.rewards.lines import Line, summarise
 from fairamp_backend.rewards.measuring import Step, ensure_measured
@@ -83,8 +83,8 @@ class _Work:
         places = {party.meter: place for place, party in enumerate(parties)}
         for done, (measurement, occasion) in enumerate(measured.items()):
             self._database.run(self._report, _MEASURED + (_TALLIED - _MEASURED) * done / len(measured))
-            query = select(tables.sums.c.meter, *SHARE_COLUMNS).where(
-                tables.sums.c.measurement == measurement
+            query = select(schema.sums.c.meter, *SHARE_COLUMNS).where(
+                schema.sums.c.measurement == measurement
             )
             with self._database.read() as db:
                 rows = [row for row in db.execute(query).all() if row[0] in places]
@@ -104,7 +104,7 @@ class _Work:
             rows = [_row(line) for line in lines[first:]]
             with self._database.write() as db:
                 self._report(db, _TALLIED + (1 - _TALLIED) * first / len(parties))
-                db.execute(tables.lines.insert().values(settlement=self._settlement.id), rows)
+                db.execute(schema.lines.insert().values(settlement=self._settlement.id), rows)
         return lines
 
     def _paid(self) -> dict[str, Decimal]:

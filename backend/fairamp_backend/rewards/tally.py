@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from fairamp_backend.arrays import Floats, Ints
+from fairamp_backend.foundation.arrays import Floats, Ints
 
 
 class Remark(IntFlag):

@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 from sqlalchemy import Connection, select
 
-from fairamp_backend.arrays import Floats
-from fairamp_backend.curtailment.model import CustomerClass
-from fairamp_backend.registry.tables import customers, terms
+from fairamp_backend.curtailment.topology.model import CustomerClass
+from fairamp_backend.foundation.arrays import Floats
+from fairamp_backend.registry.schema import customers, terms
 from fairamp_backend.rewards.reward import Terms
 from fairamp_backend.rewards.seasons import Season
 

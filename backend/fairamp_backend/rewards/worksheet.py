@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from fairamp_backend.arrays import Ints
-from fairamp_backend.curtailment.model import Customer
+from fairamp_backend.curtailment.topology.model import Customer
+from fairamp_backend.foundation.arrays import Ints
 from fairamp_backend.rewards.lines import Line, summarise
 from fairamp_backend.rewards.reward import Terms, reward
 from fairamp_backend.rewards.statement import Part, Statement

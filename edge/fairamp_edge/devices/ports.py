@@ -22,6 +22,10 @@ class Sample(Struct, frozen=True):
     reactive_var: float | None = None
     # Why values were withheld as implausible. They are None above, so that they cannot trip a relay.
     problems: tuple[str, ...] = ()
+    # Nothing tells import from export, so the currents may have either sign. Such a home is never tripped.
+    direction_unsure: bool = False
+    # The meter's own clock stands still while its values change.
+    clock_stopped: bool = False
 
 
 class Meter(Protocol):

@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Ints
-from fairamp_backend.curtailment.allocation import allocate
+from fairamp_backend.curtailment.allocate.allocation import allocate
 from fairamp_backend.curtailment.dispatcher import Dispatcher
-from fairamp_backend.curtailment.events import Event
-from fairamp_backend.curtailment.model import PHASES, Customer, Node, Unit
-from fairamp_backend.curtailment.network import CLASSES, Legs, Network
-from fairamp_backend.curtailment.tree import COLUMNS, TOTAL, Tree
+from fairamp_backend.curtailment.limits.events import Event
+from fairamp_backend.curtailment.topology.model import PHASES, Customer, Node, Unit
+from fairamp_backend.curtailment.topology.network import CLASSES, Legs, Network
+from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL, Tree
+from fairamp_backend.foundation.arrays import Floats, Ints
 from fairamp_shared.cli.arguments import add_json, whole_number
 from fairamp_shared.cli.output import print_json, print_table
 from fairamp_shared.wire import CapReport, Reading

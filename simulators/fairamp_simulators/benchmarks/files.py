@@ -12,7 +12,7 @@ from pathlib import Path
 
 import openpyxl
 
-from fairamp_backend.tables import write_csv
+from fairamp_backend.files import write_csv
 from fairamp_shared.cli.arguments import add_json, whole_number
 from fairamp_shared.cli.output import Cell
 from fairamp_shared.errors import FairampError

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.grid import Case, read_case
 from fairamp_backend.markets.grid.matpower import read_matrices
 from fairamp_backend.markets.lmp import Market, studies

@@ -12,14 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
-from fairamp_backend.curtailment.events import Event
-from fairamp_backend.curtailment.model import Customer, Node
-from fairamp_backend.curtailment.network import CLASSES
+from fairamp_backend.curtailment.limits.events import Event
+from fairamp_backend.curtailment.topology.model import Customer, Node
+from fairamp_backend.curtailment.topology.network import CLASSES
 from fairamp_backend.database.engine import Database, open_database
+from fairamp_backend.files import write_csv
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.events import add_event
 from fairamp_backend.registry.network import Account
-from fairamp_backend.rewards import ledger, tables
+from fairamp_backend.rewards import ledger, schema
 from fairamp_backend.rewards.lines import PAYOUT_HEADER, payout_rows
 from fairamp_backend.rewards.measuring import store_sums
 from fairamp_backend.rewards.reading import each_line
@@ -27,7 +28,6 @@ from fairamp_backend.rewards.reduction import to_shares
 from fairamp_backend.rewards.seasons import Season, add_season
 from fairamp_backend.rewards.settling import work_out
 from fairamp_backend.rewards.tariff import Tariff
-from fairamp_backend.tables import write_csv
 from fairamp_backend.telemetry.opening import open_store
 from fairamp_shared.cli.arguments import add_json, whole_number
 from fairamp_shared.cli.output import Progress, print_json, print_table
@@ -79,7 +79,7 @@ def _prepare(database: Database, customers: int, events: int) -> int:
         with database.write() as db:
             add_event(db, event, "", "bench", starts_ms)
             db.execute(
-                tables.measurements.insert().values(
+                schema.measurements.insert().values(
                     **span, id=day, season=season, fingerprint="", complete=True
                 )
             )

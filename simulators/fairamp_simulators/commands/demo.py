@@ -11,7 +11,7 @@ from pathlib import Path
 
 from msgspec.structs import asdict, replace
 
-from fairamp_backend.settings import DEFAULT_PORT, BackendSettings
+from fairamp_backend.installation.settings import DEFAULT_PORT, BackendSettings
 from fairamp_shared.cli.arguments import add_json, number, whole_number
 from fairamp_shared.cli.output import print_json, print_table
 from fairamp_shared.errors import InputError

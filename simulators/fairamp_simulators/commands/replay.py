@@ -4,11 +4,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from fairamp_backend.curtailment.model import MAX_LIMIT
 from fairamp_backend.curtailment.settings import ControlSettings
-from fairamp_backend.customer_file import read_customers
+from fairamp_backend.curtailment.topology.model import MAX_LIMIT
+from fairamp_backend.files import table_options
+from fairamp_backend.registry.customer_file import read_customers
 from fairamp_backend.reports import Table, write_report
-from fairamp_backend.tables import table_options
 from fairamp_shared.cli.arguments import add_json, add_report, number, whole_number
 from fairamp_shared.cli.output import Progress, print_json, print_table
 from fairamp_shared.errors import InputError

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_shared.errors import InputError
 from fairamp_simulators.households import Profiles
 

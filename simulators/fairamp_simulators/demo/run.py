@@ -12,10 +12,10 @@ from msgspec.structs import replace
 
 from fairamp_backend.access.roles import Scope
 from fairamp_backend.access.tokens import issue_token
-from fairamp_backend.backend import Backend
+from fairamp_backend.api.server import serving
 from fairamp_backend.curtailment.settings import ControlSettings
-from fairamp_backend.server import serving
-from fairamp_backend.settings import BackendSettings
+from fairamp_backend.installation.settings import BackendSettings
+from fairamp_backend.service.backend import Backend
 from fairamp_shared.errors import InputError
 from fairamp_simulators.demo.evening import BusiestHour, busiest_hour
 from fairamp_simulators.fleet.client import Client

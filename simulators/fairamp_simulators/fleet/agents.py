@@ -6,9 +6,9 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from fairamp_backend.children import last_words, start_child, stop_child
-from fairamp_backend.curtailment.model import Customer, CustomerClass
-from fairamp_backend.data_folder import make_folder, write_secret
+from fairamp_backend.curtailment.topology.model import Customer, CustomerClass
+from fairamp_backend.foundation.data_folder import make_folder, write_secret
+from fairamp_backend.foundation.processes import last_words, start_child, stop_child
 from fairamp_shared.errors import FairampError
 from fairamp_shared.mqtt import BrokerSettings
 from fairamp_shared.settings import convert_settings

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import aiomqtt
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_shared import codec, mqtt, topics
 from fairamp_shared.clock import monotonic_s
 from fairamp_shared.mqtt import BrokerSettings

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from fairamp_backend.curtailment.model import Customer, CustomerClass, Node, NodeKind
+from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Node, NodeKind
 from fairamp_simulators.fleet.client import Client
 
 _LEAST_FEEDERS = 4

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fairamp_backend.arrays import Floats, Mask
+from fairamp_backend.foundation.arrays import Floats, Mask
 from fairamp_simulators.households.profiles import NOMINAL_VOLTAGE_V, Profiles
 
 START_MS = 1_705_276_800_000  # 2024-01-15T00:00Z

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from fairamp_backend.arrays import Floats, Mask
-from fairamp_backend.tables import Table, TableOptions, Times, add_table_arguments, read_table, table_options
+from fairamp_backend.files import Table, TableOptions, Times, add_table_arguments, read_table, table_options
+from fairamp_backend.foundation.arrays import Floats, Mask
 from fairamp_shared.cli.arguments import number
 from fairamp_shared.errors import InputError
 from fairamp_shared.wire import MAX_CURRENT_A

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 
 NOMINAL_VOLTAGE_V = 230.0
 

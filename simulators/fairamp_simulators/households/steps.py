@@ -5,8 +5,8 @@ import datetime as dt
 import numpy as np
 from numpy.typing import NDArray
 
-from fairamp_backend.arrays import Ints, Mask
-from fairamp_backend.tables import Table
+from fairamp_backend.files import Table
+from fairamp_backend.foundation.arrays import Ints, Mask
 from fairamp_shared.errors import InputError
 from fairamp_simulators.households.profiles import Profiles
 

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
 from fairamp_backend.curtailment.settings import ControlSettings
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_simulators.replay.engine import Outcome, overload_ah, run
 from fairamp_simulators.replay.homes import Homes, IdealHomes, Moment
 from fairamp_simulators.replay.realistic import RealisticHomes

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
-from fairamp_backend.curtailment.state import OPEN
-from fairamp_backend.curtailment.tree import TOTAL
+from fairamp_backend.curtailment.memory.state import OPEN
+from fairamp_backend.curtailment.topology.tree import TOTAL
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_simulators.replay.homes import Homes, Moment
 from fairamp_simulators.replay.scenario import STEP_S, Scenario
 from fairamp_simulators.replay.strategies import Strategy

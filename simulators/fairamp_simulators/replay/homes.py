@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
-from fairamp_backend.curtailment.state import CAPPED, FREE, OPEN
+from fairamp_backend.curtailment.memory.state import CAPPED, FREE, OPEN
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_simulators.replay.scenario import STEP_S, Scenario
 
 IDEAL_DELAY_S = 20

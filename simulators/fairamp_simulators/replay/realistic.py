@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
-from fairamp_backend.curtailment.state import CAPPED, FREE, STATES
+from fairamp_backend.curtailment.memory.state import CAPPED, FREE, STATES
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_edge.devices.ports import Sample
 from fairamp_edge.enforcement import Policy, State, enforce
 from fairamp_shared.wire import SupplyState

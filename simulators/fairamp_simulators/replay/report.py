@@ -3,8 +3,8 @@
 import numpy as np
 
 from fairamp_backend import reports as r
-from fairamp_backend.arrays import Floats
-from fairamp_backend.curtailment.model import PHASES
+from fairamp_backend.curtailment.topology.model import PHASES
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_simulators.replay import summary
 from fairamp_simulators.replay.comparison import Comparison
 from fairamp_simulators.replay.engine import Outcome

@@ -6,12 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Mask
-from fairamp_backend.curtailment.events import Event, EventKind
-from fairamp_backend.curtailment.limits import columns
-from fairamp_backend.curtailment.model import Customer, Unit
-from fairamp_backend.curtailment.tree import COLUMNS, TOTAL
-from fairamp_backend.customer_file import DEFAULT_NODE, flat_network, unnamed_gateway
+from fairamp_backend.curtailment.limits.bounds import columns
+from fairamp_backend.curtailment.limits.events import Event, EventKind
+from fairamp_backend.curtailment.topology.model import Customer, Unit
+from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL
+from fairamp_backend.foundation.arrays import Floats, Mask
+from fairamp_backend.registry.customer_file import DEFAULT_NODE, flat_network, unnamed_gateway
 from fairamp_shared.errors import InputError, did_you_mean
 from fairamp_simulators.households import Profiles
 

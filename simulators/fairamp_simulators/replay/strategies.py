@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
-from fairamp_backend.curtailment.allocation import allocate
+from fairamp_backend.curtailment.allocate.allocation import allocate
 from fairamp_backend.curtailment.dispatcher import Dispatcher
-from fairamp_backend.curtailment.readings import Samples
+from fairamp_backend.curtailment.measure.readings import Samples
 from fairamp_backend.curtailment.settings import ControlSettings
-from fairamp_backend.curtailment.tree import TOTAL
+from fairamp_backend.curtailment.topology.tree import TOTAL
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_shared.wire import CapReport
 from fairamp_simulators.replay.homes import Moment
 from fairamp_simulators.replay.scenario import STEP_S, Scenario

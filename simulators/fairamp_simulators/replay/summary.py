@@ -4,8 +4,8 @@ import datetime as dt
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Ints
-from fairamp_backend.curtailment.network import CLASSES
+from fairamp_backend.curtailment.topology.network import CLASSES
+from fairamp_backend.foundation.arrays import Floats, Ints
 from fairamp_backend.reports import Column, Table
 from fairamp_simulators.replay.comparison import Comparison
 from fairamp_simulators.replay.scenario import STEP_S, Scenario

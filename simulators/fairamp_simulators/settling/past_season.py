@@ -5,12 +5,12 @@ from decimal import Decimal
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
-from fairamp_backend.curtailment.allocation import allocate
-from fairamp_backend.curtailment.events import Event
-from fairamp_backend.curtailment.network import Network
-from fairamp_backend.curtailment.tree import TOTAL
+from fairamp_backend.curtailment.allocate.allocation import allocate
+from fairamp_backend.curtailment.limits.events import Event
+from fairamp_backend.curtailment.topology.network import Network
+from fairamp_backend.curtailment.topology.tree import TOTAL
 from fairamp_backend.database.engine import Database
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.events import add_event
 from fairamp_backend.registry.network import load_accounts, load_network

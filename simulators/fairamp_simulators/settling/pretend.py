@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Mask
-from fairamp_backend.curtailment.allocation import allocate
-from fairamp_backend.curtailment.model import Customer
-from fairamp_backend.curtailment.tree import TOTAL
-from fairamp_backend.customer_file import DEFAULT_NODE, flat_network, unnamed_gateway
+from fairamp_backend.curtailment.allocate.allocation import allocate
+from fairamp_backend.curtailment.topology.model import Customer
+from fairamp_backend.curtailment.topology.tree import TOTAL
+from fairamp_backend.foundation.arrays import Floats, Mask
+from fairamp_backend.registry.customer_file import DEFAULT_NODE, flat_network, unnamed_gateway
 from fairamp_backend.rewards.baselines import LOAD, Baseline, Levels, Window, find_baseline
 from fairamp_backend.rewards.reduction import Trace, count, excess_a, presses, to_shares
 from fairamp_backend.rewards.tally import Shares

@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
-from fairamp_backend.curtailment.state import CAPPED
+from fairamp_backend.curtailment.memory.state import CAPPED
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.rewards.baselines import (
     LOAD,
     POWER,

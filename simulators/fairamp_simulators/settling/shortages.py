@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fairamp_backend.curtailment.events import Event
-from fairamp_backend.curtailment.model import MAX_LIMIT
-from fairamp_backend.tables import TableOptions, read_table
+from fairamp_backend.curtailment.limits.events import Event
+from fairamp_backend.curtailment.topology.model import MAX_LIMIT
+from fairamp_backend.files import TableOptions, read_table
 from fairamp_shared.errors import InputError
 from fairamp_simulators.households import Profiles
 from fairamp_simulators.replay.scenario import STEP_S, Scenario

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.bid.commitment import best_output_mw, commit, switching_cost
 from fairamp_backend.markets.bid.curves import OFF, Bid, expected_profit, profits_at
 from fairamp_backend.markets.bid.grid import best_on_grid

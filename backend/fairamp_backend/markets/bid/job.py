@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from fairamp_backend import reports as r
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.bid.day import Schedule, best_bids, two_step_bids
 from fairamp_backend.markets.bid.unit import Unit
 from fairamp_backend.markets.model import Inputs, Outcome

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.bid.curves import Bid, expected_profit, step_profits
 from fairamp_backend.markets.bid.unit import Unit
 from fairamp_backend.markets.prices import Distribution, LogNormal

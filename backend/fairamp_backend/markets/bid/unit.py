@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.prices import Distribution, LogNormal
 from fairamp_backend.markets.quadratic import Money, Quadratic
 from fairamp_shared.settings import Settings

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fairamp_backend.arrays import Floats, Ints, Mask
+from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 from fairamp_backend.markets.grid.matpower import read_matrices
 from fairamp_shared.errors import InputError
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_shared.errors import InputError
 from fairamp_shared.text import read_bytes, unicode_encoding
 

@@ -22,10 +22,10 @@ def main(folder: Path) -> None:
     resource.setrlimit(resource.RLIMIT_DATA, (MAX_MEMORY_BYTES, MAX_MEMORY_BYTES))
     # The numerical libraries read this as they load, so they are imported only afterwards.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    from fairamp_backend.files import TableOptions, write_csv
     from fairamp_backend.markets.fields import checked_options
     from fairamp_backend.markets.model import MODELS, Inputs
     from fairamp_backend.reports import to_json
-    from fairamp_backend.tables import TableOptions, write_csv
     from fairamp_shared.errors import FairampError
 
     def show(share: float) -> None:

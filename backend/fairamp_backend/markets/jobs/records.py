@@ -5,8 +5,8 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, select
 
-from fairamp_backend.errors import ConflictError, NotFoundError
-from fairamp_backend.markets.jobs.tables import OUTPUTS, market_jobs
+from fairamp_backend.foundation.errors import ConflictError, NotFoundError
+from fairamp_backend.markets.jobs.schema import OUTPUTS, market_jobs
 
 KEPT_JOBS = 500
 

@@ -12,13 +12,13 @@ from pathlib import Path
 import msgspec
 from sqlalchemy import Connection, select
 
-from fairamp_backend.children import last_words, start_child
 from fairamp_backend.database.engine import Database, DatabaseError
-from fairamp_backend.live.tables import workers
+from fairamp_backend.files import Upload
+from fairamp_backend.foundation.processes import last_words, start_child
+from fairamp_backend.live.schema import workers
 from fairamp_backend.markets.jobs.child import Order
 from fairamp_backend.markets.jobs.records import JobState, update_unfinished
-from fairamp_backend.markets.jobs.tables import OUTPUTS, market_jobs
-from fairamp_backend.tables import Upload
+from fairamp_backend.markets.jobs.schema import OUTPUTS, market_jobs
 from fairamp_shared.clock import SteadyClock
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Ints, Mask
+from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 from fairamp_backend.markets.grid import Case
 from fairamp_backend.markets.lmp.flows import Flows
 from fairamp_backend.markets.lmp.offers import Blocks

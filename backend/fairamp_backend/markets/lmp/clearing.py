@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Ints, Mask
+from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 from fairamp_backend.markets.lmp.binding import Binding, Problem
 
 PARTS = ("line_ratings", "marginal_bids", "units_at_maximum", "units_at_minimum", "loads", "aggregators")

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.lmp.offers import Blocks
 from fairamp_shared.errors import FairampError
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from fairamp_backend.arrays import Floats, Ints
+from fairamp_backend.foundation.arrays import Floats, Ints
 from fairamp_backend.markets.grid import Case
 from fairamp_shared.errors import InputError
 

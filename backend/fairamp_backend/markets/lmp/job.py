@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fairamp_backend.files import read_table
 from fairamp_backend.markets.grid import Case, read_case
 from fairamp_backend.markets.lmp import studies
 from fairamp_backend.markets.lmp.clearing import PARTS, Clearing
@@ -13,7 +14,6 @@ from fairamp_backend.markets.lmp.market import Market
 from fairamp_backend.markets.lmp.report import report
 from fairamp_backend.markets.model import Inputs, Outcome
 from fairamp_backend.markets.options import LmpOptions
-from fairamp_backend.tables import read_table
 from fairamp_shared.errors import InputError
 
 _STUDIED, _MOST_STUDIED, _IN_MATRIX, _MOST_FEEDERS = 6, 100, 120, 5000

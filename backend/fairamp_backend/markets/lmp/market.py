@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Ints
+from fairamp_backend.foundation.arrays import Floats, Ints
 from fairamp_backend.markets.grid import Case
 from fairamp_backend.markets.lmp.binding import Problem, judge_binding
 from fairamp_backend.markets.lmp.clearing import Clearing

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Ints
+from fairamp_backend.foundation.arrays import Floats, Ints
 from fairamp_backend.markets.grid import Case
 from fairamp_shared.errors import InputError
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Ints
+from fairamp_backend.foundation.arrays import Floats, Ints
 from fairamp_backend.markets.lmp.clearing import Clearing
 from fairamp_backend.markets.lmp.market import InfeasibleError, Market
 

@@ -11,9 +11,9 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from fairamp_backend.arrays import Floats, Ints
-from fairamp_backend.tables import Table, TableOptions, Times, read_table
-from fairamp_backend.tables.spelling import key, quoted
+from fairamp_backend.files import Table, TableOptions, Times, read_table
+from fairamp_backend.files.spelling import key, quoted
+from fairamp_backend.foundation.arrays import Floats, Ints
 from fairamp_shared.clock import DAY_MS, HOUR_MS
 from fairamp_shared.errors import InputError
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from fairamp_backend import reports as r
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.model import Inputs, Outcome
 from fairamp_backend.markets.options import PricesOptions
 from fairamp_backend.markets.prices.distributions import fit_log_normal

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Ints
+from fairamp_backend.foundation.arrays import Floats, Ints
 from fairamp_backend.markets.reactive.network import AcNetwork, Point
 from fairamp_backend.markets.reactive.offers import Offers, nearest_within
 from fairamp_backend.markets.reactive.settlement import NEAR_LIMIT, settle

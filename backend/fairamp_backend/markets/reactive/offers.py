@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats, Ints
+from fairamp_backend.files import TableOptions, read_table
+from fairamp_backend.foundation.arrays import Floats, Ints
 from fairamp_backend.markets.grid import Case
-from fairamp_backend.tables import TableOptions, read_table
 from fairamp_shared.errors import InputError
 
 OUT, ABSORBING, PRODUCING, LOST_OPPORTUNITY = range(4)

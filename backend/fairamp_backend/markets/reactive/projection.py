@@ -4,7 +4,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.reactive.network import AcNetwork, Point
 from fairamp_backend.markets.reactive.offers import Offers
 from fairamp_backend.markets.reactive.settlement import NEAR_LIMIT

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.grid import Case
 from fairamp_backend.markets.model import Progress, no_progress
 from fairamp_backend.markets.reactive.annealing import anneal

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.reactive.offers import Offers
 
 INDICES = ("upr", "mpr", "ppnr", "nsdr", "gsr", "rwcl", "crlo", "ngo")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.reactive.settlement import INDICES, RAISED, Settlement
 from fairamp_shared.errors import InputError
 

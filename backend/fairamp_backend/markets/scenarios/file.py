@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
-from fairamp_backend.tables import Table, TableOptions, read_table
+from fairamp_backend.files import Table, TableOptions, read_table
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_shared.errors import InputError
 
 COLUMNS = ("scenario", "probability", "hour", "price_per_mwh", "wind_mw", "pv_mw")

@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 
 from fairamp_backend import reports as r
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.model import Inputs, Outcome
 from fairamp_backend.markets.options import ScenariosOptions
 from fairamp_backend.markets.prices.history import read_history

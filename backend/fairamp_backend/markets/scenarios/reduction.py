@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 
 
 def reduce_days(days: Floats, count: int) -> tuple[list[int], Floats]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.options import VppOptions
 from fairamp_backend.markets.scenarios import Scenarios
 from fairamp_backend.markets.vpp.plan import Decisions, runs

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pulp
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.options import VppOptions
 from fairamp_backend.markets.scenarios import Scenarios
 from fairamp_backend.markets.vpp import members

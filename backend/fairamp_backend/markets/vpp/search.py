@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 import pulp
 
-from fairamp_backend.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.vpp.members import Part
 from fairamp_backend.markets.vpp.switching import improve
 from fairamp_shared.errors import FairampError

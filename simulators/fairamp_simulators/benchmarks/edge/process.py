@@ -7,7 +7,7 @@ from pathlib import Path
 
 import aiomqtt
 
-from fairamp_backend.children import last_words
+from fairamp_backend.foundation.processes import last_words
 from fairamp_shared import mqtt, topics
 from fairamp_shared.errors import FairampError
 from fairamp_simulators.benchmarks.edge.surroundings import PROFILE, Responder, caps, write_config

@@ -4,13 +4,13 @@ import contextlib
 import time
 
 from fairamp_backend.broker.embedded import hash_password
-from fairamp_backend.curtailment.model import PHASES, Customer, Node, NodeKind
-from fairamp_backend.data_folder import make_folder
+from fairamp_backend.curtailment.topology.model import PHASES, Customer, Node, NodeKind
 from fairamp_backend.database.engine import open_database
+from fairamp_backend.foundation.data_folder import make_folder
+from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.gateways import enrol_gateway
 from fairamp_backend.registry.network import Account
-from fairamp_backend.settings import BackendSettings
 from fairamp_simulators.fleet.layout import terms_of
 
 _METERS_A_TRANSFORMER, _TRANSFORMERS_A_FEEDER, _FEEDERS_A_SUBSTATION = 100, 10, 10

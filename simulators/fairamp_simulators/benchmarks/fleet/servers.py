@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
 
-from fairamp_backend.children import last_words, start_child, stop_child
+from fairamp_backend.foundation.processes import last_words, start_child, stop_child
 from fairamp_shared.errors import FairampError, InputError
 from fairamp_shared.mqtt import BrokerSettings
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from fairamp_backend.backend import FIRST_TOKEN_FILE
-from fairamp_backend.settings import BackendSettings
+from fairamp_backend.installation.settings import BackendSettings
+from fairamp_backend.service.backend import FIRST_TOKEN_FILE
 from fairamp_backend.telemetry.opening import open_store
 from fairamp_backend.telemetry.store import SLOT_MS, Keeping, TelemetryStore
 from fairamp_shared.errors import FairampError

@@ -1,0 +1,1 @@
+"""Stage 4, allocate: each home's share of a shortage, by priority."""

@@ -1,0 +1,1 @@
+"""Stage 5, decide: which caps change, and which relays open."""

@@ -1,0 +1,1 @@
+"""What must be held: standing limits and shortage events, over time."""

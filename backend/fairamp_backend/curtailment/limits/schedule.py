@@ -1,0 +1,104 @@
+"""The events and standing limits over time."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from fairamp_backend.curtailment.estimate.snapshot import Snapshot
+from fairamp_backend.curtailment.limits.bounds import Baseline, Bounds, Limits, columns
+from fairamp_backend.curtailment.limits.events import Event, EventKind
+from fairamp_backend.curtailment.memory.state import NEVER, LegState
+from fairamp_backend.curtailment.results import Reason
+from fairamp_backend.curtailment.topology.network import Network
+from fairamp_backend.foundation.arrays import Mask
+from fairamp_shared.errors import InputError
+
+
+class Schedule:
+    def __init__(self, network: Network) -> None:
+        self.events: list[Event] = []
+        self.active: list[tuple[Event, float]] = []
+        self.baselines: dict[str, Baseline] = {}
+        self.paused_until_ms = NEVER
+        self.paused = self._orphans_marked = False
+        self.set_network(network)
+
+    def set_network(self, network: Network) -> None:
+        self._network = network
+        self.standing = Bounds.standing(network)
+        self.active = [(event, value) for event, value in self.active if event.node in network.tree.row]
+        self._bounds: Bounds | None = None
+
+    def set_events(self, events: Iterable[Event]) -> None:
+        by_id: dict[str, Event] = {}
+        known = {event.id: event for event in self.events}
+        for event in events:
+            if event.id in by_id:
+                raise InputError(f'event "{event.id}" is listed twice')
+            if event.stopped_ms is None and known.get(event.id) != event:
+                event.check(self._network)
+            by_id[event.id] = event
+        # In order of start, so that of two equal limits the earlier is the reason.
+        live = (event for event in by_id.values() if event.stopped_ms is None)
+        self.events = sorted(live, key=lambda event: (event.starts_ms, event.id))
+
+    def restore(self, baselines: dict[str, Baseline], paused_until_ms: float) -> None:
+        self.baselines = self.baselines | baselines
+        self.paused_until_ms = max(self.paused_until_ms, paused_until_ms)
+        self._bounds = None
+
+    def placed(self) -> list[Event]:
+        """The events whose node is in the network."""
+        return [event for event in self.events if event.node in self._network.tree.row]
+
+    def limits(self, snapshot: Snapshot, wall_ms: int, awaited: Mask | None) -> Limits:
+        active = [(event, event.value_at(wall_ms)) for event in self.placed() if event.active(wall_ms)]
+        baselines = self._baselines([event for event, _ in active], snapshot, awaited)
+        paused = snapshot.now_ms < self.paused_until_ms
+        if (active, baselines, paused) != (self.active, self.baselines, self.paused):
+            self.active, self.baselines, self.paused, self._bounds = active, baselines, paused, None
+        limits = self.present_limits(snapshot)
+        if not self._orphans_marked:
+            self._mark_orphans(snapshot.state)
+        return limits
+
+    def present_limits(self, snapshot: Snapshot) -> Limits:
+        if self._bounds is None:
+            standing = Bounds.standing(self._network, paused=True) if self.paused else self.standing
+            self._bounds = standing.with_events(self._network, self.active, self.baselines)
+            self._orphans_marked = False
+        return Limits(self._bounds, snapshot)
+
+    def _mark_orphans(self, state: LegState) -> None:
+        """Mark the caps whose limit is no longer in force."""
+        capped = state.cap_a < np.inf
+        reasons = state.reason[capped].tolist()
+        ended = {reason: not self._in_force(reason) for reason in set(reasons)}
+        state.orphaned[capped] = [ended[reason] for reason in reasons]
+        self._orphans_marked = True
+
+    def _in_force(self, reason: Reason | None) -> bool:
+        if reason is None or reason.node not in self._network.tree.row:
+            return False
+        if reason.event is not None:
+            return any(event.id == reason.event and event.node == reason.node for event, _ in self.active)
+        limits = self.standing.values[reason.unit][self._network.tree.row[reason.node]]
+        return not self.paused and bool(np.isfinite(limits[list(columns(reason.unit, reason.phase))]).any())
+
+    def _baselines(
+        self, active: list[Event], snapshot: Snapshot, awaited: Mask | None
+    ) -> dict[str, Baseline]:
+        # A baseline outlives a clock that steps back to before its event.
+        baselines = {
+            event.id: baseline
+            for event in self.events
+            if (baseline := self.baselines.get(event.id))
+            and (baseline.node, baseline.starts_ms) == (event.node, event.starts_ms)
+        }
+        for event in active:
+            if event.kind is EventKind.SHED and event.id not in baselines:
+                # Shedding from a load that is only partly known would cut far too deep.
+                row = self._network.tree.row[event.node]
+                if snapshot.known[row] and (awaited is None or not snapshot.below(awaited)[row].any()):
+                    baselines[event.id] = Baseline.of(event, snapshot)
+        return baselines

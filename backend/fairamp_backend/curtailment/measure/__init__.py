@@ -1,0 +1,1 @@
+"""Stage 1, measure: the newest reading of each meter."""

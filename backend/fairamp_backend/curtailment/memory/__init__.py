@@ -1,0 +1,1 @@
+"""What the controller remembers from step to step, and across a restart."""

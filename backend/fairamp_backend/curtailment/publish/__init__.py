@@ -1,0 +1,1 @@
+"""Stage 6, publish: cap sets for the gateways."""

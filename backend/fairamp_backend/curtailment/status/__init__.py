@@ -1,0 +1,1 @@
+"""Where things stand, for people: views, previews and alarm conditions. Nothing here steers."""

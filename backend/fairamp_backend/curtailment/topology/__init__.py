@@ -1,0 +1,1 @@
+"""The network: nodes, customers, and both as arrays."""

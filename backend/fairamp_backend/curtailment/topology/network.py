@@ -1,0 +1,150 @@
+"""A checked network, and its customers as arrays."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from fairamp_backend.curtailment.topology.model import PHASES, Customer, CustomerClass, Node
+from fairamp_backend.curtailment.topology.tree import COLUMNS, Tree
+from fairamp_backend.foundation.arrays import Floats, Ints, Mask
+from fairamp_shared.errors import InputError, did_you_mean
+from fairamp_shared.wire import MAX_METERS_PER_GATEWAY
+
+CLASSES = tuple(CustomerClass)
+VOLUNTEER, NORMAL, SENSITIVE, PROTECTED = range(len(CLASSES))
+
+
+class ClassOrder(NamedTuple):
+    """The legs sorted by class, each leg's place in that order, and each class's span of it."""
+
+    order: Ints
+    place: Ints
+    spans: list[slice]
+
+
+@dataclass(frozen=True)
+class Legs:
+    """A leg is one phase of one customer. Customers are numbered, and the numbers settle ties."""
+
+    customer: Ints
+    slot: Ints
+    customer_class: Ints
+    offer_a: Floats
+    floor_a: Floats
+
+    def __len__(self) -> int:
+        return len(self.slot)
+
+    @cached_property
+    def by_class(self) -> ClassOrder:
+        order = self.customer_class.astype(np.int8).argsort(kind="stable")
+        place = np.empty_like(order)
+        place[order] = np.arange(len(order))
+        ends = np.bincount(self.customer_class, minlength=len(CLASSES)).cumsum().tolist()
+        return ClassOrder(order, place, [slice(start, end) for start, end in pairwise([0, *ends])])
+
+
+class Network:
+    """Raises InputError, naming the node or meter at fault. Never changes once it is made.
+
+    `customers` is sorted by meter, so that nothing depends on the order in which they were listed.
+    """
+
+    def __init__(self, nodes: Iterable[Node] = (), customers: Iterable[Customer] = ()) -> None:
+        listed = list(nodes)
+        self.tree = Tree(listed)
+        self.nodes = {node.id: node for node in listed}
+        self.customers = tuple(sorted(customers, key=lambda customer: customer.meter))
+        self.heads = {node.head_meter: node for node in self.nodes.values() if node.head_meter is not None}
+        self.index = {customer.meter: index for index, customer in enumerate(self.customers)}
+        self._check_meters()
+        counts = np.array([len(customer.phases) for customer in self.customers], dtype=np.intp)
+        # The legs of customer i are first_leg[i] up to first_leg[i + 1], in the order of its terminals.
+        self.first_leg = np.concatenate(([0], counts.cumsum()))
+        self.legs = self._legs(counts)
+        self.gateways = sorted({customer.gateway for customer in self.customers})
+        numbers = {gateway: number for number, gateway in enumerate(self.gateways)}
+        self.leg_gateway = np.array([numbers[c.gateway] for c in self.customers], np.intp).repeat(counts)
+
+    def legs_of(self, meter: str) -> slice:
+        if (index := self.index.get(meter)) is None:
+            raise InputError(f'meter "{meter}" belongs to no customer')
+        return slice(int(self.first_leg[index]), int(self.first_leg[index + 1]))
+
+    def any_leg(self, legs: Mask) -> Mask:
+        """Which customers have one of these legs."""
+        found = np.zeros(len(self.customers), dtype=bool)
+        found[self.legs.customer[legs]] = True
+        return found
+
+    def legs_below(self, row: int) -> Ints:
+        """In rising order."""
+        order, slots = self._by_slot
+        return np.sort(order[slice(*slots.searchsorted([row * COLUMNS, self.tree.ends[row] * COLUMNS]))])
+
+    def customers_of(self, legs: Mask | Ints) -> list[Customer]:
+        """`legs` is a mask, or numbers in rising order."""
+        return [self.customers[index] for index in dict.fromkeys(self.legs.customer[legs].tolist())]
+
+    def matching_legs(self, meters: Sequence[str], leg_counts: Ints) -> tuple[Ints, Ints]:
+        """Pairs each of our legs of these meters with its place in a list that has `leg_counts` a meter.
+
+        Terminals are matched in order. A meter that has gained terminals repeats its first on the new ones.
+        """
+        index = np.array([self.index.get(meter, -1) for meter in meters], dtype=np.intp)
+        listed = (index >= 0).nonzero()[0]
+        counts = self.first_leg[index[listed] + 1] - self.first_leg[index[listed]]
+        listed = listed.repeat(counts)
+        terminal = np.arange(len(listed)) - (counts.cumsum() - counts).repeat(counts)
+        source = (leg_counts.cumsum() - leg_counts)[listed] + terminal % leg_counts[listed]
+        return source, self.first_leg[index[listed]] + terminal
+
+    @cached_property
+    def _by_slot(self) -> tuple[Ints, Ints]:
+        order = self.legs.slot.argsort()
+        return order, self.legs.slot[order]
+
+    def gateway_of(self, meter: str) -> str | None:
+        """The gateway that may report for a customer's meter or a head meter; None for an unknown one."""
+        if meter in self.index:
+            return self.customers[self.index[meter]].gateway
+        return self.heads[meter].head_gateway if meter in self.heads else None
+
+    def row_of(self, node: str | None, user: str) -> int:
+        if node not in self.tree.row:
+            raise InputError(f'{user} names the unknown node "{node}"{did_you_mean(str(node), self.nodes)}')
+        return self.tree.row[node]
+
+    def _check_meters(self) -> None:
+        for customer in self.customers:
+            customer.check()
+            if customer.node not in self.nodes:
+                self.row_of(str(customer.node), f'meter "{customer.meter}"')
+        meters = Counter(customer.meter for customer in self.customers)
+        meters.update(node.head_meter for node in self.nodes.values() if node.head_meter is not None)
+        for meter, count in meters.most_common(1):
+            if count > 1:
+                raise InputError(f'meter "{meter}" is listed {"twice" if count == 2 else f"{count} times"}')
+        for gateway, count in Counter(customer.gateway for customer in self.customers).most_common(1):
+            if count > MAX_METERS_PER_GATEWAY:
+                raise InputError(
+                    f'gateway "{gateway}" has {count} meters; the most is {MAX_METERS_PER_GATEWAY}'
+                )
+
+    def _legs(self, counts: Ints) -> Legs:
+        customers, row = self.customers, self.tree.row
+        slots = [row[c.node] * COLUMNS + PHASES.index(phase) for c in customers for phase in c.phases]
+        return Legs(
+            customer=np.arange(len(customers)).repeat(counts),
+            slot=np.array(slots, dtype=np.intp),
+            customer_class=np.array([CLASSES.index(c.customer_class) for c in customers], np.intp).repeat(
+                counts
+            ),
+            offer_a=np.array([c.offer_a for c in customers], dtype=float).repeat(counts),
+            floor_a=np.array([c.floor_a for c in customers], dtype=float).repeat(counts),
+        )

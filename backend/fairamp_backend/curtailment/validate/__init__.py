@@ -1,0 +1,1 @@
+"""Stage 2, validate: which readings can be believed."""

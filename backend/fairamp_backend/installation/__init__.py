@@ -1,0 +1,1 @@
+"""One installation as a whole: its settings file and its backups."""

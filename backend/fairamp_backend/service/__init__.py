@@ -1,0 +1,1 @@
+"""The running backend: its parts, opened in order and kept running."""

@@ -1,0 +1,115 @@
+"""A backend's parts: opening them in order, keeping them running, and closing them."""
+
+import asyncio
+import contextlib
+import logging
+import secrets
+from collections.abc import AsyncIterator, Coroutine
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sqlalchemy import Connection, func, select
+
+from fairamp_backend.access import audit
+from fairamp_backend.access.roles import Scope
+from fairamp_backend.access.schema import tokens
+from fairamp_backend.access.tokens import issue_token
+from fairamp_backend.broker.embedded import EmbeddedBroker
+from fairamp_backend.database.engine import Database, open_database
+from fairamp_backend.foundation.data_folder import hold_folder, write_secret
+from fairamp_backend.installation.settings import BackendSettings
+from fairamp_backend.live.chores import Chores
+from fairamp_backend.live.worker import Worker
+from fairamp_backend.markets.jobs.runner import JobRunner
+from fairamp_backend.rewards.background import Background
+from fairamp_backend.telemetry.opening import open_store
+from fairamp_backend.telemetry.store import TelemetryStore
+from fairamp_shared.clock import SteadyClock
+from fairamp_shared.mqtt import BrokerSettings
+
+log = logging.getLogger(__name__)
+
+FIRST_TOKEN_FILE = "admin.token"
+
+
+@dataclass
+class Backend:
+    """`stopping` is set when the backend is told to stop, or when one of its tasks fails."""
+
+    settings: BackendSettings
+    clock: SteadyClock
+    database: Database
+    store: TelemetryStore
+    broker: BrokerSettings
+    worker: Worker
+    chores: Chores
+    jobs: JobRunner
+    stopping: asyncio.Event = field(default_factory=asyncio.Event)
+    failure: BaseException | None = None
+    _tasks: set[asyncio.Task[None]] = field(default_factory=set)
+
+    def keep_running(self, work: Coroutine[None, None, None]) -> None:
+        """A backend with a dead part would look well and do nothing, so a failure stops it."""
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._ended)
+
+    async def end_tasks(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def _ended(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and (error := task.exception()) is not None:
+            log.critical("a part of the backend failed", exc_info=error)
+            self.failure = error
+            self.stopping.set()
+
+
+@contextlib.asynccontextmanager
+async def open_backend(settings: BackendSettings) -> AsyncIterator[Backend]:
+    async with contextlib.AsyncExitStack() as stack:
+        folder, clock = settings.data, SteadyClock()
+        stack.enter_context(hold_folder(folder))
+        database = stack.enter_context(contextlib.closing(open_database(settings.database_url, folder)))
+        store = stack.enter_context(contextlib.closing(open_store(settings.influx, folder)))
+        database.run(_issue_first_token, folder / FIRST_TOKEN_FILE, clock.now_ms())
+
+        embedded, broker = None, settings.broker
+        if broker is None:
+            embedded = EmbeddedBroker(settings.embedded_broker, folder / "broker")
+            broker = embedded.login
+        worker = Worker(_worker_name(folder), settings.control, broker, clock, database, store, embedded)
+        chores = Chores(worker, settings, clock, database, store)
+        await chores.refresh()
+        if embedded is not None:
+            await embedded.start()
+            stack.push_async_callback(embedded.stop)
+        stack.push_async_callback(chores.hand_over)
+
+        jobs = JobRunner(folder / "jobs", worker.name, database, clock)
+        backend = Backend(settings, clock, database, store, broker, worker, chores, jobs)
+        stack.push_async_callback(backend.end_tasks)
+        rewards = Background(
+            settings, clock, database, store, worker.errors, lambda: worker.control.plan.leads
+        )
+        for work in (*worker.tasks(settings.step_s), *chores.all(), jobs.run(), *rewards.all()):
+            backend.keep_running(work)
+        yield backend
+
+
+def _issue_first_token(db: Connection, path: Path, now_ms: int) -> None:
+    """There is no default secret: a new installation draws its own, for its owner's eyes."""
+    if db.scalar(select(func.count()).select_from(tokens)) == 0:
+        token_id, secret = issue_token(db, "first admin", Scope, now_ms)
+        audit.record(db, now_ms, "first start", "token.issue", token_id, f"written to {path.name}")
+        write_secret(path, f"{secret}\n")
+
+
+def _worker_name(folder: Path) -> str:
+    """Kept with the data, so that a restarted worker resumes its trees without waiting for its own lease."""
+    path = folder / "worker"
+    if not path.exists():
+        write_secret(path, secrets.token_hex(4))
+    return path.read_text().strip()
