@@ -13,7 +13,7 @@ from fairamp_edge.devices.ports import Sample
 from fairamp_edge.devices.settings import GpioSwitch
 from fairamp_edge.enforcement import Action, enforce
 from fairamp_edge.enforcement.headroom import even_cap_a
-from fairamp_edge.enforcement.machine import may_open
+from fairamp_edge.enforcement.relay import may_open
 from fairamp_edge.storage.saved import SavedHome
 from fairamp_shared.wire import PhaseCaps, SupplyState
 

@@ -3,9 +3,9 @@
 from msgspec.structs import replace
 
 from fairamp_edge.devices.ports import Sample
-from fairamp_edge.enforcement import circuits
-from fairamp_edge.enforcement.headroom import even_cap_a, headroom_a
-from fairamp_edge.enforcement.policy import Policy
+from fairamp_edge.enforcement import circuits, relay
+from fairamp_edge.enforcement.headroom import headroom_a
+from fairamp_edge.enforcement.policy import Policy, Tripping
 from fairamp_edge.enforcement.state import Action, State, Step
 from fairamp_shared.wire import PhaseCaps, SupplyState
 
@@ -16,7 +16,12 @@ _LEAST_GRACE = 0.25
 
 
 def enforce(
-    state: State, reading: Sample | None, cap_a: PhaseCaps | None, now_s: float, policy: Policy
+    state: State,
+    reading: Sample | None,
+    cap_a: PhaseCaps | None,
+    now_s: float,
+    policy: Policy,
+    tripping: Tripping = Tripping.STRICT,
 ) -> Step:
     """One step. Call it with each new reading, and with None in between so that timers run.
 
@@ -28,38 +33,32 @@ def enforce(
     if cap_a is None and supply is FREE:
         return state, ()
     if supply is OPEN or supply is LOCKED_OUT:
-        return _while_dark(state, cap_a, now_s, policy)
+        return relay.while_dark(state, cap_a, now_s, policy.timing, tripping)
     if cap_a is None:
         return _release(state, now_s, policy)
-    if 0 in cap_a and may_open(state, now_s, policy):
-        return _open(state, OPEN, None, now_s)
+    if 0 in cap_a and relay.may_open(state, now_s, policy):
+        state, actions = _calm(state, now_s, 0.0)
+        return relay.disconnect(state, now_s), (*actions, Action.OPEN)
     if supply is FREE or state.restore_s is not None:
         state = replace(state, supply=SHED if state.shed else CAPPED, restore_s=None)
-    return _while_capped(state, reading, cap_a, now_s, policy)
+    return _while_capped(state, reading, cap_a, now_s, policy, tripping)
 
 
-def may_open(state: State, now_s: float, policy: Policy) -> bool:
-    """Only openings are budgeted: a worn relay is no reason to leave a home dark."""
-    return policy.has_relay and len(state.openings_in_last_day(now_s)) < policy.timing.openings_per_day
-
-
-def seconds_left(state: State, cap_a: PhaseCaps | None, now_s: float, policy: Policy) -> float | None:
+def seconds_left(
+    state: State, cap_a: PhaseCaps | None, now_s: float, policy: Policy, tripping: Tripping = Tripping.STRICT
+) -> float | None:
     """Until the supply opens or recloses. None when neither is coming."""
     if state.supply.dark:
-        due_s = min((s for s in (state.reclose_s, state.restore_s) if s is not None), default=None)
-    elif state.warning and cap_a is not None and _may_trip(state, cap_a, now_s, policy):
+        due_s = state.closes_s
+    elif state.warning and cap_a is not None and relay.may_trip(state, cap_a, now_s, policy, tripping):
         due_s = state.grace_ends_s
     else:
         due_s = None
     return None if due_s is None else max(due_s - now_s, 0.0)
 
 
-def _may_trip(state: State, cap_a: PhaseCaps, now_s: float, policy: Policy) -> bool:
-    return not (policy.own_limiter and even_cap_a(cap_a) is not None) and may_open(state, now_s, policy)
-
-
 def _while_capped(
-    state: State, reading: Sample | None, cap_a: PhaseCaps, now_s: float, policy: Policy
+    state: State, reading: Sample | None, cap_a: PhaseCaps, now_s: float, policy: Policy, tripping: Tripping
 ) -> Step:
     if state.over_seen_s is not None and now_s - state.over_seen_s > policy.timing.stale_s:
         # Nobody knows what the home drew meanwhile, so it starts afresh.
@@ -69,7 +68,12 @@ def _while_capped(
     left_a = headroom_a(reading, cap_a)
     least_a = -policy.timing.tolerance_a
     if over_phases := [phase for phase, a in enumerate(left_a) if a is not None and a < least_a]:
-        return _while_over(state, reading, over_phases, cap_a, now_s, policy)
+        may_trip = relay.may_trip(state, cap_a, now_s, policy, tripping)
+        state, actions = _warn_and_shed(state, reading, over_phases, now_s, policy)
+        if may_trip and not actions and _has_had_every_chance(state, reading, over_phases, now_s, policy):
+            state, actions = _calm(state, now_s, 0.0)
+            return relay.trip(state, now_s, policy.timing, tripping), (*actions, Action.OPEN)
+        return state, actions
     if not left_a or None in left_a:
         return state, ()
     if state.over_since_s is not None:
@@ -77,27 +81,32 @@ def _while_capped(
     return circuits.restore_if_it_fits(state, reading, left_a, now_s, policy) if state.shed else (state, ())
 
 
-def _while_over(
-    state: State, reading: Sample, over_phases: list[int], cap_a: PhaseCaps, now_s: float, policy: Policy
+def _warn_and_shed(
+    state: State, reading: Sample, over_phases: list[int], now_s: float, policy: Policy
 ) -> Step:
     timing = policy.timing
     since_s = now_s if state.over_since_s is None else state.over_since_s
     state = replace(state, over_since_s=since_s, over_seen_s=now_s)
-    if state.grace_ends_s is None:
-        return _warn(state, now_s, timing.grace_s) if now_s - since_s >= timing.inrush_s else (state, ())
-    shed = circuits.next_to_shed(state, reading, over_phases, policy)
-    if (shed or state.shed) and not circuits.has_settled(state, now_s, policy):
+    if not state.warning:
+        is_inrush = now_s - since_s < timing.inrush_s
+        return (state, ()) if is_inrush else _warn(state, now_s, timing.grace_s)
+    if not circuits.has_settled(state, now_s, policy):
         return state, ()
-    if shed:
-        earlier = circuits.measure_saving(state, reading).shed
-        return replace(state, supply=SHED, shed=(*earlier, shed), stepped_s=now_s), (Action.SHED,)
-    if now_s < state.grace_ends_s or not _may_trip(state, cap_a, now_s, policy):
-        return circuits.measure_saving(state, reading), ()
-    forgiven = not state.openings_s or now_s - state.openings_s[-1] >= timing.forgive_s
-    trips = 1 if forgiven else state.trips + 1
-    if trips > timing.chances:
-        return _open(replace(state, trips=0), LOCKED_OUT, now_s + timing.lockout_s, now_s)
-    return _open(replace(state, trips=trips), OPEN, now_s + timing.reclose_s, now_s)
+    state = circuits.measure_saving(state, reading)
+    if shed := circuits.next_to_shed(state, reading, over_phases, policy):
+        return replace(state, supply=SHED, shed=(*state.shed, shed), stepped_s=now_s), (Action.SHED,)
+    return state, ()
+
+
+def _has_had_every_chance(
+    state: State, reading: Sample, over_phases: list[int], now_s: float, policy: Policy
+) -> bool:
+    """The grace has run out, every circuit that could help is off, and that has had time to show."""
+    if state.grace_ends_s is None or now_s < state.grace_ends_s:
+        return False
+    if circuits.next_to_shed(state, reading, over_phases, policy):
+        return False
+    return not state.shed or circuits.has_settled(state, now_s, policy)
 
 
 def _warn(state: State, now_s: float, grace_s: float) -> Step:
@@ -114,33 +123,6 @@ def _calm(state: State, now_s: float, grace_s: float) -> Step:
         return calm, ()
     used_s = max(grace_s - max(state.grace_ends_s - now_s, 0.0), 0.0)
     return replace(calm, grace_ends_s=None, grace_whole_s=now_s + used_s), (Action.END_WARNING,)
-
-
-def _open(state: State, supply: SupplyState, reclose_s: float | None, now_s: float) -> Step:
-    calm, actions = _calm(state, now_s, 0.0)
-    openings_s = (*state.openings_in_last_day(now_s), now_s)
-    opened = replace(calm, supply=supply, reclose_s=reclose_s, restore_s=None, openings_s=openings_s)
-    return opened, (*actions, Action.OPEN)
-
-
-def _while_dark(state: State, cap_a: PhaseCaps | None, now_s: float, policy: Policy) -> Step:
-    if cap_a is not None and 0 in cap_a:
-        if state.reclose_s is None and state.restore_s is None:
-            return state, ()
-        return replace(state, supply=OPEN, reclose_s=None, restore_s=None), ()
-    if cap_a is not None and state.reclose_s is not None:
-        if state.restore_s is not None:
-            state = replace(state, restore_s=None)
-    elif state.restore_s is None:
-        # Stagger restores so that compressors do not start together.
-        state = replace(state, restore_s=state.random_moment(now_s, policy.timing.restore_s))
-    if all(due_s is None or now_s < due_s for due_s in (state.reclose_s, state.restore_s)):
-        return state, ()
-    supply = SHED if state.shed else FREE if cap_a is None else CAPPED
-    closed = replace(
-        state, supply=supply, reclose_s=None, restore_s=None, grace_whole_s=None, stepped_s=now_s
-    )
-    return closed, (Action.CLOSE,)
 
 
 def _release(state: State, now_s: float, policy: Policy) -> Step:

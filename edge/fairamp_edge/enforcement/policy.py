@@ -1,5 +1,6 @@
 """The rules under which one home's cap is enforced."""
 
+from enum import Enum
 from typing import Annotated
 
 from msgspec import Meta, Struct
@@ -9,6 +10,17 @@ from fairamp_shared.settings import Settings
 _Seconds = Annotated[float, Meta(ge=0, le=86_400)]
 # No setting may keep a home dark for longer than four hours at a time.
 _DarkSeconds = Annotated[float, Meta(ge=0, le=14_400)]
+
+
+class Tripping(Enum):
+    """Whether a home's supply may open for exceeding its cap. A cap of 0 opens it regardless."""
+
+    # Any overload that outlasts its grace opens it, for a pause or a lock-out.
+    STRICT = "strict"
+    # The backend lists the home: such an overload opens it, until the home is no longer listed.
+    ALLOWED = "allowed"
+    # The backend does not list the home: it is only warned, and its circuits shed.
+    FORBIDDEN = "forbidden"
 
 
 class Timing(Settings, frozen=True):

@@ -49,12 +49,19 @@ class State(Struct, frozen=True, omit_defaults=True):
     reclose_s: float | None = None
     # The random moment at which something comes back on, now that the reason to keep it off has gone.
     restore_s: float | None = None
+    # Tripped, and kept open for as long as the backend lists the home.
+    open_while_listed: bool = False
     trips: int = 0
     openings_s: tuple[float, ...] = ()
 
     @property
     def warning(self) -> bool:
         return self.grace_ends_s is not None
+
+    @property
+    def closes_s(self) -> float | None:
+        """When an open supply closes, if a time is set."""
+        return min((due_s for due_s in (self.reclose_s, self.restore_s) if due_s is not None), default=None)
 
     def openings_in_last_day(self, now_s: float) -> tuple[float, ...]:
         return tuple(time_s for time_s in self.openings_s if now_s - time_s < DAY_S)
