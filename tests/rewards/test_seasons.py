@@ -233,7 +233,7 @@ def test_retention_spares_an_unsettled_season_with_its_baseline_days(world):
 
     def tidy(now_ms):
         keeping = world.database.ask(what_to_keep, RetentionSettings(2, 2), now_ms)
-        while world.store.tidy(time.time_ns() // 10**6 + 120_000, keeping):
+        while world.store.maintain(time.time_ns() // 10**6 + 120_000, keeping):
             pass
         return world.store.count(0, START_MS), world.store.count(START_MS, END_MS)
 

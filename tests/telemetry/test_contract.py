@@ -26,9 +26,9 @@ def reading(meter, time_ms, current_a=1.0, **more):
     return Reading(meter, time_ms, (current_a,), (230.0,), current_a * 200, 1000.0, **more)
 
 
-def tidy(store, keeping):
+def maintain(store, keeping):
     later_ms = time.time_ns() // 1_000_000 + 120_000
-    while store.tidy(later_ms, keeping):
+    while store.maintain(later_ms, keeping):
         pass
 
 
@@ -36,7 +36,7 @@ def test_any_printable_id_stays_text(store):
     readings = [reading(meter, T0, float(i)) for i, meter in enumerate(AWKWARD_IDS)]
     store.write(readings)
     store.write_loads([NodeLoad(r.meter, T0, r.current_a[0], None, None, None) for r in readings])
-    tidy(store, Keeping(0))
+    maintain(store, Keeping(0))
     assert store.count(*ALWAYS) == len(readings)
     assert store.read(AWKWARD_IDS, *ALWAYS) == {r.meter: [r] for r in readings}
     for r in readings:
@@ -165,7 +165,7 @@ def test_long_charts_and_levels_are_the_same_once_the_readings_are_gone(store):
     three_days(store)
     before, stamps = answers(store), store.stamps(*ALWAYS)
     assert [(b.mean_a, b.peak_a) for b in before[0]] == [(2.5, 5), (8.5, 11), (14.5, 17)]
-    tidy(store, Keeping(T0 + 2 * DAY_MS + 1))
+    maintain(store, Keeping(T0 + 2 * DAY_MS + 1))
     assert (store.count(*ALWAYS), answers(store), store.stamps(*ALWAYS)) == (6, before, stamps)
     fine = store.history("m", T0 + DAY_MS, T0 + 3 * DAY_MS, 60_000)
     assert [b.mean_a for b in fine] == [7, 10, 12, 13, 14, 15, 16, 17]
@@ -173,22 +173,22 @@ def test_long_charts_and_levels_are_the_same_once_the_readings_are_gone(store):
 
 def test_a_late_reading_shows_at_once_and_outlives_removal(store):
     three_days(store)
-    tidy(store, Keeping(0))
+    maintain(store, Keeping(0))
     stamps = store.stamps(*ALWAYS)
     store.write([reading("m", T0 + 1, 9.0)])
     assert [slot for slot, stamp in store.stamps(*ALWAYS).items() if stamp != stamps[slot]] == [T0]
     late = answers(store)
     assert late[2]["m"][0] == Level(T0, 3.0, 3.0, 600.0, False)
     # Just written, so not yet summarised, and so not to be removed.
-    store.tidy(time.time_ns() // 1_000_000, Keeping(T0 + DAY_MS))
+    store.maintain(time.time_ns() // 1_000_000, Keeping(T0 + DAY_MS))
     assert store.count(T0, T0 + DAY_MS) == 7
-    tidy(store, Keeping(T0 + DAY_MS))
+    maintain(store, Keeping(T0 + DAY_MS))
     assert (store.count(T0, T0 + DAY_MS), answers(store)) == (0, late)
 
 
-def test_tidying_spares_what_is_needed_and_removes_old_summaries(store):
+def test_maintenance_spares_what_is_needed_and_removes_old_summaries(store):
     three_days(store)
-    tidy(store, Keeping(T0 + 9 * DAY_MS, [(T0 + DAY_MS + 5, T0 + DAY_MS + 6)], T0 + 2 * DAY_MS))
+    maintain(store, Keeping(T0 + 9 * DAY_MS, [(T0 + DAY_MS + 5, T0 + DAY_MS + 6)], T0 + 2 * DAY_MS))
     assert [store.count(T0 + day * DAY_MS, T0 + (day + 1) * DAY_MS) for day in range(3)] == [0, 6, 0]
     history, loads, _ = answers(store)
     assert [b.mean_a for b in history] == [b.load_a for b in loads] == [8.5, 14.5]

@@ -108,7 +108,7 @@ def test_every_meter_is_summarised_though_no_query_may_take_them_all(tmp_path, o
     with Influx(tmp_path, **limits) as server:
         store = opened(server.new_database())
         store.write([Reading(meter, slot_ms + k, (i + k,)) for i, meter in enumerate(meters) for k in (0, 2)])
-        while store.tidy(NOW_MS + DAY_MS, Keeping(NOW_MS)):
+        while store.maintain(NOW_MS + DAY_MS, Keeping(NOW_MS)):
             pass
         assert store.read(meters, *ALWAYS) == {}
         levels = store.levels(meters, slot_ms, slot_ms + SLOT_MS)

@@ -112,7 +112,7 @@ class Background:
             keeping = await asyncio.to_thread(
                 self._database.ask, what_to_keep, self._settings.retention, now_ms
             )
-            if not await asyncio.to_thread(self._store.tidy, now_ms, keeping):
+            if not await asyncio.to_thread(self._store.maintain, now_ms, keeping):
                 return
             await asyncio.sleep(2)
 

@@ -52,7 +52,7 @@ class Level(NamedTuple):
 
 
 class Keeping(NamedTuple):
-    """What tidying must leave: readings from a time on and in some spans before it, and summaries."""
+    """What maintenance must leave: readings from a time on and in some spans before it, and summaries."""
 
     readings_from_ms: int
     reading_spans: Sequence[tuple[int, int]] = ()
@@ -93,7 +93,7 @@ class TelemetryStore(Protocol):
         """Mean load and lowest limit of each bucket that has data."""
         ...
 
-    def tidy(self, now_ms: int, keeping: Keeping) -> bool:
+    def maintain(self, now_ms: int, keeping: Keeping) -> bool:
         """Do a short piece of summarising or removing. False means that there was nothing left to do."""
         ...
 

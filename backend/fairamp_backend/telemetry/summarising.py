@@ -67,10 +67,10 @@ class SummarisingStore(ABC):
     def stamps(self, start_ms: int, end_ms: int) -> dict[int, int]:
         return {slot.time_ms: slot.written for slot in self._slots(METERS, _floor(start_ms), end_ms)}
 
-    def tidy(self, now_ms: int, keeping: Keeping) -> bool:
+    def maintain(self, now_ms: int, keeping: Keeping) -> bool:
         deadline_s, worked = time.monotonic() + _PIECE_S, False
         for series in (NODES, METERS):
-            for _ in self._tidying(series, now_ms, keeping):
+            for _ in self._maintenance_steps(series, now_ms, keeping):
                 worked = True
                 if time.monotonic() > deadline_s:
                     return True
@@ -104,7 +104,7 @@ class SummarisingStore(ABC):
                 found.setdefault(name, {}).update((row[0], row) for row in rows)
         return {name: [rows[time_ms] for time_ms in sorted(rows)] for name, rows in found.items()}
 
-    def _tidying(self, series: Series, now_ms: int, keeping: Keeping) -> Iterator[None]:
+    def _maintenance_steps(self, series: Series, now_ms: int, keeping: Keeping) -> Iterator[None]:
         """Yields after each step. Whole UTC days are removed, once all of their slots are summarised."""
         slots = self._slots(series, 0, _floor(now_ms))
         for slot in reversed(slots):

@@ -61,7 +61,7 @@ async def measure(trial: Trial, folder: Path) -> tuple[Figures, dict[str, float]
 
 def _summarise(store: TelemetryStore) -> None:
     """Whatever the backend had not come to yet."""
-    while store.tidy(round(time.time() * 1000) + 2 * SLOT_MS, Keeping(0)):
+    while store.maintain(round(time.time() * 1000) + 2 * SLOT_MS, Keeping(0)):
         pass
 
 
