@@ -143,5 +143,5 @@ async def schedule_calls(
         return PlannedCalls(confirmed=body.confirm, scenario=scenario["name"], events=events)
 
     planned = await asyncio.to_thread(backend.database.run, schedule)
-    await backend.chores.catch_up()
+    await backend.live.catch_up()
     return planned

@@ -28,7 +28,6 @@ from fairamp_backend.api.guard import Context, Reader, Registrar
 from fairamp_backend.api.network_changes import change_network
 from fairamp_backend.api.views import MeterState
 from fairamp_backend.curtailment.topology.model import DEFAULT_FLOOR_A, Customer, CustomerClass, Phase
-from fairamp_backend.live.questions import Question
 from fairamp_backend.registry.changes import Changes
 from fairamp_backend.registry.network import Account, below, load_account, page_of_accounts
 from fairamp_backend.registry.schema import FOREVER_MS, customers, terms
@@ -94,7 +93,7 @@ async def list_customers(
     if gateway is not None:
         conditions.append(customers.c.gateway == gateway)
     if dark:
-        conditions.append(customers.c.meter.in_((await backend.worker.ask(Question(dark=_MOST_DARK))).dark))
+        conditions.append(customers.c.meter.in_(await backend.live.dark_meters(_MOST_DARK)))
     now_ms = backend.clock.now_ms()
     accounts, total = await asyncio.to_thread(
         backend.database.ask,
@@ -155,9 +154,7 @@ async def _detail(backend: Backend, meter: str) -> CustomerDetail:
 
 
 async def _described(backend: Backend, accounts: list[Account]) -> list[CustomerRecord]:
-    live = (
-        await backend.worker.ask(Question(meters=[account.customer.meter for account in accounts]))
-    ).meters
+    live = await backend.live.meters([account.customer.meter for account in accounts])
     return [
         CustomerRecord(
             **asdict(account.customer),

@@ -19,11 +19,10 @@ from fairamp_backend.api.fields import Page, Paging, PathId, QueryId, Time, to_m
 from fairamp_backend.api.guard import Context, Controller, Reader
 from fairamp_backend.api.views import CapCounts
 from fairamp_backend.database.rows import page
-from fairamp_backend.live.questions import Question
 from fairamp_backend.registry import events as stored
 from fairamp_backend.registry.schema import events
 from fairamp_backend.service.backend import Backend
-from fairamp_shared.errors import FairampError, InputError
+from fairamp_shared.errors import InputError
 
 router = APIRouter(tags=["events"])
 
@@ -37,10 +36,7 @@ async def preview_event(body: ProposedEvent, _: Reader, backend: Context) -> Eve
         if replaced.node != event.node:
             raise InputError(f'event "{body.replaces}" is on another node than the one that would replace it')
     await asyncio.to_thread(backend.database.ask, stored.check_event, event)
-    answer = await backend.worker.ask(Question(preview=event))
-    if answer.preview is None or "worker_silent" in answer.problems:
-        raise FairampError("no worker answers for this part of the network yet; try again in a moment")
-    return EventPreview.model_validate(answer.preview)
+    return EventPreview.model_validate(await backend.live.preview(event))
 
 
 @router.post("/events", status_code=201)
@@ -119,11 +115,11 @@ async def release_event(event: PathId, caller: Controller, backend: Context) -> 
 
 
 async def _in_effect(backend: Backend, event: str) -> ShortageEvent:
-    await backend.chores.catch_up()
+    await backend.live.catch_up()
     return await _followed(backend, event)
 
 
 async def _followed(backend: Backend, event: str) -> ShortageEvent:
     row = await asyncio.to_thread(backend.database.ask, stored.event_row, event)
-    answer = await backend.worker.ask(Question(events=[event]))
-    return describe_event(row, backend.clock.now_ms(), CapCounts.model_validate(answer.events[event]))
+    progress = await backend.live.event_progress(event)
+    return describe_event(row, backend.clock.now_ms(), CapCounts.model_validate(progress))

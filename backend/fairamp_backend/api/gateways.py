@@ -14,7 +14,7 @@ from fairamp_backend.api.fields import Page, Paging, PathId, Search, View, from_
 from fairamp_backend.api.guard import Admin, Context, Reader
 from fairamp_backend.api.idempotency import shown_once
 from fairamp_backend.database.rows import containing, page
-from fairamp_backend.live.questions import GatewayView, Question
+from fairamp_backend.live.views import GatewayView
 from fairamp_backend.registry import gateways as stored
 from fairamp_backend.registry.enrolment import enrol, withdraw_certificates
 from fairamp_backend.registry.network import accounts_at, to_account
@@ -92,9 +92,7 @@ async def list_gateways(
     if search:
         query = query.where(containing(search, gateways.c.id))
     if offline:
-        query = query.where(
-            gateways.c.id.in_((await backend.worker.ask(Question(offline=_MOST_OFFLINE))).offline)
-        )
+        query = query.where(gateways.c.id.in_(await backend.live.offline_gateways(_MOST_OFFLINE)))
     rows, total = await asyncio.to_thread(backend.database.ask, page, query, window.offset, window.limit)
     return Page(items=await _described(backend, rows), total=total)
 
@@ -122,7 +120,7 @@ async def enrol_gateway(gateway: PathId, caller: Admin, backend: Context) -> Enr
         return Enrolled(files=made.files, broker=made.broker, note=made.note)
 
     enrolled = await asyncio.to_thread(backend.database.run, change)
-    await backend.chores.catch_up()
+    await backend.live.catch_up()
     return enrolled
 
 
@@ -137,7 +135,7 @@ async def revoke_gateway(gateway: PathId, caller: Admin, backend: Context) -> No
         audit.record(db, now_ms, caller.name, "gateway.revoke", gateway)
 
     await asyncio.to_thread(backend.database.run, change)
-    await backend.chores.catch_up()
+    await backend.live.catch_up()
 
 
 async def _described(backend: Backend, rows: Sequence[Row[*tuple[Any, ...]]]) -> list[Gateway]:
@@ -149,7 +147,7 @@ async def _described(backend: Backend, rows: Sequence[Row[*tuple[Any, ...]]]) ->
         return {row[0]: row[1] for row in db.execute(query)}
 
     meters = await asyncio.to_thread(backend.database.ask, count_meters)
-    live = (await backend.worker.ask(Question(gateways=ids))).gateways
+    live = await backend.live.gateways(ids)
     return [_gateway(row, meters.get(row.id, 0), live.get(row.id)) for row in rows]
 
 

@@ -102,7 +102,7 @@ async def _import(
     if not preview:
         draft.check()
         await asyncio.to_thread(backend.database.run, apply)
-        await backend.chores.catch_up()
+        await backend.live.catch_up()
     return result
 
 

@@ -51,7 +51,7 @@ async def start_job(model: PathId, body: UploadedFile, caller: Analyst, backend:
 
     def add(db: Connection) -> int:
         now_ms = backend.clock.now_ms()
-        who = {"worker": backend.worker.name, "created_by": caller.name, "created_ms": now_ms}
+        who = {"worker": backend.live.worker_name, "created_by": caller.name, "created_ms": now_ms}
         job = records.add_job(db, model=model, files=names, options=order.options, **who)
         audit.record(db, now_ms, caller.name, "job.start", str(job), model)
         backend.jobs.prepare(job, order, uploads)

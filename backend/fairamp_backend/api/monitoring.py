@@ -16,7 +16,7 @@ from pydantic import BaseModel
 
 from fairamp_backend.api.guard import Context, ReaderInOutage
 from fairamp_backend.api.problems import RESPONSES
-from fairamp_backend.service.backend import Backend
+from fairamp_backend.live.views import WorkerMetrics
 
 router = APIRouter(tags=["monitoring"])
 
@@ -41,7 +41,7 @@ async def read_liveness() -> Liveness:
 
 @router.get("/readyz", responses={503: {"model": Readiness, "description": "A part is away."}})
 async def read_readiness(backend: Context, response: Response) -> Readiness:
-    problems = backend.worker.problems()
+    problems = await backend.live.problems()
     ready = Readiness(**{part: f"{part}_down" not in problems for part in Readiness.model_fields})
     response.status_code = 200 if all(dict(ready).values()) else 503
     return ready
@@ -54,35 +54,38 @@ async def read_metrics(_: ReaderInOutage, backend: Context) -> Response:
     """This worker's own figures, in Prometheus's text format."""
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(_WorkerMetrics(backend))
+    registry.register(
+        _WorkerMetrics(await backend.live.metrics(), await backend.live.problems(), backend.clock.now_ms())
+    )
     return Response(generate_latest(registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
 class _WorkerMetrics(Collector):
-    def __init__(self, backend: Backend) -> None:
-        self._backend = backend
+    def __init__(self, metrics: WorkerMetrics, problems: dict[str, str], now_ms: int) -> None:
+        self._metrics = metrics
+        self._problems = problems
+        self._now_ms = now_ms
 
     def collect(self) -> Iterator[Metric]:
-        worker = self._backend.worker
-        control = worker.control
-        system, caps = control.dispatcher.node_view(None), control.dispatcher.progress()
+        worker = self._metrics
+        system, caps = worker.system, worker.caps
         for name, meaning, count in (
             (
                 "readings_received",
                 "Valid readings received, repeats included.",
-                worker.uplink.received_readings,
+                worker.readings_received,
             ),
             (
                 "readings_written",
                 "Readings written to the store, repeats included.",
-                worker.ingest.stored_readings,
+                worker.readings_written,
             ),
-            ("cap_sets_published", "Sets of caps published, renewals included.", control.published_sets),
+            ("cap_sets_published", "Sets of caps published, renewals included.", worker.cap_sets_published),
         ):
             yield CounterMetricFamily(f"fairamp_{name}", meaning, count)
         for name, meaning, value in (
-            ("readings_waiting", "Readings queued for the store.", worker.ingest.waiting_readings),
-            ("trees", "Trees held.", len(control.plan.holding.roots)),
+            ("readings_waiting", "Readings queued for the store.", worker.readings_waiting),
+            ("trees", "Trees held.", worker.trees),
             ("meters", "Customers in those trees.", system.meters),
             ("meters_reporting", "Those that are not silent.", system.reporting),
             ("meters_dark", "Those with no supply.", system.dark),
@@ -93,16 +96,16 @@ class _WorkerMetrics(Collector):
             (
                 "step_age_seconds",
                 "Since the last control step.",
-                (self._backend.clock.now_ms() - control.stepped_ms) / 1000,
+                (self._now_ms - worker.stepped_ms) / 1000,
             ),
         ):
             if value is not None:
                 yield GaugeMetricFamily(f"fairamp_{name}", meaning, value)
         errors = CounterMetricFamily("fairamp_errors", "Errors, by kind.", labels=["kind"])
-        for kind, count in worker.errors.counts.items():
+        for kind, count in worker.errors.items():
             errors.add_metric([kind], count)
         yield errors
         problems = GaugeMetricFamily("fairamp_problem", "1 while this is wrong.", labels=["kind"])
         for kind in _PROBLEMS:
-            problems.add_metric([kind], kind in worker.problems())
+            problems.add_metric([kind], kind in self._problems)
         yield problems

@@ -18,4 +18,4 @@ async def change_network(
         audit.record(db, now_ms, by, action, subject, detail)
 
     await asyncio.to_thread(backend.database.run, change)
-    await backend.chores.catch_up()
+    await backend.live.catch_up()

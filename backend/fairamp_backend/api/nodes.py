@@ -14,7 +14,6 @@ from fairamp_backend.api.network_changes import change_network
 from fairamp_backend.api.views import NodeState
 from fairamp_backend.curtailment.topology.model import Node, NodeKind, Phase, Unit
 from fairamp_backend.database.rows import containing, page
-from fairamp_backend.live.questions import Question
 from fairamp_backend.registry.changes import Changes
 from fairamp_backend.registry.network import load_node, to_node
 from fairamp_backend.registry.schema import nodes
@@ -108,7 +107,7 @@ async def _described(backend: Backend, found: list[Node]) -> list[NetworkNode]:
         return {parent: count for parent, count in db.execute(query)}  # noqa: C416
 
     children = await asyncio.to_thread(backend.database.ask, count_children)
-    live = (await backend.worker.ask(Question(nodes=ids))).nodes
+    live = await backend.live.nodes(ids)
     return [
         NetworkNode(
             **msgspec.to_builtins(node),

@@ -44,10 +44,8 @@ async def release_everything(
     """
     now_ms = backend.clock.now_ms()
     until_ms = now_ms + round((order or ReleaseOrder.model_validate({})).pause_minutes * 60_000)
-    recorded = await backend.chores.release_all(Release(now_ms, until_ms, caller.name))
-    return Released(
-        limits_paused_until=from_ms(until_ms), sent=backend.worker.signals.connected, recorded=recorded
-    )
+    outcome = await backend.live.release_all(Release(now_ms, until_ms, caller.name))
+    return Released(limits_paused_until=from_ms(until_ms), sent=outcome.sent, recorded=outcome.recorded)
 
 
 @router.delete("/release", status_code=204)
@@ -59,4 +57,4 @@ async def resume_standing_limits(caller: Controller, backend: Context) -> None:
         audit.record(db, backend.clock.now_ms(), caller.name, "release.resume", "system")
 
     await asyncio.to_thread(backend.database.run, resume)
-    await backend.chores.catch_up()
+    await backend.live.catch_up()

@@ -15,7 +15,6 @@ from fairamp_backend.api.guard import Context, ReaderInOutage
 from fairamp_backend.api.views import CapCounts, NodeState
 from fairamp_backend.database.engine import DatabaseError
 from fairamp_backend.live.alarms import STANDING
-from fairamp_backend.live.questions import Question
 from fairamp_backend.live.schema import alarms
 from fairamp_backend.registry.events import unfinished
 from fairamp_backend.registry.schema import events
@@ -75,8 +74,8 @@ async def stream_status(_: ReaderInOutage, backend: Context) -> StreamingRespons
 
 
 async def _status(backend: Backend) -> Status:
-    answer = await backend.worker.ask(Question(count_online=True, worst=_WORST_NODES))
-    plan, now_ms = backend.worker.control.plan, backend.clock.now_ms()
+    answer = await backend.live.status(_WORST_NODES)
+    paused_until_ms, now_ms = answer.limits_paused_until_ms, backend.clock.now_ms()
     try:
         upcoming, counts = await asyncio.wait_for(asyncio.to_thread(backend.database.ask, _stored, now_ms), 3)
     except (DatabaseError, TimeoutError):
@@ -86,10 +85,10 @@ async def _status(backend: Backend) -> Status:
         simulated=backend.settings.simulated,
         system=NodeState.model_validate(answer.system),
         caps=CapCounts.model_validate(answer.caps),
-        worst_nodes=[NodeState.model_validate(view) for view in answer.worst],
-        gateways=len(plan.trusted),
+        worst_nodes=[NodeState.model_validate(view) for view in answer.worst_nodes],
+        gateways=answer.gateways,
         gateways_online=answer.gateways_online,
-        limits_paused_until=from_ms(plan.paused_until_ms) if plan.paused_until_ms > now_ms else None,
+        limits_paused_until=from_ms(paused_until_ms) if paused_until_ms > now_ms else None,
         problems=answer.problems,
         events=upcoming,
         alarms=counts,

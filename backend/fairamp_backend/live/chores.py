@@ -13,7 +13,7 @@ from fairamp_backend.live.causes import present_causes
 from fairamp_backend.live.load_history import load_point
 from fairamp_backend.live.ownership import resign
 from fairamp_backend.live.plan import Planner
-from fairamp_backend.live.questions import Question
+from fairamp_backend.live.queries import Status
 from fairamp_backend.live.release import Release, record_release
 from fairamp_backend.live.worker import Worker
 from fairamp_backend.telemetry.store import StoreError, TelemetryStore
@@ -86,7 +86,7 @@ class Chores:
     async def release_all(self, release: Release) -> bool:
         """Returns whether the release is on record yet. It is in effect either way."""
         self._releases.append(release)
-        await self._worker.ask(Question(release_and_pause_until_ms=release.paused_until_ms))
+        self._worker.release_everywhere(release)
         await self.catch_up()
         return release not in self._releases
 
@@ -131,9 +131,9 @@ class Chores:
         control = self._worker.control
         points = [load_point(view, control.stepped_ms) for view in control.node_views()]
         if control.plan.leads:
-            answer = await self._worker.ask(Question())
-            if "worker_silent" not in answer.problems:
-                points.append(load_point(answer.system, control.stepped_ms))
+            status, silent = await self._worker.ask(Status(worst_nodes=0))
+            if not silent:
+                points.append(load_point(status.system, control.stepped_ms))
         await asyncio.to_thread(self._store.write_loads, points)
 
     async def _forget_old_records(self) -> None:

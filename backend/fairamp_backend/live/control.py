@@ -2,15 +2,18 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from fairamp_backend.broker.link import Link
 from fairamp_backend.curtailment.dispatcher import Dispatcher
-from fairamp_backend.curtailment.results import CapChange, Condition, NodeView
+from fairamp_backend.curtailment.limits.budget import ApprovalRequest
+from fairamp_backend.curtailment.limits.events import Event
+from fairamp_backend.curtailment.results import CapChange, Condition, NodeView, Preview
 from fairamp_backend.curtailment.settings import ControlSettings
+from fairamp_backend.curtailment.topology.model import Limit
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.live.ownership import TreeState
-from fairamp_backend.live.plan import Plan
+from fairamp_backend.live.plan import Plan, share_of
 from fairamp_shared import codec, topics
 from fairamp_shared.clock import SteadyClock
 from fairamp_shared.errors import InputError
@@ -31,6 +34,7 @@ class ControlLoop:
         self.dispatcher = Dispatcher(Network(), settings)
         self.plan = Plan()
         self.conditions: list[Condition] = []
+        self.approval_requests: list[ApprovalRequest] = []
         self.stepped_ms = clock.now_ms()
         self.published_sets = 0
         self._clock, self._link, self._record = clock, link, record
@@ -77,6 +81,7 @@ class ControlLoop:
         now_ms, territory = self._clock.now_ms(), self.plan.territory
         decision = self.dispatcher.step(now_ms)
         self.stepped_ms, self.conditions, self._node_views = now_ms, decision.conditions, None
+        self.approval_requests = decision.approval_requests
         # To the dispatcher, a tree that was handed on looks removed; but its caps are not ours to lift.
         for gateway, cap_set in decision.cap_sets.items():
             if gateway not in territory.foreign_gateways:
@@ -90,6 +95,19 @@ class ControlLoop:
                 c for c in changes if territory.whole.gateway_of(c.meter) not in territory.foreign_gateways
             ]
         self._record(now_ms, changes)
+
+    def preview(self, event: Event) -> Preview | None:
+        """None if the event is on another worker's node."""
+        if event.node is not None and event.node not in self.dispatcher.network.nodes:
+            return None
+        return self.dispatcher.preview(share_of(event, self.plan.share), self._clock.now_ms())
+
+    def preview_standing(self, limits: Mapping[str, tuple[Limit, ...]]) -> Preview | None:
+        """None if all the nodes are other workers'."""
+        own = {node: each for node, each in limits.items() if node in self.dispatcher.network.nodes}
+        if not own:
+            return None
+        return self.dispatcher.preview_standing(own, self._clock.now_ms())  # type: ignore
 
     def node_views(self) -> list[NodeView]:
         """Of every node held, without the system's."""

@@ -1,9 +1,12 @@
 """Messages from gateways: checked, counted, and passed to whatever they concern."""
 
+from copy import copy
+
 from fairamp_backend.broker.link import Link
 from fairamp_backend.live.control import ControlLoop
 from fairamp_backend.live.ingest import Ingest
 from fairamp_backend.live.presence import Presence
+from fairamp_backend.live.views import GatewayView
 from fairamp_shared import codec, topics
 from fairamp_shared.clock import SteadyClock
 from fairamp_shared.logs import ErrorCounts
@@ -13,7 +16,13 @@ from fairamp_shared.wire import CapReport, Health, TimeReply, TimeRequest
 
 class Uplink:
     def __init__(
-        self, control: ControlLoop, ingest: Ingest, replies: Link, clock: SteadyClock, errors: ErrorCounts
+        self,
+        control: ControlLoop,
+        ingest: Ingest,
+        replies: Link,
+        clock: SteadyClock,
+        errors: ErrorCounts,
+        silent_after_ms: float,
     ) -> None:
         self.gateways: dict[str, Presence] = {}
         self.received_readings = 0
@@ -24,6 +33,7 @@ class Uplink:
             clock,
             errors,
         )
+        self._silent_after_ms = silent_after_ms
         self._meters: dict[str, set[str]] = {}
 
     def follow_plan(self) -> None:
@@ -37,6 +47,14 @@ class Uplink:
             self._meters.setdefault(customer.gateway, set()).add(customer.meter)
         for meter, node in territory.network.heads.items():
             self._meters.setdefault(str(node.head_gateway), set()).add(meter)
+
+    def online(self) -> set[str]:
+        now_ms = self._clock.now_ms()
+        return {g for g, presence in self.gateways.items() if presence.online(now_ms, self._silent_after_ms)}
+
+    def view(self, gateway: str) -> GatewayView:
+        presence = self.gateways[gateway]
+        return GatewayView(presence.online(self._clock.now_ms(), self._silent_after_ms), copy(presence))
 
     def has_meters(self, gateway: str) -> bool:
         return gateway in self._meters

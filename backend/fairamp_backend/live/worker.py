@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Coroutine
+from typing import TypeVar
 
 from fairamp_backend.broker.embedded import EmbeddedBroker
 from fairamp_backend.broker.link import Link
@@ -11,9 +12,11 @@ from fairamp_backend.live import peers
 from fairamp_backend.live.cap_record import CapRecord
 from fairamp_backend.live.control import ControlLoop
 from fairamp_backend.live.ingest import Ingest
-from fairamp_backend.live.plan import Plan, share_of
-from fairamp_backend.live.questions import Answer, GatewayView, Question, worst_first
+from fairamp_backend.live.plan import Plan
+from fairamp_backend.live.queries import Query
+from fairamp_backend.live.release import Release
 from fairamp_backend.live.uplink import Uplink
+from fairamp_backend.live.views import WorkerMetrics
 from fairamp_backend.telemetry.store import TelemetryStore
 from fairamp_shared import codec, topics
 from fairamp_shared.clock import SteadyClock
@@ -21,6 +24,8 @@ from fairamp_shared.logs import ErrorCounts
 from fairamp_shared.mqtt import BrokerSettings
 from fairamp_shared.topics import Channel
 from fairamp_shared.wire import Stored
+
+A = TypeVar("A")
 
 _SIGNALS = (Channel.CAP_REPORT, Channel.HEALTH, Channel.TIME_REQUEST)
 
@@ -50,8 +55,10 @@ class Worker:
         self.cap_record = CapRecord(database, self.errors)
         self.control = ControlLoop(settings, clock, self.signals, self.cap_record.add)
         self.ingest = Ingest(store, self._acknowledge, self.errors)
-        self.uplink = Uplink(self.control, self.ingest, self.signals, clock, self.errors)
-        self._peers = peers.Peers(name, self.signals, self._answer)
+        self.uplink = Uplink(
+            self.control, self.ingest, self.signals, clock, self.errors, self.silent_after_ms
+        )
+        self._peers = peers.Peers(name, self.signals, self._answer, self._release)
 
     def tasks(self, step_s: float) -> list[Coroutine[None, None, None]]:
         tasks = [self.signals.run(), self.bulk.run(), self.control.run(step_s), self.ingest.run()]
@@ -71,9 +78,27 @@ class Worker:
             filters = [f"{topics.ROOT}/{gateway}/{channel}" for gateway in gateways for channel in _SIGNALS]
             self.signals.listen_to([*filters, self._peers.filter])
 
-    async def ask(self, question: Question) -> Answer:
+    async def ask(self, query: Query[A]) -> peers.Combined[A]:
         """Of the whole system, whichever workers hold it."""
-        return await self._peers.ask(question, self.control.plan.holding.workers)
+        return await self._peers.ask(query, self.control.plan.holding.workers)
+
+    def release_everywhere(self, release: Release) -> None:
+        self._peers.order_release(release, self.control.plan.holding.workers)
+        self._release(release)
+
+    def metrics(self) -> WorkerMetrics:
+        control = self.control
+        return WorkerMetrics(
+            system=control.dispatcher.node_view(None),
+            caps=control.dispatcher.progress(),
+            trees=len(control.plan.holding.roots),
+            readings_received=self.uplink.received_readings,
+            readings_written=self.ingest.stored_readings,
+            readings_waiting=self.ingest.waiting_readings,
+            cap_sets_published=control.published_sets,
+            stepped_ms=control.stepped_ms,
+            errors=dict(self.errors.counts),
+        )
 
     def problems(self) -> dict[str, str]:
         problems = dict(self.chore_problems)
@@ -99,29 +124,8 @@ class Worker:
     def _acknowledge(self, gateway: str, stored: Stored) -> None:
         self.bulk.publish(topics.topic(gateway, Channel.STORED), codec.encode(stored))
 
-    def _answer(self, question: Question) -> Answer:
-        if question.release_and_pause_until_ms is not None:
-            self.control.release_all(question.release_and_pause_until_ms)
-        dispatcher, plan, now_ms = self.control.dispatcher, self.control.plan, self._clock.now_ms()
-        network, presences, event = plan.territory.network, self.uplink.gateways, question.preview
-        looked_at = (
-            presences if question.count_online or question.offline else presences.keys() & question.gateways
-        )
-        online = {gateway for gateway in looked_at if presences[gateway].online(now_ms, self.silent_after_ms)}
-        ours = event is not None and (event.node is None or event.node in network.nodes)
-        return Answer(
-            system=dispatcher.node_view(None),
-            caps=dispatcher.progress(),
-            gateways_online=len(online),
-            problems=self.problems(),
-            nodes={node: dispatcher.node_view(node) for node in question.nodes if node in network.nodes},
-            worst=worst_first(self.control.node_views(), question.worst) if question.worst else [],
-            meters={
-                meter: dispatcher.meter_view(meter) for meter in question.meters if meter in network.index
-            },
-            dark=dispatcher.dark_meters(question.dark) if question.dark else [],
-            gateways={g: GatewayView(g in online, presences[g]) for g in question.gateways if g in presences},
-            offline=sorted(presences.keys() - online)[: question.offline] if question.offline else [],
-            events={event_id: dispatcher.progress(event_id) for event_id in question.events},
-            preview=dispatcher.preview(share_of(event, plan.share), now_ms) if event and ours else None,
-        )
+    def _answer(self, query: Query[A]) -> A:
+        return query.answer(self)
+
+    def _release(self, release: Release) -> None:
+        self.control.release_all(release.paused_until_ms)

@@ -19,6 +19,7 @@ from fairamp_backend.database.engine import Database, open_database
 from fairamp_backend.foundation.data_folder import hold_folder, write_secret
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.live.chores import Chores
+from fairamp_backend.live.system import LiveSystem
 from fairamp_backend.live.worker import Worker
 from fairamp_backend.markets.jobs.runner import JobRunner
 from fairamp_backend.rewards.background import Background
@@ -42,7 +43,7 @@ class Backend:
     store: TelemetryStore
     broker: BrokerSettings
     worker: Worker
-    chores: Chores
+    live: LiveSystem
     jobs: JobRunner
     stopping: asyncio.Event = field(default_factory=asyncio.Event)
     failure: BaseException | None = None
@@ -89,7 +90,7 @@ async def open_backend(settings: BackendSettings) -> AsyncIterator[Backend]:
         stack.push_async_callback(chores.hand_over)
 
         jobs = JobRunner(folder / "jobs", worker.name, database, clock)
-        backend = Backend(settings, clock, database, store, broker, worker, chores, jobs)
+        backend = Backend(settings, clock, database, store, broker, worker, LiveSystem(worker, chores), jobs)
         stack.push_async_callback(backend.end_tasks)
         rewards = Background(
             settings, clock, database, store, worker.errors, lambda: worker.control.plan.leads

@@ -1,0 +1,79 @@
+"""Adding the workers' figures up to those of the whole system."""
+
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
+from msgspec import Struct
+from msgspec.structs import astuple
+
+from fairamp_backend.curtailment.results import STAGES, NodeView, Preview
+
+S = TypeVar("S", bound=Struct)
+
+
+def worst_first(views: Iterable[NodeView], most: int) -> list[NodeView]:
+    """By utilisation; nodes without a limit follow, by load."""
+
+    def rank(view: NodeView) -> tuple[bool, float, float]:
+        return view.utilisation is None, -(view.utilisation or 0), -(view.load_kw or 0)
+
+    return sorted(views, key=rank)[:most]
+
+
+def added(parts: Sequence[S]) -> S:
+    """Of structs whose fields are all counts or amounts."""
+    return type(parts[0])(*map(sum, zip(*map(astuple, parts), strict=True)))
+
+
+def _sum_of_known(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return sum(known) if known else None
+
+
+def _by_phase(values: Iterable[Sequence[float | None]]) -> tuple[float | None, ...]:
+    return tuple(map(_sum_of_known, zip(*values, strict=True)))
+
+
+def whole_system(parts: Sequence[NodeView]) -> NodeView:
+    loads = [part.load_a for part in parts if part.load_a is not None]
+    load_a = tuple(map(sum, zip(*loads, strict=True))) if loads else None
+    limit_a = _by_phase(part.limit_a for part in parts)
+    load_kw, limit_kw = (
+        _sum_of_known(part.load_kw for part in parts),
+        _sum_of_known(part.limit_kw for part in parts),
+    )
+    pairs = [*zip(load_a or (), limit_a, strict=False), (load_kw, limit_kw)]
+    return NodeView(
+        node=None,
+        load_a=load_a,
+        limit_a=limit_a,
+        headroom_a=_by_phase(part.headroom_a for part in parts),
+        load_kw=load_kw,
+        limit_kw=limit_kw,
+        headroom_kw=_sum_of_known(part.headroom_kw for part in parts),
+        utilisation=max((load / limit for load, limit in pairs if load is not None and limit), default=None),
+        events=tuple(sorted({event for part in parts for event in part.events})),
+        meters=sum(part.meters for part in parts),
+        reporting=sum(part.reporting for part in parts),
+        capped=sum(part.capped for part in parts),
+        dark=sum(part.dark for part in parts),
+        last_known_dark=sum(part.last_known_dark for part in parts),
+        suspect=sum(part.suspect for part in parts),
+        age_s=min((part.age_s for part in parts if part.age_s is not None), default=None),
+    )
+
+
+def whole_preview(parts: Sequence[Preview]) -> Preview:
+    kinds = {kind: None for part in parts for kind in part.classes}
+    return Preview(
+        load_a=sum(part.load_a for part in parts),
+        reduced_a=sum(part.reduced_a for part in parts),
+        reduced_kw=sum(part.reduced_kw for part in parts),
+        unresolved_a=sum(part.unresolved_a for part in parts),
+        stage=max((part.stage for part in parts if part.stage is not None), key=STAGES.index, default=None),
+        silent=sum(part.silent for part in parts),
+        classes={
+            kind: added([part.classes[kind] for part in parts if kind in part.classes]) for kind in kinds
+        },
+        needs_approval=any(part.needs_approval for part in parts),
+    )
