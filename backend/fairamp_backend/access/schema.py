@@ -24,6 +24,8 @@ tokens = Table(
     Column("created_ms", TIME_MS, nullable=False),
     Column("expires_ms", TIME_MS),
     Column("revoked_ms", TIME_MS),
+    # An actor of the audit trail. Null: the token was made on the backend's own machine.
+    Column("issued_by", Text),
 )
 
 sessions = Table(

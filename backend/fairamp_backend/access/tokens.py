@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, or_, select
 
+from fairamp_backend.access.persons import token_actor
 from fairamp_backend.access.roles import Caller, Scope, digest
 from fairamp_backend.access.schema import tokens
 from fairamp_backend.foundation.errors import NotFoundError
@@ -13,7 +14,12 @@ from fairamp_shared.ids import check_id
 
 
 def issue_token(
-    db: Connection, name: str, scopes: Iterable[Scope], now_ms: int, expires_ms: int | None = None
+    db: Connection,
+    name: str,
+    scopes: Iterable[Scope],
+    now_ms: int,
+    expires_ms: int | None = None,
+    by: str | None = None,
 ) -> tuple[str, str]:
     """The new token's id and its secret."""
     token_id, secret = secrets.token_hex(6), f"fairamp_{secrets.token_urlsafe(32)}"
@@ -25,6 +31,7 @@ def issue_token(
             scopes=sorted(set(scopes)),
             created_ms=now_ms,
             expires_ms=expires_ms,
+            issued_by=by,
         )
     )
     return token_id, secret
@@ -49,7 +56,7 @@ def token_caller(db: Connection, which: ColumnElement[bool], now_ms: int) -> Cal
     row = valid_token(db, which, now_ms)
     if row is None:
         return None
-    return Caller(f"token:{row.name}:{row.id}", frozenset(map(Scope, row.scopes)), row.expires_ms)
+    return Caller(token_actor(row.name, row.id), frozenset(map(Scope, row.scopes)), row.expires_ms)
 
 
 def bearer_caller(db: Connection, secret: str, now_ms: int) -> Caller | None:

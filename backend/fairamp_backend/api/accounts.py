@@ -126,7 +126,7 @@ def issue_token(body: NewToken, caller: Admin, backend: Context) -> IssuedToken:
     if expires_ms is not None and expires_ms <= now_ms:
         raise InputError("expires: is in the past")
     with backend.database.write() as db:
-        token_id, secret = tokens.issue_token(db, body.name, body.scopes, now_ms, expires_ms)
+        token_id, secret = tokens.issue_token(db, body.name, body.scopes, now_ms, expires_ms, caller.name)
         audit.record(
             db, now_ms, caller.name, "token.issue", token_id, f"{body.name}: {', '.join(body.scopes)}"
         )

@@ -10,7 +10,7 @@ from starlette.routing import compile_path
 from fairamp_backend.access.sessions import THROTTLE_WINDOW_S, SignInError, ThrottledError
 from fairamp_backend.api.fields import Problem
 from fairamp_backend.api.idempotency import Repeated
-from fairamp_backend.foundation.errors import ConflictError, NotFoundError
+from fairamp_backend.foundation.errors import ConflictError, ForbiddenError, NotFoundError
 from fairamp_shared.errors import FairampError, InputError
 
 RESPONSES: dict[int | str, dict[str, Any]] = {
@@ -18,7 +18,7 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
     for status, meaning in {
         400: "The body cannot be read.",
         401: "No valid token or session.",
-        403: "The caller lacks the scope, or the CSRF token.",
+        403: "The caller lacks the scope or the CSRF token, or would approve their own limit.",
         404: "No such thing.",
         409: "The present state does not allow it.",
         413: "The body is too large.",
@@ -32,6 +32,7 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
 _STATUS = (
     (SignInError, 401),
     (ThrottledError, 429),
+    (ForbiddenError, 403),
     (NotFoundError, 404),
     (ConflictError, 409),
     (InputError, 422),

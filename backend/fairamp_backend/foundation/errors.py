@@ -9,3 +9,7 @@ class NotFoundError(InputError):
 
 class ConflictError(InputError):
     """The request is well formed, but the present state does not allow it."""
+
+
+class ForbiddenError(InputError):
+    """Somebody else may do this, but not the caller."""

@@ -11,13 +11,14 @@ class Counter(StrEnum):
     NETWORK = "network"
     GATEWAYS = "gateways"
     EVENTS = "events"
+    SAFEGUARDS = "safeguards"
     FENCE = "fence"
     RELEASED_MS = "released_ms"
     PAUSED_UNTIL_MS = "paused_until_ms"
 
 
 def advance(db: Connection, counter: Counter, by: int = 1) -> int:
-    """This locks the counter until the transaction ends: do it first, and rival changes take turns."""
+    """This locks the counter until the transaction ends: do it first, and rival changes wait."""
     change = counters.update().where(counters.c.name == counter).values(value=counters.c.value + by)
     value: int = db.execute(change.returning(counters.c.value)).scalar_one()
     return value

@@ -33,7 +33,9 @@ def add_event(db: Connection, event: Event, name: str, by: str, now_ms: int) -> 
     if db.execute(select(func.count()).where(unfinished(now_ms))).scalar_one() >= MAX_UNFINISHED_EVENTS:
         raise ConflictError(f"there are {MAX_UNFINISHED_EVENTS:,} unfinished events, which is the limit")
     db.execute(
-        events.insert().values(**msgspec.to_builtins(event), name=name, created_by=by, created_ms=now_ms)
+        events.insert().values(
+            **msgspec.to_builtins(event), name=name, created_by=by, authors=[by], created_ms=now_ms
+        )
     )
 
 

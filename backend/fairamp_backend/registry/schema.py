@@ -1,8 +1,8 @@
 """Tables of the registry."""
 
-from sqlalchemy import JSON, BigInteger, Column, Double, ForeignKey, String, Table, Text
+from sqlalchemy import JSON, BigInteger, Boolean, Column, Double, ForeignKey, String, Table, Text, false
 
-from fairamp_backend.database.schema import ID, TIME_MS, metadata
+from fairamp_backend.database.schema import ID, SERIAL, TIME_MS, metadata
 
 FOREVER_MS = 2**62
 
@@ -22,6 +22,8 @@ nodes = Table(
     Column("limits", JSON, nullable=False),
     Column("head_meter", ID),
     Column("head_gateway", ID),
+    # The actors who have a hand in its standing limits, and so may not approve them.
+    Column("limit_authors", JSON),
 )
 
 gateways = Table(
@@ -57,6 +59,9 @@ terms = Table(
     Column("offer_a", Double, nullable=False),
     Column("floor_a", Double, nullable=False),
     Column("recorded_ms", TIME_MS, nullable=False),
+    Column("rating_a", Double),
+    # The rating is the default for a new customer, which nobody has confirmed.
+    Column("rating_assumed", Boolean, nullable=False, server_default=false()),
 )
 
 events = Table(
@@ -78,4 +83,40 @@ events = Table(
     Column("created_by", Text, nullable=False),
     # For an event on the whole system: each tree's share of the load when it started.
     Column("shares", JSON(none_as_null=True)),
+    # The actors who have a hand in the event as it stands, and so may not approve it.
+    Column("authors", JSON),
+)
+
+disconnection_budgets = Table(
+    "disconnection_budgets",
+    metadata,
+    Column("node", ID, primary_key=True),
+    Column("homes", BigInteger, nullable=False),
+    Column("share", Double, nullable=False),
+    Column("second_person", Boolean, nullable=False),
+    # An upgrade wrote this row, and no admin has chosen since.
+    Column("undecided", Boolean, nullable=False),
+)
+
+approvals = Table(
+    "approvals",
+    metadata,
+    Column("id", SERIAL, primary_key=True),
+    Column("node", ID),
+    Column("event", ID),
+    Column("homes", BigInteger, nullable=False),
+    Column("approved_by", Text, nullable=False),
+    Column("approved_ms", TIME_MS, nullable=False),
+    Column("until_ms", TIME_MS, nullable=False),
+)
+
+close_orders = Table(
+    "close_orders",
+    metadata,
+    Column("id", ID, primary_key=True),
+    Column("meter", ID, nullable=False),
+    Column("gateway", ID, nullable=False),
+    Column("ordered_by", Text, nullable=False),
+    Column("ordered_ms", TIME_MS, nullable=False),
+    Column("until_ms", TIME_MS, nullable=False),
 )
