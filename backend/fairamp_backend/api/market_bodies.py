@@ -6,13 +6,12 @@ from typing import Any
 
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field, StrictBool, ValidationError
-from sqlalchemy import Row
 
 from fairamp_backend.api.fields import Body, Label, View, from_ms
 from fairamp_backend.files import TableOptions, Upload
+from fairamp_backend.market_jobs.process import Order
+from fairamp_backend.market_jobs.records import Job, JobState
 from fairamp_backend.markets.fields import Kind, checked_options
-from fairamp_backend.markets.jobs.child import Order
-from fairamp_backend.markets.jobs.records import JobState
 from fairamp_backend.markets.model import Model
 from fairamp_shared.errors import InputError
 from fairamp_shared.settings import convert_settings
@@ -78,7 +77,7 @@ def job_request_schema() -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
 
 
-def read_order(model: Model, body: bytes) -> tuple[Order, dict[str, Upload], dict[str, str]]:
+def read_order(model: Model, body: bytes) -> tuple[Order, dict[str, Upload]]:
     try:
         given = _NewJob.model_validate_json(body)
         uploads = {
@@ -94,19 +93,16 @@ def read_order(model: Model, body: bytes) -> tuple[Order, dict[str, Upload], dic
     checked_options(model.options, given.options)
     convert_settings(given.reading, TableOptions, "reading")
     examples = model.example() if given.example else {}
-    names = {name: file.name for name, file in (examples | uploads).items()}
-    if strangers := names.keys() - {file.name for file in model.files}:
+    names = examples.keys() | uploads.keys()
+    if unknown := names - {file.name for file in model.files}:
         raise InputError(
-            f"files: {model.id} takes {', '.join(file.name for file in model.files)}, not {min(strangers)!r}"
+            f"files: {model.id} takes {', '.join(file.name for file in model.files)}, not {min(unknown)!r}"
         )
     if missing := [file for file in model.files if file.required and file.name not in names]:
         raise InputError(f'files: "{missing[0].name}" is missing: {missing[0].title}')
-    return (
-        Order(model.id, {name: str(path) for name, path in examples.items()}, given.options, given.reading),
-        uploads,
-        names,
-    )
+    example_paths = {name: str(path) for name, path in examples.items()}
+    return Order(model.id, example_paths, given.options, given.reading), uploads
 
 
-def describe_job(row: Row[*tuple[Any, ...]]) -> MarketJob:
-    return MarketJob(created=from_ms(row.created_ms), finished=from_ms(row.finished_ms), **row._mapping)
+def describe_job(job: Job) -> MarketJob:
+    return MarketJob(created=from_ms(job.created_ms), finished=from_ms(job.finished_ms), **vars(job))

@@ -5,10 +5,8 @@ from typing import Any
 
 import msgspec
 from fastapi import APIRouter, Response
-from sqlalchemy import Connection
 
 from fairamp_backend import reports
-from fairamp_backend.access import audit
 from fairamp_backend.api.fields import Page, Paging, PathId, PathNumber, QueryId
 from fairamp_backend.api.guard import Analyst, Context, Reader
 from fairamp_backend.api.market_bodies import (
@@ -19,13 +17,9 @@ from fairamp_backend.api.market_bodies import (
     read_order,
 )
 from fairamp_backend.api.uploads import UploadedFile
-from fairamp_backend.database.rows import page
-from fairamp_backend.foundation.errors import ConflictError, NotFoundError
+from fairamp_backend.foundation.errors import NotFoundError
+from fairamp_backend.market_jobs import records
 from fairamp_backend.markets.fields import options_of
-from fairamp_backend.markets.jobs import records
-from fairamp_backend.markets.jobs.records import JobState
-from fairamp_backend.markets.jobs.runner import MAX_WAITING_JOBS
-from fairamp_backend.markets.jobs.schema import market_jobs
 from fairamp_backend.markets.model import MODELS
 
 router = APIRouter(tags=["markets"])
@@ -45,30 +39,16 @@ async def list_models(_: Reader) -> list[MarketModel]:
 async def start_job(model: PathId, body: UploadedFile, caller: Analyst, backend: Context) -> MarketJob:
     if model not in MODELS:
         raise NotFoundError(f'there is no model "{model}"; there are {", ".join(MODELS)}')
-    if backend.jobs.waiting.qsize() >= MAX_WAITING_JOBS:
-        raise ConflictError(f"{MAX_WAITING_JOBS} jobs are waiting already; try again when one has ended")
-    order, uploads, names = await asyncio.to_thread(read_order, MODELS[model], body.data)
-
-    def add(db: Connection) -> int:
-        now_ms = backend.clock.now_ms()
-        who = {"worker": backend.live.worker_name, "created_by": caller.name, "created_ms": now_ms}
-        job = records.add_job(db, model=model, files=names, options=order.options, **who)
-        audit.record(db, now_ms, caller.name, "job.start", str(job), model)
-        backend.jobs.prepare(job, order, uploads)
-        return job
-
-    job = await asyncio.to_thread(backend.database.run, add)
-    backend.jobs.waiting.put_nowait(job)
+    backend.jobs.check_room()
+    order, uploads = await asyncio.to_thread(read_order, MODELS[model], body.data)
+    job = await backend.jobs.submit(order, uploads, caller.name)
     return describe_job(await asyncio.to_thread(backend.database.ask, records.load_job, job))
 
 
 @router.get("/market-jobs")
 def list_jobs(_: Reader, backend: Context, window: Paging, model: QueryId = None) -> Page[MarketJob]:
-    query = records.SUMMARIES.order_by(market_jobs.c.id.desc())
-    if model is not None:
-        query = query.where(market_jobs.c.model == model)
-    rows, total = backend.database.ask(page, query, window.offset, window.limit)
-    return Page(items=list(map(describe_job, rows)), total=total)
+    jobs, total = backend.database.ask(records.list_jobs, model, window.offset, window.limit)
+    return Page(items=list(map(describe_job, jobs)), total=total)
 
 
 @router.get("/market-jobs/{job}")
@@ -78,13 +58,7 @@ def read_job(job: PathNumber, _: Reader, backend: Context) -> MarketJob:
 
 @router.post("/market-jobs/{job}/cancel")
 def cancel_job(job: PathNumber, caller: Analyst, backend: Context) -> MarketJob:
-    now_ms = backend.clock.now_ms()
-    with backend.database.write() as db:
-        if records.update_unfinished(
-            db, market_jobs.c.id == job, state=JobState.CANCELLED, finished_ms=now_ms
-        ):
-            audit.record(db, now_ms, caller.name, "job.cancel", str(job))
-        return describe_job(records.load_job(db, job))
+    return describe_job(backend.database.run(records.cancel_job, job, caller.name, backend.clock.now_ms()))
 
 
 @router.get("/market-jobs/{job}/result", response_class=Response, responses=_JSON_OBJECT)

@@ -21,7 +21,7 @@ from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.live.chores import Chores
 from fairamp_backend.live.system import LiveSystem
 from fairamp_backend.live.worker import Worker
-from fairamp_backend.markets.jobs.runner import JobRunner
+from fairamp_backend.market_jobs.runner import JobRunner
 from fairamp_backend.rewards.background import Background
 from fairamp_backend.telemetry.opening import open_store
 from fairamp_backend.telemetry.store import TelemetryStore

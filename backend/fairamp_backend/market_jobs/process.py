@@ -34,7 +34,8 @@ def main(folder: Path) -> None:
 
     os.chdir(folder)
     order = msgspec.json.decode(Path("order.json").read_bytes(), type=Order)
-    model, files = MODELS[order.model], {name: Path(path) for name, path in order.files.items()}
+    model = MODELS[order.model]
+    files = {name: Path(path) for name, path in order.files.items()}
     try:
         inputs = Inputs(files, msgspec.convert(order.reading, TableOptions), show)
         outcome = model.run(inputs, checked_options(model.options, order.options))

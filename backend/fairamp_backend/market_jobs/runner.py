@@ -7,18 +7,18 @@ import re
 import shutil
 import sys
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import msgspec
-from sqlalchemy import Connection, select
 
 from fairamp_backend.database.engine import Database, DatabaseError
 from fairamp_backend.files import Upload
+from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.foundation.processes import last_words, start_child
-from fairamp_backend.live.schema import workers
-from fairamp_backend.markets.jobs.child import Order
-from fairamp_backend.markets.jobs.records import JobState, update_unfinished
-from fairamp_backend.markets.jobs.schema import OUTPUTS, market_jobs
+from fairamp_backend.market_jobs.process import Order
+from fairamp_backend.market_jobs.records import JobState, NewJob, add_job, fail_abandoned, update_job
+from fairamp_backend.market_jobs.schema import OUTPUTS
 from fairamp_shared.clock import SteadyClock
 
 log = logging.getLogger(__name__)
@@ -31,17 +31,35 @@ _LOOK_EVERY_S = 0.5
 
 class JobRunner:
     def __init__(self, folder: Path, worker: str, database: Database, clock: SteadyClock) -> None:
-        self.waiting: asyncio.Queue[int] = asyncio.Queue()
-        self._folder, self._worker, self._database, self._clock = folder.absolute(), worker, database, clock
+        self._waiting: asyncio.Queue[int] = asyncio.Queue()
+        self._folder = folder.absolute()
+        self._worker = worker
+        self._database = database
+        self._clock = clock
         shutil.rmtree(self._folder, ignore_errors=True)
-        database.run(self._fail_orphans, including_own=True)
+        self._fail_abandoned(just_started=True)
 
-    def prepare(self, job: int, order: Order, uploads: Mapping[str, Upload]) -> None:
-        """Write a job's inputs. Blocks. Then put its number in `waiting`."""
-        folder, files = self._folder / str(job), dict(order.files)
+    def check_room(self) -> None:
+        if self._waiting.qsize() >= MAX_WAITING_JOBS:
+            raise ConflictError(f"{MAX_WAITING_JOBS} jobs are waiting already; try again when one has ended")
+
+    async def submit(self, order: Order, uploads: Mapping[str, Upload], by: str) -> int:
+        """Store a job and queue it. Gives its number."""
+        names = {name: Path(path).name for name, path in order.files.items()}
+        names |= {name: upload.name for name, upload in uploads.items()}
+        new = NewJob(order.model, names, order.options, self._worker, by, self._clock.now_ms())
+        write_inputs = partial(self._write_inputs, order, uploads)
+        job = await asyncio.to_thread(self._database.run, add_job, new, write_inputs)
+        self._waiting.put_nowait(job)
+        return job
+
+    def _write_inputs(self, order: Order, uploads: Mapping[str, Upload], job: int) -> None:
+        folder = self._folder / str(job)
+        files = dict(order.files)
         for name, upload in uploads.items():
             # The user's own name, so that errors quote it; but never a path.
-            files[name] = f"{name}/{re.sub(r'[^0-9A-Za-z._ -]', '_', upload.name)[-100:].lstrip('.') or name}"
+            harmless = re.sub(r"[^0-9A-Za-z._ -]", "_", upload.name)[-100:].lstrip(".")
+            files[name] = f"{name}/{harmless or name}"
             (folder / name).mkdir(parents=True, exist_ok=True)
             (folder / files[name]).write_bytes(upload.data)
         folder.mkdir(parents=True, exist_ok=True)
@@ -50,10 +68,10 @@ class JobRunner:
     async def run(self) -> None:
         while True:
             try:
-                job = await asyncio.wait_for(self.waiting.get(), 60)
+                job = await asyncio.wait_for(self._waiting.get(), 60)
             except TimeoutError:
                 with contextlib.suppress(DatabaseError):
-                    await asyncio.to_thread(self._database.run, self._fail_orphans)
+                    await asyncio.to_thread(self._fail_abandoned)
                 continue
             folder = self._folder / str(job)
             try:
@@ -69,12 +87,12 @@ class JobRunner:
     async def _carry_out(self, job: int, folder: Path) -> dict[str, object]:
         if not await self._update(job, state=JobState.RUNNING):
             return {}
-        child = await start_child(
-            [sys.executable, "-P", "-m", f"{__package__}.child", folder], folder / "log"
+        process = await start_child(
+            [sys.executable, "-P", "-m", f"{__package__}.process", folder], folder / "log"
         )
         try:
             async with asyncio.timeout(MAX_RUN_S):
-                while child.returncode is None:
+                while process.returncode is None:
                     # A cancellation may come through any worker, so it is looked for in the database.
                     if not await self._update(job, progress=_progress(folder)):
                         return {}
@@ -83,28 +101,19 @@ class JobRunner:
             return {"state": JobState.FAILED, "problem": f"it ran for longer than {MAX_RUN_S // 3600} hours"}
         finally:
             with contextlib.suppress(ProcessLookupError):
-                child.kill()
-            await child.wait()
-        return await asyncio.to_thread(_ending, folder, child.returncode)
+                process.kill()
+            await process.wait()
+        return await asyncio.to_thread(_ending, folder, process.returncode)
 
     async def _update(self, job: int, **values: object) -> bool:
-        def change(db: Connection) -> bool:
-            return update_unfinished(db, market_jobs.c.id == job, **values)
-
         while True:
             try:
-                return await asyncio.to_thread(self._database.run, change)
+                return await asyncio.to_thread(lambda: self._database.run(update_job, job, **values))
             except DatabaseError:
                 await asyncio.sleep(2)
 
-    def _fail_orphans(self, db: Connection, including_own: bool = False) -> None:
-        own, lost = market_jobs.c.worker == self._worker, market_jobs.c.worker.not_in(select(workers.c.id))
-        ending = {
-            "state": JobState.FAILED,
-            "problem": "its backend stopped",
-            "finished_ms": self._clock.now_ms(),
-        }
-        update_unfinished(db, own | lost if including_own else ~own & lost, **ending)
+    def _fail_abandoned(self, just_started: bool = False) -> None:
+        self._database.run(fail_abandoned, self._worker, self._clock.now_ms(), just_started)
 
 
 def _progress(folder: Path) -> float:
