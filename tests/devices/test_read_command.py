@@ -39,6 +39,8 @@ async def test_the_program_prints_the_json_of_the_contract(server):
         "export_wh": None,
         "reactive_var": 0,
         "problems": [],
+        "direction_unsure": False,
+        "clock_stopped": False,
     }
 
 

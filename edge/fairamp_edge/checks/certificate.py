@@ -64,8 +64,9 @@ def _read(cert_file: Path, key_file: Path) -> dict[str, Any]:
     server.verify_mode = ssl.CERT_REQUIRED
     server.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN | _NO_CHECK_TIME
     up, down = ssl.MemoryBIO(), ssl.MemoryBIO()
-    ends = client.wrap_bio(down, up), server.wrap_bio(up, down, server_side=True)
-    for end in ends * 4:
+    client_end = client.wrap_bio(down, up)
+    server_end = server.wrap_bio(up, down, server_side=True)
+    for end in (client_end, server_end) * 4:
         with contextlib.suppress(ssl.SSLWantReadError):
             end.do_handshake()
-    return ends[1].getpeercert() or {}
+    return server_end.getpeercert() or {}

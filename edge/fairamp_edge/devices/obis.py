@@ -28,12 +28,14 @@ def current_code(phase: int) -> Code:
 
 
 def count_phases(found: Mapping[Code, object]) -> int:
-    return 3 if any(code[0] > _PHASES[1] for code in found) else 1
+    _, second_phase, _ = _PHASES
+    return 3 if any(quantity > second_phase for quantity, _, _ in found) else 1
 
 
 def is_redundant(code: Code, found: Mapping[Code, object]) -> bool:
     """A tariff's counter says nothing more where the meter has the total."""
-    return code[2] != 0 and (code[0], code[1], 0) in found
+    quantity, processing, tariff = code
+    return tariff != 0 and (quantity, processing, 0) in found
 
 
 def by_slot(found: Mapping[Code, float | None]) -> dict[Slot, float | None]:

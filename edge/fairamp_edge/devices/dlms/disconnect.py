@@ -18,11 +18,11 @@ class DisconnectControl:
         self._session = session
 
     async def is_on(self) -> bool:
-        async with self._session.turn():
+        async with self._session.associated():
             return bool(await self._get(_OUTPUT_STATE))
 
     async def turn(self, on: bool) -> None:
-        async with self._session.turn():
+        async with self._session.associated():
             mode = await self._get(_CONTROL_MODE)
             if not on:
                 if mode not in _RECONNECTS_REMOTELY:
@@ -42,11 +42,11 @@ class DisconnectControl:
                 )
 
     async def undo_limiter_trip(self) -> None:
-        async with self._session.turn():
-            if (
-                await self._get(_CONTROL_STATE) == _READY
-                and (mode := await self._get(_CONTROL_MODE)) in _NO_MANUAL_OFF
-            ):
+        async with self._session.associated():
+            if await self._get(_CONTROL_STATE) != _READY:
+                return
+            mode = await self._get(_CONTROL_MODE)
+            if mode in _NO_MANUAL_OFF:
                 await self._leave_ready(mode)
 
     async def _leave_ready(self, mode: float) -> None:

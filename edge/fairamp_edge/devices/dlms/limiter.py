@@ -29,7 +29,7 @@ class DlmsLimiter:
     async def limit(self, cap_a: float, seconds: float) -> None:
         session = self._session
         voltages_v = [volts or NOMINAL_VOLTAGE_V for volts in (await self._meter.read()).voltage_v]
-        async with session.turn():
+        async with session.associated():
             threshold = await self._threshold(cap_a, voltages_v)
             groups = (await session.get(LIMITER, _GROUPS)).items()
             if not groups:
@@ -47,7 +47,7 @@ class DlmsLimiter:
         )
 
     async def lift(self) -> None:
-        async with self._session.turn():
+        async with self._session.associated():
             if (await self._session.get(LIMITER, _ACTIVE)).number():
                 group, _, _ = (await self._session.get(LIMITER, _PROFILE)).items(3)
                 await self._start_profile(group, 0)

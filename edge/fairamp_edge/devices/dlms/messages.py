@@ -12,6 +12,7 @@ DLMS_ARC = bytes.fromhex("6085740508")
 GET_SET_ACTION, LISTS = 0x000019, 0x000200
 # Invoke id 1, confirmed, high priority. One request is open at a time, so the id need not vary.
 _INVOKE = 0xC1
+_RETURNS_DATA = b"\x01\x00"
 
 
 class Cosem(NamedTuple):
@@ -87,7 +88,12 @@ def get_request(members: Sequence[bytes]) -> bytes:
 def parse_get_reply(reply: bytes, count: int) -> list[Data | int]:
     """Each attribute's data, or the number of the reason why it was not given."""
     reader = _after(reply, bytes([0xC4, 1, _INVOKE] if count == 1 else [0xC4, 3, _INVOKE, count]))
-    return [reader.byte() if reader.byte() else reader.data() for _ in range(count)]
+    return [_data_or_reason(reader) for _ in range(count)]
+
+
+def _data_or_reason(reader: Reader) -> Data | int:
+    refused = reader.byte()
+    return reader.byte() if refused else reader.data()
 
 
 def set_request(member: bytes, value: Data) -> bytes:
@@ -105,7 +111,10 @@ def action_request(member: bytes, argument: Data) -> bytes:
 def parse_action_reply(reply: bytes) -> tuple[int, Data | None]:
     reader = _after(reply, bytes([0xC7, 1, _INVOKE]))
     result = reader.byte()
-    return result, reader.data() if reader.rest[:2] == b"\x01\x00" and reader.take(2) else None
+    if not reader.rest.startswith(_RETURNS_DATA):
+        return result, None
+    reader.take(len(_RETURNS_DATA))
+    return result, reader.data()
 
 
 def _after(reply: bytes, start: bytes) -> Reader:

@@ -33,7 +33,7 @@ class DlmsMeter:
         self._survey_at_s = 0.0
 
     async def read(self) -> Sample:
-        async with self._session.turn():
+        async with self._session.associated():
             if not self._scales or monotonic_s() >= self._survey_at_s:
                 self._scales = await self._survey()
                 self._survey_at_s = monotonic_s() + SURVEY_AFTER_S

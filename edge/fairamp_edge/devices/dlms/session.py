@@ -41,7 +41,7 @@ class DeclinedError(DeviceError):
 
 
 class Session:
-    """Requests go inside `async with session.turn()`."""
+    """Requests go inside `async with session.associated()`."""
 
     def __init__(
         self, source: DlmsSource, password: bytes | None, protect: "Callable[[], Protection] | None"
@@ -49,7 +49,7 @@ class Session:
         self._source, self._password, self._protect = source, password, protect
         self._line = TcpLine(*host_and_port(source.tcp, DLMS_PORT))
         self.name = self._line.name
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._protection: Protection | None = None
         self._per_request = 1
         self._rejection = ""
@@ -59,8 +59,8 @@ class Session:
         self._line.close()
 
     @asynccontextmanager
-    async def turn(self) -> AsyncIterator[None]:
-        async with self._turn:
+    async def associated(self) -> AsyncIterator[None]:
+        async with self._lock:
             try:
                 if not self._line.is_open:
                     await self._associate()

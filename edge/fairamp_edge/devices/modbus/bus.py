@@ -1,4 +1,4 @@
-"""One RS-485 bus or TCP connection, on which any number of devices take turns."""
+"""One RS-485 bus or TCP connection, which any number of devices share."""
 
 import asyncio
 from dataclasses import dataclass, field
@@ -30,7 +30,7 @@ class NoReplyError(DeviceError):
 
 @dataclass
 class _Device:
-    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     misses: int = 0
     rests_until_s: float = 0.0
     owes_reply: bool = False
@@ -41,7 +41,7 @@ class Bus:
     def __init__(self, settings: OnModbus) -> None:
         self._settings = settings
         self._devices: dict[int, _Device] = {}
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._misses_in_a_row = 0
         self._reserved_until_s = 0.0
 
@@ -67,7 +67,7 @@ class Bus:
     async def ask(self, request: ModbusPDU) -> ModbusPDU:
         """The reply, which may be a Modbus exception."""
         device = self._devices[request.dev_id]
-        async with device.turn:
+        async with device.lock:
             if monotonic_s() < device.rests_until_s:
                 raise DeviceError(self._silence(request.dev_id))
             if device.owes_reply:
@@ -80,7 +80,7 @@ class Bus:
             return await self._exchange(device, request)
 
     async def _exchange(self, device: _Device, request: ModbusPDU) -> ModbusPDU:
-        async with self._turn:
+        async with self._lock:
             if not self._line.is_open:
                 await self._line.open(self._timeout_s)
             try:

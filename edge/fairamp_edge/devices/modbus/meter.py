@@ -29,8 +29,12 @@ def plan_reads(layout: Layout) -> list[Block]:
     for end in range(1, len(spans) + 1):
         starts = [start for start in range(end) if len(extent(spans[start:end])) <= layout.most_per_read]
         plans = [[*best[start], spans[start:end]] for start in starts]
-        best.append(min(plans, key=lambda plan: (len(plan), sum(len(extent(block)) for block in plan))))
+        best.append(min(plans, key=_requests_and_words))
     return best[-1]
+
+
+def _requests_and_words(plan: list[Block]) -> tuple[int, int]:
+    return len(plan), sum(len(extent(block)) for block in plan)
 
 
 def extent(block: Block) -> range:
@@ -41,8 +45,12 @@ def split(block: Block) -> list[Block]:
     """Two smaller reads, parted at the widest gap, where the registers that the meter lacks likely are."""
     if len(block) == 1:
         return []
-    middle = len(block) / 2
-    at = max(range(1, len(block)), key=lambda at: (block[at].start - block[at - 1].stop, -abs(at - middle)))
+
+    def widest_then_most_central(at: int) -> tuple[int, float]:
+        gap = block[at].start - block[at - 1].stop
+        return gap, -abs(at - len(block) / 2)
+
+    at = max(range(1, len(block)), key=widest_then_most_central)
     return [block[:at], block[at:]]
 
 

@@ -12,12 +12,19 @@ NumberType = Literal["i16", "u16", "i32", "u32", "i64", "u64", "f32", "f64"]
 NoValue = Literal["largest", "smallest", "high_word_7fff"]
 Words = Mapping[int, int]
 
-FORMATS = {
-    name: struct.Struct(f">{code}")
-    for name, code in zip(("i16", "u16", "i32", "u32", "i64", "u64", "f32", "f64"), "hHiIqQfd", strict=True)
+_STRUCT_CODES = {
+    "i16": "h",
+    "u16": "H",
+    "i32": "i",
+    "u32": "I",
+    "i64": "q",
+    "u64": "Q",
+    "f32": "f",
+    "f64": "d",
 }
+FORMATS = {name: struct.Struct(f">{code}") for name, code in _STRUCT_CODES.items()}
 _WORDS = {count: struct.Struct(f">{count}H") for count in (1, 2, 4)}
-_MAINS_V = (50, 500)
+_LEAST_MAINS_V, _MOST_MAINS_V = 50, 500
 
 
 class Field(NamedTuple):
@@ -48,9 +55,10 @@ def decode(layout: Layout, words: Words) -> Sample:
     values = {field.slot: _value(field, words, layout.low_word_first) for field in layout.fields}
     for field in layout.fields:
         value = values[field.slot]
-        if field.slot[0] == "voltage" and value is not None and not is_plausible("voltage", value):
+        quantity, _ = field.slot
+        if quantity == "voltage" and value is not None and not is_plausible("voltage", value):
             swapped = _value(field, words, not layout.low_word_first)
-            if swapped is not None and _MAINS_V[0] <= swapped <= _MAINS_V[1]:
+            if swapped is not None and _LEAST_MAINS_V <= swapped <= _MOST_MAINS_V:
                 # The other values are then scrambled too, and some would pass for true.
                 problem = (
                     f"{describe(field.slot, value)} is implausible; the likely cause is the word order, as "
@@ -64,7 +72,7 @@ def decode(layout: Layout, words: Words) -> Sample:
 def _value(field: Field, words: Words, low_word_first: bool) -> float | None:
     try:
         own = [words[address] for address in field.addresses]
-        exponent = 0 if field.exponent_at is None else (words[field.exponent_at] ^ 0x8000) - 0x8000
+        exponent = 0 if field.exponent_at is None else _signed_word(words[field.exponent_at])
     except KeyError:
         return None
     if low_word_first:
@@ -80,6 +88,10 @@ def _value(field: Field, words: Words, low_word_first: bool) -> float | None:
     if field.type == "f32":
         number = _as_displayed(number)
     return number * field.scale * 10.0**exponent
+
+
+def _signed_word(word: int) -> int:
+    return word - 0x10000 if word >= 0x8000 else word
 
 
 def _means_no_value(field: Field, number: float, high_word: int) -> bool:

@@ -19,20 +19,20 @@ class P1Meter:
         self._source = source
         self._line = _line(source)
         self._line.on_received = self._take_telegram
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._newest: bytes | None = None
         self._newest_at_s = 0.0
         self._last_stamp: str | None = None
-        self._trouble: str | None = None
+        self._last_failure: str | None = None
 
     def close(self) -> None:
         self._line.close()
 
     async def read(self) -> Sample:
-        async with self._turn:
+        async with self._lock:
             if not self._line.is_open:
                 await self._line.open(self._source.timeout_s)
-            self._trouble = None
+            self._last_failure = None
             asked_at_s = monotonic_s()
             try:
                 async with asyncio.timeout(self._source.timeout_s):
@@ -42,7 +42,7 @@ class P1Meter:
             except TimeoutError:
                 # A bridge that lost power does not close its connection.
                 self._line.close()
-                cause = self._trouble or self._likely_cause(heard=self._line.received_at_s > asked_at_s)
+                cause = self._last_failure or self._likely_cause(heard=self._line.received_at_s > asked_at_s)
                 raise DeviceError(
                     f"{self._line.name}: no fresh P1 telegram within {self._source.timeout_s:g} s; {cause}"
                 ) from None
@@ -58,10 +58,10 @@ class P1Meter:
         try:
             sample, stamp = parse_telegram(raw, self._source.phases)
         except DamagedTelegramError as error:
-            self._trouble = f"the last one {error}; check the cable"
+            self._last_failure = f"the last one {error}; check the cable"
             return None
         if stamp is not None and stamp == self._last_stamp:
-            self._trouble = "the same time stamp keeps coming, so the bridge may have lost the meter"
+            self._last_failure = "the same time stamp keeps coming, so the bridge may have lost the meter"
             return None
         self._last_stamp = stamp
         return sample
