@@ -160,13 +160,13 @@ class Rig:
 
     def act(self, effects):
         for order in effects.orders:
-            self._obey(order)
+            self._carry_out(order)
         for topic, payload, _ in effects.messages:
             self._hear(topics.parse(topic)[1], payload)
         self.notices += [codec.decode(notice.payload, wire.HomeNotice) for notice in effects.home_notices]
         return bool(effects.orders)
 
-    def _obey(self, order):
+    def _carry_out(self, order):
         home = self.homes[order.meter]
         if home.dead:
             self.gateway.order_failed(order, "no answer")

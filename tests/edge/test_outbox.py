@@ -45,7 +45,7 @@ def test_a_thousand_readings_over_five_reconnects_are_each_stored_once():
         assert not rig.gateway.outbox.is_empty
     drain(rig)
     assert len(rig.stored) == delivered + 1000
-    assert rig.gateway.outbox.shelf.dropped_readings == 0
+    assert rig.gateway.outbox.inventory.dropped_readings == 0
 
 
 def test_live_readings_go_out_at_once_while_nothing_is_acknowledged():

@@ -37,7 +37,7 @@ def check_readings(world):
         recorded = (
             site.recorded_before
             + site.core.outbox.recorded_readings
-            - site.core.outbox.shelf.waiting_readings
+            - site.core.outbox.inventory.waiting_readings
         )
         # A power cut takes what the card had not synced.
         assert stored >= recorded or site.boots > 0, "a reading was lost"

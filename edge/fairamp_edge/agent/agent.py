@@ -5,8 +5,8 @@ import logging
 from collections.abc import Callable, Coroutine
 from random import Random
 
+from fairamp_edge.agent.host import notify_systemd
 from fairamp_edge.agent.link import Link, Listener
-from fairamp_edge.agent.machine import notify_systemd
 from fairamp_edge.agent.wiring import Wiring
 from fairamp_edge.config import GatewaySettings
 from fairamp_edge.core.effects import Effects, Host, Order, SwitchOrder
@@ -21,13 +21,15 @@ log = logging.getLogger("fairamp.edge")
 TICK_S = 0.1
 _WATCHDOG_S = 1.0
 # At a stop: how long to wait for acknowledgements, and for the next relay to close.
-_DELIVER_S, _RESTORE_S = 3.0, 10.0
+_DELIVER_S = 3.0
+_RESTORE_S = 10.0
 
 
 class Agent:
     def __init__(self, settings: GatewaySettings, host: Host, wired: dict[str, Wiring]) -> None:
         self.gateway = gateway = Gateway(settings, host, Random())
-        self._settings, self._wired = settings, wired
+        self._settings = settings
+        self._wired = wired
         self._tasks: set[asyncio.Task[None]] = set()
         self._crash: BaseException | None = None
         self._fed_s = 0.0
@@ -71,7 +73,7 @@ class Agent:
         if left := self.gateway.unrestored:
             names = ", ".join(left[:20]) + (", ..." if len(left) > 20 else "")
             raise FairampError(f"could not restore the switches of {names}; the next start tries again")
-        waiting = self.gateway.outbox.shelf.waiting_readings
+        waiting = self.gateway.outbox.inventory.waiting_readings
         log.info("gateway %s has stopped; %d readings wait in its outbox", self._settings.gateway, waiting)
 
     async def _restore_and_deliver(self) -> None:
@@ -83,7 +85,8 @@ class Agent:
             await self._cycle()
             now_s = monotonic_s()
             if len(gateway.unrestored) < left:
-                left, progress_s = len(gateway.unrestored), now_s
+                left = len(gateway.unrestored)
+                progress_s = now_s
             restoring = left and now_s - progress_s < _RESTORE_S
             if not (restoring or (gateway.could_deliver and now_s - began_s < _DELIVER_S)):
                 return
@@ -97,7 +100,7 @@ class Agent:
 
     def _act(self, effects: Effects) -> None:
         for order in effects.orders:
-            self._start(self._obey(order))
+            self._start(self._carry_out(order))
         self._uplink.send(effects.messages)
         self._home_link.send(effects.home_notices)
 
@@ -113,8 +116,9 @@ class Agent:
             # All meters keep one beat, so that their readings share a batch.
             await asyncio.sleep(poll_s - (monotonic_s() - self.gateway.started_s) % poll_s + 0.001)
 
-    async def _obey(self, order: Order) -> None:
-        wiring, is_on = self._wired[order.meter], True
+    async def _carry_out(self, order: Order) -> None:
+        wiring = self._wired[order.meter]
+        is_on = True
         try:
             if isinstance(order, SwitchOrder):
                 switch = wiring.switches[order.switch]

@@ -20,7 +20,8 @@ log = logging.getLogger("fairamp.edge")
 _QUEUE = 2000
 # Publishes that may await the broker's answer together, so that a long round trip does not set the pace.
 _SENDERS = 8
-_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1.0, 30.0
+_FIRST_PAUSE_S = 1.0
+_LONGEST_PAUSE_S = 30.0
 
 
 @dataclass
@@ -38,7 +39,10 @@ class Link:
     def __init__(
         self, broker: mqtt.BrokerSettings, client_id: str, listener: Listener, errors: ErrorCounts
     ) -> None:
-        self._broker, self._client_id, self._listener, self._errors = broker, client_id, listener, errors
+        self._broker = broker
+        self._client_id = client_id
+        self._listener = listener
+        self._errors = errors
         self._name = f"{broker.host}:{broker.port}"
         self._queue: asyncio.Queue[Publish] | None = None
 

@@ -7,7 +7,7 @@ import logging
 import time
 from pathlib import Path
 
-from fairamp_edge.agent.machine import AlreadyRunningError, claim_host
+from fairamp_edge.agent.host import AlreadyRunningError, claim_host
 from fairamp_edge.agent.wiring import Wiring, wire
 from fairamp_edge.checks.certificate import check_certificate
 from fairamp_edge.checks.finding import Finding

@@ -6,7 +6,7 @@ import signal
 from pathlib import Path
 
 from fairamp_edge.agent.agent import Agent
-from fairamp_edge.agent.machine import claim_host
+from fairamp_edge.agent.host import claim_host
 from fairamp_edge.agent.wiring import wire
 from fairamp_edge.config import GatewaySettings
 from fairamp_edge.devices.hardware import Devices

@@ -21,29 +21,36 @@ class Backlog:
     """Goes round the outbox from oldest to newest, so that a batch that is never stored blocks no other."""
 
     def __init__(self, outbox: Outbox, readings_per_s: float, random: Random) -> None:
-        self._outbox, self._readings_per_s, self._random = outbox, readings_per_s, random
+        self._outbox = outbox
+        self._readings_per_s = readings_per_s
+        self._random = random
         # Batches whose acknowledgement may still come, oldest first: when each was sent, and its readings.
         self._in_flight: dict[Key, tuple[float, int]] = {}
         self._window: set[Key] = set()
         self._after = _START
         self._next_s = self._paused_until_s = -math.inf
-        self._silences = 0
+        self._timeouts = 0
 
     def connected(self, now_s: float) -> None:
         self._in_flight.clear()
         self._window.clear()
-        self._after, self._silences, self._paused_until_s = _START, 0, -math.inf
+        self._after = _START
+        self._timeouts = 0
+        self._paused_until_s = -math.inf
         self._next_s = now_s + self._random.uniform(0, START_JITTER_S)
 
-    def hurry(self, now_s: float) -> None:
+    def stop_pacing(self, now_s: float) -> None:
         """The agent is stopping: only the window limits what is left."""
-        self._readings_per_s, self._next_s, self._paused_until_s = math.inf, now_s, now_s
+        self._readings_per_s = math.inf
+        self._next_s = now_s
+        self._paused_until_s = now_s
 
     def sent(self, batch: Batch, now_s: float) -> None:
         self._in_flight[batch.stream, batch.seq] = now_s, batch.readings
 
     def acknowledged(self, stored: Stored) -> None:
-        self._silences, self._paused_until_s = 0, -math.inf
+        self._timeouts = 0
+        self._paused_until_s = -math.inf
         for seq in stored.seqs:
             self._in_flight.pop((stored.stream, seq), None)
             self._window.discard((stored.stream, seq))
@@ -51,10 +58,10 @@ class Backlog:
     def due(self, now_s: float) -> list[Batch]:
         self._give_up_waiting(now_s)
         batches: list[Batch] = []
-        flying = sum(readings for _, readings in self._in_flight.values())
-        if now_s < self._paused_until_s or self._outbox.shelf.waiting_readings <= flying:
+        in_flight = sum(readings for _, readings in self._in_flight.values())
+        if now_s < self._paused_until_s or self._outbox.inventory.waiting_readings <= in_flight:
             return batches
-        while now_s >= self._next_s and len(self._window) < (1 if self._silences else WINDOW):
+        while now_s >= self._next_s and len(self._window) < (1 if self._timeouts else WINDOW):
             if (batch := self._outbox.next_batch(self._after, self._in_flight)) is None:
                 if self._after == _START:
                     self._next_s = now_s + 1
@@ -75,7 +82,6 @@ class Backlog:
             del self._in_flight[key]
         if self._window.intersection(late):
             self._window.difference_update(late)
-            self._silences = min(self._silences + 1, 10)
-            self._paused_until_s = now_s + min(2**self._silences, _LONGEST_PAUSE_S) * self._random.uniform(
-                0.5, 1
-            )
+            self._timeouts = min(self._timeouts + 1, 10)
+            pause_s = min(2**self._timeouts, _LONGEST_PAUSE_S)
+            self._paused_until_s = now_s + pause_s * self._random.uniform(0.5, 1)

@@ -26,7 +26,8 @@ class Caps:
 
     def resume(self, cap_set: CapSet | None, end_s: float, now_s: float, knows_time: bool) -> None:
         """Until a boot learns the time, the power may have been off for any length, so the set waits."""
-        self.accepted, self.end_s = cap_set, end_s
+        self.accepted = cap_set
+        self.end_s = end_s
         self._from_last_boot = cap_set is not None and not knows_time
         self.in_force = cap_set is not None and knows_time and now_s < end_s
 
@@ -47,13 +48,16 @@ class Caps:
             self.in_force = now_s < self.end_s
         if self._held is None:
             return None
-        (cap_set, latest_end_s), self._held = self._held, None
+        cap_set, latest_end_s = self._held
+        self._held = None
         if self.accepted is not None and cap_set.rank <= self.accepted.rank:
             return Verdict.OLD
         end_s = min(latest_end_s, _end_s(cap_set, now_s, time_ms))
         if end_s <= now_s:
             return Verdict.EXPIRED
-        self.accepted, self.end_s, self.in_force = cap_set, end_s, True
+        self.accepted = cap_set
+        self.end_s = end_s
+        self.in_force = True
         return Verdict.ACCEPTED
 
     def expire(self, now_s: float) -> bool:

@@ -10,11 +10,11 @@ from fairamp_edge.config import GatewaySettings
 from fairamp_edge.core.caps import Caps, Verdict, is_mistimed
 from fairamp_edge.core.effects import Host, Order
 from fairamp_edge.core.home import Home
-from fairamp_edge.core.outputs import LimiterOutput
+from fairamp_edge.core.limiter import LimiterOutput
 from fairamp_edge.core.timekeeper import Timekeeper
 from fairamp_edge.storage.saved import Saved, SavedHome, UnreadableStateError, load_state, save_state
 from fairamp_shared.logs import ErrorCounts
-from fairamp_shared.wire import CapReport, CapSet, Refusal
+from fairamp_shared.wire import CapReport, CapSet, Fault, Refusal
 
 # After a reboot, how long a dark home waits for word that it should stay so, before its random restore.
 BOOT_WAIT_S = 10.0
@@ -23,8 +23,9 @@ _RETRY_SAVE_S = 5.0
 
 class Control:
     def __init__(self, settings: GatewaySettings, host: Host, random: Random, errors: ErrorCounts) -> None:
-        self._host, self._errors = host, errors
-        self._problems: list[tuple[str, str, str | None]] = []
+        self._host = host
+        self._errors = errors
+        self._faults: list[Fault] = []
         self.resumed = saved = self._load(settings)
         now_s = host.monotonic_s()
         rebooted = saved.boot_id != host.boot_id or saved.saved_s > now_s
@@ -54,7 +55,7 @@ class Control:
     def offer(self, cap_set: CapSet, now_s: float) -> None:
         self.caps.offer(cap_set, now_s)
         if (time_ms := self.clock.time_ms(now_s)) is not None and is_mistimed(cap_set, time_ms):
-            self.clock.doubt()
+            self.clock.ask_soon()
         self.judge(now_s)
 
     def judge(self, now_s: float) -> None:
@@ -87,7 +88,8 @@ class Control:
             home.advance(now_s)
             outline = home.state.supply.dark, len(home.state.shed), home.held
             if self._recorded.get(home.id) != outline:
-                self._recorded[home.id], self.must_save = outline, True
+                self._recorded[home.id] = outline
+                self.must_save = True
         if self.must_save and now_s >= self._retry_save_s:
             self.save(now_s)
         return [order for home in due for order in home.orders(now_s, recorded=not self.must_save)]
@@ -111,10 +113,12 @@ class Control:
         try:
             save_state(self._host.disk, saved)
         except OSError as error:
-            self._save_error, self._retry_save_s = error.strerror or str(error), now_s + _RETRY_SAVE_S
+            self._save_error = error.strerror or str(error)
+            self._retry_save_s = now_s + _RETRY_SAVE_S
             self._errors.add("disk_failed", f"the state: {error}")
         else:
-            self._save_error, self.must_save = None, False
+            self._save_error = None
+            self.must_save = False
 
     def report(self, now_s: float) -> CapReport:
         if (accepted := self.caps.accepted) is None:
@@ -126,18 +130,16 @@ class Control:
                 refusals.append(Refusal(reason, meter))
         return CapReport(accepted.fence, accepted.version, not self.caps.in_force, tuple(refusals))
 
-    def problems(self, now_s: float) -> Iterator[tuple[str, str, str | None]]:
-        yield from self._problems
+    def faults(self, now_s: float) -> Iterator[Fault]:
+        yield from self._faults
         if self._save_error is not None:
-            yield "state_unsaved", f"{self._save_error}; nothing is switched off until it can be saved", None
+            yield Fault("state_unsaved", f"{self._save_error}; nothing is switched off until it can be saved")
         if (accepted := self.caps.accepted) and accepted.caps and not self.caps.in_force:
-            yield (
-                "caps_expired",
-                "the caps were not renewed; the fallback applies until fresh ones come",
-                None,
+            yield Fault(
+                "caps_expired", "the caps were not renewed; the fallback applies until fresh ones come"
             )
-        for meter, home in self.homes.items():
-            yield from ((kind, detail, meter) for kind, detail in home.problems(now_s))
+        for home in self.homes.values():
+            yield from home.faults(now_s)
 
     def _apply_caps(self) -> None:
         if self._stopping or self.caps.accepted is None:
@@ -167,4 +169,4 @@ class Control:
                 n for n in kept.held if n != LimiterOutput.name and not (home and n in home.switches)
             ]:
                 detail = f"{', '.join(lost)}: left off, and no longer in the configuration; switch on by hand"
-                self._problems.append(("switched_off", detail, meter))
+                self._faults.append(Fault("switched_off", detail, meter))

@@ -7,15 +7,16 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from fairamp_edge.config import GatewaySettings, MeterSettings
-from fairamp_edge.core.effects import Order
-from fairamp_edge.core.outputs import LimiterOutput, SwitchOutput
+from fairamp_edge.core.effects import Order, SwitchOrder
+from fairamp_edge.core.limiter import LimiterOutput
+from fairamp_edge.core.switch import SwitchOutput
 from fairamp_edge.devices.ports import Sample
 from fairamp_edge.devices.settings import GpioSwitch
 from fairamp_edge.enforcement import Action, enforce
 from fairamp_edge.enforcement.headroom import even_cap_a
 from fairamp_edge.enforcement.relay import may_open
 from fairamp_edge.storage.saved import SavedHome
-from fairamp_shared.wire import PhaseCaps, SupplyState
+from fairamp_shared.wire import Fault, PhaseCaps, SupplyState
 
 log = logging.getLogger("fairamp.edge")
 
@@ -55,13 +56,15 @@ class Home:
         self._cap_end_s: float | None = None
         self._flowing_since_s: float | None = None
         self._misses = 0
-        self._meter_problem: tuple[str, str] | None = None
+        self._meter_fault: tuple[str, str] | None = None
         if self.policy.protected or (self.state.supply.dark and not self.policy.has_relay):
             self.release()
 
     def set_cap(self, cap_a: PhaseCaps | None, end_s: float | None) -> None:
         no_cap = cap_a is None or self.policy.protected or cap_a.count(None) == len(cap_a)
-        self.cap_a, self._cap_end_s, self.due_s = None if no_cap else cap_a, end_s, -math.inf
+        self.cap_a = None if no_cap else cap_a
+        self._cap_end_s = end_s
+        self.due_s = -math.inf
 
     def release(self) -> None:
         """Everything back on at once. Only the relay's wear is remembered."""
@@ -69,15 +72,18 @@ class Home:
         self.set_cap(None, None)
 
     def observe(self, sample: Sample, now_s: float) -> None:
-        self._misses, self._meter_problem = 0, None
+        self._misses = 0
+        self._meter_fault = None
         if sample.problems:
-            self._meter_problem = "implausible_value", "; ".join(sample.problems)
+            self._meter_fault = "implausible_value", "; ".join(sample.problems)
         elif sample.current_a.count(None) == len(sample.current_a):
-            self._meter_problem = "no_current", "the meter gives no current, so no overload can be seen"
+            self._meter_fault = "no_current", "the meter gives no current, so no overload can be seen"
         relay = self.switches.get("relay")
         if relay and relay.is_on is False and any(abs(a or 0) > FLOWING_A for a in sample.current_a):
             if self._flowing_since_s is None:
-                self._flowing_since_s, relay.due_s, self.due_s = now_s, -math.inf, -math.inf
+                self._flowing_since_s = now_s
+                relay.due_s = -math.inf
+                self.due_s = -math.inf
         else:
             self._flowing_since_s = None
         self._enforce(sample, now_s)
@@ -85,7 +91,7 @@ class Home:
     def miss(self, error: str) -> None:
         self._misses += 1
         if self._misses >= _MISSES_FOR_FAULT:
-            self._meter_problem = "meter_silent", error
+            self._meter_fault = "meter_silent", error
 
     def advance(self, now_s: float) -> None:
         """Run the timers, and tell the outputs what is wanted of them."""
@@ -111,6 +117,25 @@ class Home:
             self.due_s = min((switch.due_s for switch in self.switches.values()), default=math.inf)
         return [order for order in orders if order is not None]
 
+    def order_done(self, order: Order, is_on: bool, now_s: float) -> bool:
+        """True if the order moved a switch."""
+        self.due_s = -math.inf
+        if isinstance(order, SwitchOrder):
+            return self.switches[order.switch].done(order, is_on, now_s)
+        if self.limiter:
+            self.limiter.done()
+        return False
+
+    def order_failed(self, order: Order, error: str, now_s: float) -> None:
+        self.due_s = -math.inf
+        output = self.switches[order.switch] if isinstance(order, SwitchOrder) else self.limiter
+        if output:
+            output.failed(error, now_s)
+
+    @property
+    def is_restored(self) -> bool:
+        return not any(output.held for output in self._outputs)
+
     @property
     def at_rest(self) -> bool:
         return all(output.at_rest for output in self._outputs)
@@ -122,7 +147,8 @@ class Home:
     @property
     def supply(self) -> SupplyState:
         """As it truly is: a home is dark when its relay is open, whatever the machine has decided."""
-        supply, relay = self.state.supply, self.switches.get("relay")
+        supply = self.state.supply
+        relay = self.switches.get("relay")
         if relay is None or relay.is_on is None:
             return supply
         if not relay.is_on and self._flowing_since_s is None:
@@ -140,21 +166,20 @@ class Home:
             return "the relay has used up its openings for the day"
         return None
 
-    def problems(self, now_s: float) -> Iterator[tuple[str, str]]:
-        if self._meter_problem:
-            yield self._meter_problem
+    def faults(self, now_s: float) -> Iterator[Fault]:
+        if self._meter_fault:
+            yield Fault(*self._meter_fault, self.id)
         limited = self.limiter is not None and self.limiter.held
         for output in self._outputs:
             # A limiter opens the meter's relay in the course of its work.
-            if (problem := output.problem()) and not (limited and problem[0] == "switched_off"):
-                yield problem
+            if (fault := output.fault()) and not (limited and fault.kind == "switched_off"):
+                yield fault
         if self._flowing_since_s is not None and now_s - self._flowing_since_s >= _FLOWING_FOR_FAULT_S:
-            yield (
-                "relay_stuck",
-                'current flows though the relay reads open; check its contacts and "inverted"',
-            )
+            detail = 'current flows though the relay reads open; check its contacts and "inverted"'
+            yield Fault("relay_stuck", detail, self.id)
         if self.state.openings_s and self.policy.has_relay and not may_open(self.state, now_s, self.policy):
-            yield "relay_budget", "the relay has used up its openings for the day; the home is only warned"
+            detail = "the relay has used up its openings for the day; the home is only warned"
+            yield Fault("relay_budget", detail, self.id)
 
     def _enforce(self, sample: Sample | None, now_s: float) -> None:
         before = self.state

@@ -1,4 +1,4 @@
-"""What each household is told, and when."""
+"""What each household is sent, and when."""
 
 import math
 
@@ -9,38 +9,42 @@ from fairamp_shared import codec, topics
 from fairamp_shared.wire import HomeNotice, Notice
 
 _COUNTDOWN_S = 5.0
-_LOOK_S = 0.5
+_CHECK_S = 0.5
 
 
 class HomeNotices:
     def __init__(self, gateway: str) -> None:
         self._gateway = gateway
-        self._told: dict[str, tuple[object, float]] = {}
+        self._sent: dict[str, tuple[object, float]] = {}
+        self._notices: tuple[Notice, ...] = ()
         self._events: dict[str, list[Notice]] = {}
-        self._look_s = -math.inf
+        self._check_s = -math.inf
 
     def plan(self, notices: tuple[Notice, ...]) -> None:
+        if notices is self._notices:
+            return
+        self._notices = notices
         self._events = {}
         for notice in notices:
             for meter in notice.meters:
                 self._events.setdefault(meter, []).append(notice)
 
-    def tell_all_again(self) -> None:
-        self._told.clear()
-        self._look_s = -math.inf
+    def resend_all(self) -> None:
+        self._sent.clear()
+        self._check_s = -math.inf
 
     def due(self, homes: dict[str, Home], now_s: float, time_ms: int | None) -> list[Publish]:
-        if now_s < self._look_s:
+        if now_s < self._check_s:
             return []
-        self._look_s = now_s + _LOOK_S
+        self._check_s = now_s + _CHECK_S
         messages = []
         for meter, home in homes.items():
             left_s = seconds_left(home.state, home.cap_a, now_s, home.policy)
             event_ms = self._next_event_ms(meter, time_ms)
-            news = home.supply, home.cap_a, event_ms, left_s is None
-            told, told_s = self._told.get(meter, (None, now_s))
-            if news != told or (left_s is not None and now_s - told_s >= _COUNTDOWN_S):
-                self._told[meter] = news, now_s
+            content = home.supply, home.cap_a, event_ms, left_s is None
+            sent, sent_s = self._sent.get(meter, (None, now_s))
+            if content != sent or (left_s is not None and now_s - sent_s >= _COUNTDOWN_S):
+                self._sent[meter] = content, now_s
                 left_s = None if left_s is None else round(left_s, 1)
                 notice = HomeNotice(meter, home.supply, home.cap_a, left_s, event_ms)
                 messages.append(Publish(topics.home_topic(self._gateway, meter), codec.encode(notice), True))

@@ -17,7 +17,9 @@ class Reporter:
     """Reports each meter's first poll in every round, and any poll that shows a change of state."""
 
     def __init__(self, meters: int, report_s: float, started_s: float) -> None:
-        self._meters, self._report_s, self._started_s = meters, report_s, started_s
+        self._meters = meters
+        self._report_s = report_s
+        self._started_s = started_s
         self._last: dict[str, tuple[int, SupplyState, int]] = {}
         self._gathered: list[Reading] = []
         self._send_s = math.inf
@@ -30,18 +32,33 @@ class Reporter:
     ) -> None:
         this_round = int((now_s - self._started_s + _EARLY_S) / self._report_s)
         last_round, last_state, last_ms = self._last.get(meter, (-1, state, -1))
-        if (this_round == last_round and state is last_state) or (time_ms := on_grid_ms(now_s)) == last_ms:
+        if this_round == last_round and state is last_state:
+            return
+        if (time_ms := on_grid_ms(now_s)) == last_ms:
             return
         self._last[meter] = this_round, state, time_ms
-        values = sample.current_a, sample.voltage_v, sample.power_w, sample.import_wh, sample.export_wh
-        self._gathered.append(Reading(meter, time_ms, *values, cap_a, state))
+        reading = Reading(
+            meter,
+            time_ms,
+            current_a=sample.current_a,
+            voltage_v=sample.voltage_v,
+            power_w=sample.power_w,
+            import_wh=sample.import_wh,
+            export_wh=sample.export_wh,
+            cap_a=cap_a,
+            state=state,
+        )
+        self._gathered.append(reading)
         # The other meters get a moment to join the batch, and a dead one holds it up no longer than that.
         waits = state is last_state and len(self._gathered) < self._meters
-        self._send_s = min(self._send_s, now_s + waits * min(self._report_s / 4, _LONGEST_WAIT_S))
+        wait_s = min(self._report_s / 4, _LONGEST_WAIT_S) if waits else 0.0
+        self._send_s = min(self._send_s, now_s + wait_s)
 
     def take(self, now_s: float) -> list[list[Reading]]:
         """The batches that are due, with times on the monotonic clock."""
         if now_s < self._send_s:
             return []
-        gathered, self._gathered, self._send_s = self._gathered, [], math.inf
+        gathered = self._gathered
+        self._gathered = []
+        self._send_s = math.inf
         return [gathered[first : first + BATCH_READINGS] for first in range(0, len(gathered), BATCH_READINGS)]

@@ -10,12 +10,13 @@ from fairamp_shared.wire import TimeReply, TimeRequest
 GRID_MS = 20
 _LANES = GRID_MS // 2
 
-_QUICK_TRIP_S = 2.0
+_QUICK_ROUND_TRIP_S = 2.0
 # On a link that is always slower, a rough time is better than no caps at all.
-_SLOWEST_TRIP_S = 10.0
-_SLOW_TRIPS_DISCARDED = 3
+_SLOWEST_ROUND_TRIP_S = 10.0
+_SLOW_ROUND_TRIPS_DISCARDED = 3
 _DRIFT_S = 0.1
-_FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 10.0
+_FIRST_RETRY_S = 1.0
+_LAST_RETRY_S = 10.0
 _REFRESH_S = 600.0
 _OPEN_REQUESTS = 8
 
@@ -32,7 +33,7 @@ class Timekeeper:
         self._asked_s: dict[str, float] = {}
         self._due_s = self._last_asked_s = -math.inf
         self._retry_s = _FIRST_RETRY_S
-        self._slow_trips = 0
+        self._slow_round_trips = 0
 
     def time_ms(self, now_s: float) -> int | None:
         return None if self.offset_ms is None else on_grid_ms(now_s) + self.offset_ms
@@ -41,9 +42,10 @@ class Timekeeper:
         return on_grid_ms(max(wall_s - now_s, 0.0)) + _LANES + self.lane
 
     def ask_now(self) -> None:
-        self._due_s, self._retry_s = -math.inf, _FIRST_RETRY_S
+        self._due_s = -math.inf
+        self._retry_s = _FIRST_RETRY_S
 
-    def doubt(self) -> None:
+    def ask_soon(self) -> None:
         """Something suggests that the backend's clock has moved."""
         self._due_s = min(self._due_s, self._last_asked_s + _LAST_RETRY_S)
 
@@ -58,23 +60,23 @@ class Timekeeper:
         self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S if self.offset_ms is None else _REFRESH_S / 10)
         return TimeRequest(nonce)
 
-    def hear(self, reply: TimeReply, now_s: float) -> bool:
+    def accept_reply(self, reply: TimeReply, now_s: float) -> bool:
         """True if the offset changed."""
         if (asked_s := self._asked_s.pop(reply.nonce, None)) is None:
             return False
-        trip_s = now_s - asked_s
-        if trip_s > _QUICK_TRIP_S:
-            self._slow_trips += 1
-            if self._slow_trips <= _SLOW_TRIPS_DISCARDED or trip_s > _SLOWEST_TRIP_S:
+        round_trip_s = now_s - asked_s
+        if round_trip_s > _QUICK_ROUND_TRIP_S:
+            self._slow_round_trips += 1
+            if self._slow_round_trips <= _SLOW_ROUND_TRIPS_DISCARDED or round_trip_s > _SLOWEST_ROUND_TRIP_S:
                 return False
         else:
-            self._slow_trips = 0
+            self._slow_round_trips = 0
         self._due_s = now_s + _REFRESH_S * self._random.uniform(0.8, 1)
         self._retry_s = _FIRST_RETRY_S
         offset_s = reply.time_ms / 1000 - (asked_s + now_s) / 2
         if self.offset_ms is not None:
             error_s = self.offset_ms / 1000 - offset_s
-            if abs(error_s) <= trip_s / 2 + _DRIFT_S:
+            if abs(error_s) <= round_trip_s / 2 + _DRIFT_S:
                 return False
             if error_s > 0:
                 self.lane = (self.lane + 1) % _LANES

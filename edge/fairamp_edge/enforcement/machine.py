@@ -37,7 +37,7 @@ def enforce(
     if cap_a is None:
         return _release(state, now_s, policy)
     if 0 in cap_a and relay.may_open(state, now_s, policy):
-        state, actions = _calm(state, now_s, 0.0)
+        state, actions = _end_overload(state, now_s, 0.0)
         return relay.disconnect(state, now_s), (*actions, Action.OPEN)
     if supply is FREE or state.restore_s is not None:
         state = replace(state, supply=SHED if state.shed else CAPPED, restore_s=None)
@@ -62,7 +62,7 @@ def _while_capped(
 ) -> Step:
     if state.over_seen_s is not None and now_s - state.over_seen_s > policy.timing.stale_s:
         # Nobody knows what the home drew meanwhile, so it starts afresh.
-        return _calm(state, now_s, 0.0)
+        return _end_overload(state, now_s, 0.0)
     if reading is None:
         return state, ()
     left_a = headroom_a(reading, cap_a)
@@ -71,13 +71,13 @@ def _while_capped(
         may_trip = relay.may_trip(state, cap_a, now_s, policy, tripping)
         state, actions = _warn_and_shed(state, reading, over_phases, now_s, policy)
         if may_trip and not actions and _has_had_every_chance(state, reading, over_phases, now_s, policy):
-            state, actions = _calm(state, now_s, 0.0)
+            state, actions = _end_overload(state, now_s, 0.0)
             return relay.trip(state, now_s, policy.timing, tripping), (*actions, Action.OPEN)
         return state, actions
     if not left_a or None in left_a:
         return state, ()
     if state.over_since_s is not None:
-        return _calm(state, now_s, policy.timing.grace_s)
+        return _end_overload(state, now_s, policy.timing.grace_s)
     return circuits.restore_if_it_fits(state, reading, left_a, now_s, policy) if state.shed else (state, ())
 
 
@@ -116,17 +116,17 @@ def _warn(state: State, now_s: float, grace_s: float) -> Step:
     return replace(state, supply=supply, grace_ends_s=ends_s, stepped_s=now_s), (Action.WARN,)
 
 
-def _calm(state: State, now_s: float, grace_s: float) -> Step:
+def _end_overload(state: State, now_s: float, grace_s: float) -> Step:
     """End the overload. What it used of `grace_s` is remembered, so that a short dip gains little."""
-    calm = replace(state, supply=SHED if state.shed else CAPPED, over_since_s=None, over_seen_s=None)
+    ended = replace(state, supply=SHED if state.shed else CAPPED, over_since_s=None, over_seen_s=None)
     if state.grace_ends_s is None:
-        return calm, ()
+        return ended, ()
     used_s = max(grace_s - max(state.grace_ends_s - now_s, 0.0), 0.0)
-    return replace(calm, grace_ends_s=None, grace_whole_s=now_s + used_s), (Action.END_WARNING,)
+    return replace(ended, grace_ends_s=None, grace_whole_s=now_s + used_s), (Action.END_WARNING,)
 
 
 def _release(state: State, now_s: float, policy: Policy) -> Step:
-    state, actions = _calm(state, now_s, 0.0)
+    state, actions = _end_overload(state, now_s, 0.0)
     if not state.shed:
         return replace(state, supply=FREE, grace_whole_s=None, restore_s=None), actions
     if state.restore_s is None:

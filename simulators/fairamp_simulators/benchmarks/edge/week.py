@@ -103,9 +103,9 @@ def measure_week(folder: Path, meters: int, days: float, online: bool) -> dict[s
         "object_growth": last_blocks - blocks,
         "written_mb_per_day": site.disk.written_bytes / 1e6 / days,
         "syncs_per_day": site.disk.syncs / days,
-        "outbox_mb": sum(segment.size for segment in outbox.shelf.segments.values()) / 1e6,
+        "outbox_mb": sum(segment.size for segment in outbox.inventory.segments.values()) / 1e6,
         "outbox_limit_mb": settings.outbox.max_mb,
-        "dropped_readings": outbox.shelf.dropped_readings,
+        "dropped_readings": outbox.inventory.dropped_readings,
     }
 
 

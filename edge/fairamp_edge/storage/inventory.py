@@ -13,7 +13,7 @@ from fairamp_shared.logs import ErrorCounts
 _INDEXES_IN_MEMORY = 4
 
 
-class Shelf:
+class Inventory:
     def __init__(self, disk: Disk, boot_id: str, errors: ErrorCounts) -> None:
         # Oldest first.
         self.segments: dict[str, Segment] = {}
@@ -32,18 +32,18 @@ class Shelf:
 
     def add(self, segment: Segment) -> None:
         self.segments[segment.stream] = segment
-        self._keep(segment, Index())
+        self._cache(segment, Index())
 
     def index(self, segment: Segment) -> Index:
         index = self._indexes.pop(segment.stream, None) or self._load(segment)
-        self._keep(segment, index)
+        self._cache(segment, index)
         return index
 
-    def count(self, segment: Segment, waiting_readings: int) -> None:
+    def set_waiting(self, segment: Segment, waiting_readings: int) -> None:
         self.waiting_readings += waiting_readings - (segment.waiting_readings or 0)
         segment.waiting_readings = waiting_readings
 
-    def date(self, segment: Segment) -> bool:
+    def stamp(self, segment: Segment) -> bool:
         """Fix the times of untimed readings for good, if that can be done yet. True if they have times."""
         index = self.index(segment)
         if not index.untimed or index.stamp is not None:
@@ -73,16 +73,16 @@ class Shelf:
             span = self._span(segment)
         readings = segment.waiting_readings or 0
         self.remove(segment)
-        self.lose(readings, f"{span}: {reason}")
+        self.count_dropped(readings, f"{span}: {reason}")
 
-    def lose(self, readings: int, why: str) -> None:
+    def count_dropped(self, readings: int, why: str) -> None:
         if readings:
             self.dropped_readings += readings
             self.last_drop = f"{readings} readings{why}"
             self._errors.add("readings_dropped", self.last_drop, readings)
 
     def remove(self, segment: Segment) -> None:
-        self.count(segment, 0)
+        self.set_waiting(segment, 0)
         del self.segments[segment.stream]
         self._indexes.pop(segment.stream, None)
         if segment in self.unstamped:
@@ -95,17 +95,18 @@ class Shelf:
         try:
             index = segment.load()
         except FileNotFoundError:
-            self.lose(segment.waiting_readings or 0, f": {segment.name} was deleted")
-            index, segment.size = Index(), 0
+            self.count_dropped(segment.waiting_readings or 0, f": {segment.name} was deleted")
+            index = Index()
+            segment.size = 0
         if index.stamp is not None:
             # The run that wrote it may have been killed before its sync.
             segment.disk.sync(segment.name)
         if index.damaged_bytes and segment.waiting_readings is None:
             self._errors.add("outbox_damaged", f"skipped {index.damaged_bytes} bytes of {segment.name}")
-        self.count(segment, sum(place.readings for place in index.waiting.values()))
+        self.set_waiting(segment, sum(place.readings for place in index.waiting.values()))
         return index
 
-    def _keep(self, segment: Segment, index: Index) -> None:
+    def _cache(self, segment: Segment, index: Index) -> None:
         self._indexes[segment.stream] = index
         if len(self._indexes) > _INDEXES_IN_MEMORY:
             del self._indexes[next(iter(self._indexes))]
