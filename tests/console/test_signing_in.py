@@ -7,9 +7,9 @@ from tests.support.processes import free_port
 from tests.support.scripted import load_network
 
 
-def test_from_the_first_token_to_an_account_with_a_new_password(api, desk):
+def test_from_the_first_token_to_a_user_with_a_new_password(api, desk):
     desk.page.goto(f"{api.url}/#/admin")
-    desk.page.get_by_text("set up the first account").click()
+    desk.page.get_by_text("set up the first user").click()
     expect(desk.main).to_contain_text("admin.token")
     desk.fill({"Token": api.token})
     desk.press("Sign in with the token")
@@ -17,7 +17,7 @@ def test_from_the_first_token_to_an_account_with_a_new_password(api, desk):
     desk.fill({"Name": "ada", "Role": "operator", "Password": PASSWORD}, desk.dialog)
     desk.confirm("Add")
     expect(desk.row("ada")).to_contain_text("Operator")
-    desk.go("account")
+    desk.go("profile")
     desk.press("Sign out")
 
     desk.fill({"User name": "ada", "Password": "not the password"})

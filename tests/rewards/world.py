@@ -7,7 +7,7 @@ from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Node
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.events import add_event
-from fairamp_backend.registry.network import Account
+from fairamp_backend.registry.network import NamedCustomer
 from fairamp_backend.rewards import ledger
 from fairamp_backend.rewards.reading import each_line
 from fairamp_backend.rewards.seasons import Season, add_season
@@ -28,7 +28,7 @@ def at(day, hour):
 
 
 def account(meter, kind="normal", offer_a=0.0, node="north", phases=("L1",), name=""):
-    return Account(Customer(meter, "g", node, phases, CustomerClass(kind), offer_a), name)
+    return NamedCustomer(Customer(meter, "g", node, phases, CustomerClass(kind), offer_a), name)
 
 
 class World:
@@ -59,7 +59,7 @@ class World:
 
     def change(self, *accounts, effective_ms=None, now_ms=END_MS, **more):
         self.database.run(
-            apply_changes, Changes(accounts=accounts, effective_ms=effective_ms, **more), now_ms
+            apply_changes, Changes(customers=accounts, effective_ms=effective_ms, **more), now_ms
         )
 
     def preview(self, now_ms=END_MS):

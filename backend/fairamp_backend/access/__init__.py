@@ -1,1 +1,1 @@
-"""Who may do what: accounts, sessions, API tokens, and the trail that they leave."""
+"""Who may do what: users, sessions, API tokens, and the trail that they leave."""

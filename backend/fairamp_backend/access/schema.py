@@ -1,4 +1,4 @@
-"""Tables of accounts and their doings. Secrets are stored only as hashes."""
+"""Tables of users, their credentials and the audit trail. Secrets are stored only as hashes."""
 
 from sqlalchemy import JSON, Boolean, Column, ForeignKey, Integer, LargeBinary, String, Table, Text
 

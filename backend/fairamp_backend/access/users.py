@@ -1,4 +1,4 @@
-"""Accounts and their passwords."""
+"""Users and their passwords."""
 
 import re
 import secrets

@@ -3,7 +3,6 @@
 from fastapi import FastAPI
 
 from fairamp_backend.api import (
-    accounts,
     alarms,
     contracts,
     customers,
@@ -19,6 +18,7 @@ from fairamp_backend.api import (
     rewards_results,
     session,
     status,
+    users,
 )
 from fairamp_backend.api.envelope import Envelope
 from fairamp_backend.api.idempotency import KeepAnswers
@@ -42,7 +42,7 @@ ROUTERS = (
     rewards_results.router,
     markets.router,
     contracts.router,
-    accounts.router,
+    users.router,
 )
 
 

@@ -29,7 +29,7 @@ from fairamp_backend.api.network_changes import change_network
 from fairamp_backend.api.views import MeterState
 from fairamp_backend.curtailment.topology.model import DEFAULT_FLOOR_A, Customer, CustomerClass, Phase
 from fairamp_backend.registry.changes import Changes
-from fairamp_backend.registry.network import Account, below, load_account, page_of_accounts
+from fairamp_backend.registry.network import NamedCustomer, below, load_customer, page_of_customers
 from fairamp_backend.registry.schema import FOREVER_MS, customers, terms
 from fairamp_backend.service.backend import Backend
 
@@ -97,7 +97,7 @@ async def list_customers(
     now_ms = backend.clock.now_ms()
     accounts, total = await asyncio.to_thread(
         backend.database.ask,
-        page_of_accounts,
+        page_of_customers,
         now_ms,
         conditions,
         customer_class,
@@ -120,7 +120,7 @@ async def put_customer(
     customer = Customer(
         meter, body.gateway, body.node, tuple(body.phases), body.customer_class, body.offer_a, body.floor_a
     )
-    changes = Changes(accounts=[Account(customer, body.name)], effective_ms=to_ms(body.effective))
+    changes = Changes(customers=[NamedCustomer(customer, body.name)], effective_ms=to_ms(body.effective))
     await change_network(
         backend, changes, caller.name, "customer.put", meter, body.model_dump_json(exclude_none=True)
     )
@@ -130,16 +130,16 @@ async def put_customer(
 @router.delete("/customers/{meter:id}", status_code=204)
 async def remove_customer(meter: PathId, caller: Registrar, backend: Context) -> None:
     """Its cap is lifted. Its readings, past terms and rewards are kept."""
-    await asyncio.to_thread(backend.database.ask, load_account, meter, backend.clock.now_ms())
+    await asyncio.to_thread(backend.database.ask, load_customer, meter, backend.clock.now_ms())
     await change_network(backend, Changes(removed_meters=[meter]), caller.name, "customer.remove", meter)
 
 
 async def _detail(backend: Backend, meter: str) -> CustomerDetail:
-    def load(db: Connection) -> tuple[Account, list[DatedTerms]]:
+    def load(db: Connection) -> tuple[NamedCustomer, list[DatedTerms]]:
         latest = (
             select(terms).where(terms.c.meter == meter).order_by(terms.c.from_ms.desc()).limit(_MOST_TERMS)
         )
-        return load_account(db, meter, backend.clock.now_ms()), [
+        return load_customer(db, meter, backend.clock.now_ms()), [
             DatedTerms(
                 starts=from_ms(row.from_ms),
                 ends=None if row.until_ms == FOREVER_MS else from_ms(row.until_ms),
@@ -153,7 +153,7 @@ async def _detail(backend: Backend, meter: str) -> CustomerDetail:
     return CustomerDetail(**dict(described), terms=dated)
 
 
-async def _described(backend: Backend, accounts: list[Account]) -> list[CustomerRecord]:
+async def _described(backend: Backend, accounts: list[NamedCustomer]) -> list[CustomerRecord]:
     live = await backend.live.meters([account.customer.meter for account in accounts])
     return [
         CustomerRecord(

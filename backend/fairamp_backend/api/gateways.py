@@ -17,7 +17,7 @@ from fairamp_backend.database.rows import containing, page
 from fairamp_backend.live.views import GatewayView
 from fairamp_backend.registry import gateways as stored
 from fairamp_backend.registry.enrolment import enrol, withdraw_certificates
-from fairamp_backend.registry.network import accounts_at, to_account
+from fairamp_backend.registry.network import customers_at, to_named_customer
 from fairamp_backend.registry.schema import customers, gateways, nodes
 from fairamp_backend.service.backend import Backend
 from fairamp_shared.ids import check_gateway_id
@@ -110,8 +110,8 @@ async def enrol_gateway(gateway: PathId, caller: Admin, backend: Context) -> Enr
 
     def change(db: Connection) -> Enrolled:
         served = [
-            to_account(row).customer
-            for row in db.execute(accounts_at(now_ms).where(customers.c.gateway == gateway))
+            to_named_customer(row).customer
+            for row in db.execute(customers_at(now_ms).where(customers.c.gateway == gateway))
         ]
         heads = list(db.scalars(select(nodes.c.head_meter).where(nodes.c.head_gateway == gateway)))
         made = enrol(check_gateway_id(gateway), served, heads, backend.settings, backend.broker)

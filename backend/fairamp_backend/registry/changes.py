@@ -13,7 +13,7 @@ from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry import schema
 from fairamp_backend.registry.counters import Counter, advance
 from fairamp_backend.registry.events import unfinished_events
-from fairamp_backend.registry.network import Account, load_accounts, load_nodes
+from fairamp_backend.registry.network import NamedCustomer, load_customers, load_nodes
 from fairamp_backend.registry.trees import roots_of_gateways
 
 
@@ -26,7 +26,7 @@ class Changes:
     """
 
     nodes: Sequence[Node] = ()
-    accounts: Sequence[Account] = ()
+    customers: Sequence[NamedCustomer] = ()
     removed_nodes: Sequence[str] = ()
     removed_meters: Sequence[str] = ()
     effective_ms: int | None = None
@@ -34,15 +34,15 @@ class Changes:
 
 def check_changes(db: Connection, changes: Changes, now_ms: int) -> set[str]:
     """Raise InputError if the network would not be valid. Returns the meters that it has now."""
-    nodes, accounts = load_nodes(db), load_accounts(db, now_ms)
+    nodes, accounts = load_nodes(db), load_customers(db, now_ms)
     for node in changes.removed_nodes:
         _check_unused(db, node, nodes, accounts, now_ms)
     replaced_nodes = {*changes.removed_nodes, *(node.id for node in changes.nodes)}
-    replaced_meters = {*changes.removed_meters, *(account.customer.meter for account in changes.accounts)}
+    replaced_meters = {*changes.removed_meters, *(account.customer.meter for account in changes.customers)}
     kept = [account for meter, account in accounts.items() if meter not in replaced_meters]
     network = Network(
         [*(node for node in nodes.values() if node.id not in replaced_nodes), *changes.nodes],
-        (account.customer for account in (*kept, *changes.accounts)),
+        (account.customer for account in (*kept, *changes.customers)),
     )
     roots_of_gateways(network)
     return set(accounts)
@@ -51,15 +51,15 @@ def check_changes(db: Connection, changes: Changes, now_ms: int) -> set[str]:
 def apply_changes(db: Connection, changes: Changes, now_ms: int) -> None:
     advance(db, Counter.NETWORK)
     present = check_changes(db, changes, now_ms)
-    gateways = {account.customer.gateway for account in changes.accounts}
+    gateways = {account.customer.gateway for account in changes.customers}
     gateways |= {node.head_gateway for node in changes.nodes if node.head_gateway is not None}
     upsert(db, schema.gateways, [{"id": gateway} for gateway in sorted(gateways)])
     upsert(db, schema.nodes, [msgspec.to_builtins(node) for node in changes.nodes])
     db.execute(schema.nodes.delete().where(schema.nodes.c.id.in_(changes.removed_nodes)))
-    upsert(db, schema.customers, [_customer_row(account) for account in changes.accounts])
+    upsert(db, schema.customers, [_customer_row(account) for account in changes.customers])
 
     effective_ms = now_ms if changes.effective_ms is None else changes.effective_ms
-    customers = [account.customer for account in changes.accounts]
+    customers = [account.customer for account in changes.customers]
     _set_terms(db, [customer for customer in customers if customer.meter in present], effective_ms, now_ms)
     new = [customer for customer in customers if customer.meter not in present]
     _set_terms(db, new, min(effective_ms, now_ms), now_ms)
@@ -73,7 +73,7 @@ def apply_changes(db: Connection, changes: Changes, now_ms: int) -> None:
 
 
 def _check_unused(
-    db: Connection, node: str, nodes: dict[str, Node], accounts: dict[str, Account], now_ms: int
+    db: Connection, node: str, nodes: dict[str, Node], accounts: dict[str, NamedCustomer], now_ms: int
 ) -> None:
     users = [f'node "{child.id}"' for child in nodes.values() if child.parent == node]
     users += [f'meter "{meter}"' for meter, account in accounts.items() if account.customer.node == node]
@@ -83,7 +83,7 @@ def _check_unused(
         raise ConflictError(f'node "{node}" is still used by {users[0]}{more}')
 
 
-def _customer_row(account: Account) -> dict[str, object]:
+def _customer_row(account: NamedCustomer) -> dict[str, object]:
     customer = account.customer
     return {
         "meter": customer.meter,

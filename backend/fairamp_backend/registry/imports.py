@@ -14,7 +14,7 @@ from fairamp_backend.curtailment.topology.model import MAX_LIMIT, PHASES, Limit,
 from fairamp_backend.files import Table, TableOptions, Upload, read_table
 from fairamp_backend.registry.changes import Changes, check_changes
 from fairamp_backend.registry.customer_file import read_customers
-from fairamp_backend.registry.network import Account, load_accounts, load_nodes
+from fairamp_backend.registry.network import NamedCustomer, load_customers, load_nodes
 from fairamp_shared.errors import InputError
 
 MAX_NAME_LENGTH = 200
@@ -94,16 +94,16 @@ def draft_customers(
     db: Connection, file: Upload, options: TableOptions, effective_ms: int | None, now_ms: int
 ) -> Draft:
     table, read = read_customers(file, options, collect=True)
-    nodes, stored = load_nodes(db), load_accounts(db, now_ms)
+    nodes, stored = load_nodes(db), load_customers(db, now_ms)
     # Terms are compared with those that the file would replace.
-    then = stored if effective_ms is None else {**stored, **load_accounts(db, effective_ms)}
+    then = stored if effective_ms is None else {**stored, **load_customers(db, effective_ms)}
     absent = [name for column, name in _CUSTOMER_COLUMNS.items() if column not in table]
     names, has_names = table.text("name", default=""), "name" in table
     placed = {column: table.filled(column).tolist() for column in ("node", "gateway")}
     changed, differences = [], []
     for index, customer in enumerate(read):
         old = then[customer.meter] if customer.meter in stored else None
-        account = Account(customer, names[index] if has_names or old is None else old.name)
+        account = NamedCustomer(customer, names[index] if has_names or old is None else old.name)
         if old is not None and absent:
             account = replace(
                 account, customer=replace(customer, **{name: getattr(old.customer, name) for name in absent})
@@ -122,7 +122,7 @@ def draft_customers(
                 _difference(table, index, customer.meter, _cells(before) if before else None, _cells(account))
             )
     return _checked(
-        db, Draft(table, Changes(accounts=changed, effective_ms=effective_ms), differences), now_ms
+        db, Draft(table, Changes(customers=changed, effective_ms=effective_ms), differences), now_ms
     )
 
 
@@ -146,7 +146,7 @@ def _read_nodes(table: Table) -> list[Node]:
     return list(map(Node, table.ids("node", unique=True), parents, kinds, limits, meters, gateways))
 
 
-def _account_fault(account: Account, lacking: list[str], nodes: Mapping[str, Node]) -> str | None:
+def _account_fault(account: NamedCustomer, lacking: list[str], nodes: Mapping[str, Node]) -> str | None:
     if lacking:
         return f'meter "{account.customer.meter}" needs a {" and a ".join(lacking)}'
     if account.customer.node not in nodes:
@@ -184,7 +184,7 @@ def _node_cells(node: Node) -> dict[str, object]:
     return cells | {_limit_column(limit): limit.value for limit in node.limits}
 
 
-def _cells(account: Account) -> dict[str, object]:
+def _cells(account: NamedCustomer) -> dict[str, object]:
     cells = asdict(account.customer)
     named = {"name": account.name, "class": cells["customer_class"]}
     return (

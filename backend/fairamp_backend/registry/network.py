@@ -18,7 +18,7 @@ _PLACE = (customers.c.meter, customers.c.gateway, customers.c.node, customers.c.
 _TERMS = (terms.c.customer_class, terms.c.offer_a, terms.c.floor_a)
 
 
-class Account(msgspec.Struct, frozen=True, gc=False):
+class NamedCustomer(msgspec.Struct, frozen=True, gc=False):
     """A customer, with the name that people know it by."""
 
     customer: Customer
@@ -28,7 +28,7 @@ class Account(msgspec.Struct, frozen=True, gc=False):
 def load_network(db: Connection, at_ms: int) -> Network:
     """Today's tree and placing of customers, under the terms in force at that time."""
     return Network(
-        load_nodes(db).values(), (account.customer for account in load_accounts(db, at_ms).values())
+        load_nodes(db).values(), (account.customer for account in load_customers(db, at_ms).values())
     )
 
 
@@ -43,31 +43,31 @@ def load_node(db: Connection, node: str) -> Node:
     return to_node(row)
 
 
-def load_accounts(db: Connection, at_ms: int) -> dict[str, Account]:
-    return {row[0]: to_account(row) for row in db.execute(accounts_at(at_ms))}
+def load_customers(db: Connection, at_ms: int) -> dict[str, NamedCustomer]:
+    return {row[0]: to_named_customer(row) for row in db.execute(customers_at(at_ms))}
 
 
-def load_account(db: Connection, meter: str, at_ms: int) -> Account:
-    row = db.execute(accounts_at(at_ms).where(customers.c.meter == meter)).first()
+def load_customer(db: Connection, meter: str, at_ms: int) -> NamedCustomer:
+    row = db.execute(customers_at(at_ms).where(customers.c.meter == meter)).first()
     if row is None:
         raise NotFoundError(f'there is no customer with the meter "{meter}"')
-    return to_account(row)
+    return to_named_customer(row)
 
 
-def accounts_at(at_ms: int) -> Select[*tuple[Any, ...]]:
-    """Rows for `to_account`."""
+def customers_at(at_ms: int) -> Select[*tuple[Any, ...]]:
+    """Rows for `to_named_customer`."""
     own = terms.c.meter == customers.c.meter
     return select(*_PLACE, *_TERMS, customers.c.name).join_from(customers, terms, own & _in_force(at_ms))
 
 
-def page_of_accounts(
+def page_of_customers(
     db: Connection,
     now_ms: int,
     conditions: Sequence[ColumnElement[bool]],
     customer_class: CustomerClass | None,
     offset: int,
     limit: int,
-) -> tuple[list[Account], int]:
+) -> tuple[list[NamedCustomer], int]:
     """Some of the present customers who meet the conditions, by meter, and how many there are in all."""
     # Joining customers to terms costs four times as much as scanning either, so it waits where it can.
     if customer_class is None:
@@ -77,8 +77,8 @@ def page_of_accounts(
         if conditions:
             found = found.join(customers).where(*conditions)
     meters, total = page(db, found.order_by("meter"), offset, limit)
-    shown = accounts_at(now_ms).where(customers.c.meter.in_([meter for (meter,) in meters]))
-    return [to_account(row) for row in db.execute(shown.order_by(customers.c.meter))], total
+    shown = customers_at(now_ms).where(customers.c.meter.in_([meter for (meter,) in meters]))
+    return [to_named_customer(row) for row in db.execute(shown.order_by(customers.c.meter))], total
 
 
 def below(node: str) -> ColumnElement[bool]:
@@ -97,9 +97,9 @@ def to_node(row: Row[*tuple[Any, ...]]) -> Node:
     return msgspec.convert(row, Node, from_attributes=True)
 
 
-def to_account(row: Row[*tuple[Any, ...]]) -> Account:
+def to_named_customer(row: Row[*tuple[Any, ...]]) -> NamedCustomer:
     meter, gateway, node, phases, customer_class, offer_a, floor_a, name = row
-    return Account(
+    return NamedCustomer(
         Customer(meter, gateway, node, _phases(phases), _CLASSES[customer_class], offer_a, floor_a), name
     )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, func, select
 
 from fairamp_backend.registry.events import FINISH_MS
-from fairamp_backend.registry.network import accounts_at, below, load_nodes
+from fairamp_backend.registry.network import below, customers_at, load_nodes
 from fairamp_backend.registry.schema import customers, events
 from fairamp_backend.rewards.baselines import Window
 from fairamp_backend.rewards.metering import MARGIN_MS
@@ -87,7 +87,7 @@ def members(db: Connection, run: Run) -> list[str]:
     )
     if (measurement := db.scalar(measured)) is not None:
         return sorted(db.scalars(select(sums.c.meter).where(sums.c.measurement == measurement)))
-    query = accounts_at(run.starts_ms).with_only_columns(customers.c.meter)
+    query = customers_at(run.starts_ms).with_only_columns(customers.c.meter)
     if run.node is not None:
         query = query.where(below(run.node))
     if run.phase is not None:

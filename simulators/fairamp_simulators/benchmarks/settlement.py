@@ -19,7 +19,7 @@ from fairamp_backend.database.engine import Database, open_database
 from fairamp_backend.files import write_csv
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.events import add_event
-from fairamp_backend.registry.network import Account
+from fairamp_backend.registry.network import NamedCustomer
 from fairamp_backend.rewards import ledger, schema
 from fairamp_backend.rewards.lines import PAYOUT_HEADER, payout_rows
 from fairamp_backend.rewards.measuring import store_sums
@@ -64,7 +64,9 @@ def _prepare(database: Database, customers: int, events: int) -> int:
     meters = [f"m{i:07}" for i in range(customers)]
     kinds = random.choice(len(CLASSES), customers, p=(0.3, 0.59, 0.1, 0.01)).tolist()
     accounts = [
-        Account(Customer(meter, f"g{i // 100}", "feeder", ("L1",), CLASSES[kinds[i]], 5.0 + 5 * (i % 3)))
+        NamedCustomer(
+            Customer(meter, f"g{i // 100}", "feeder", ("L1",), CLASSES[kinds[i]], 5.0 + 5 * (i % 3))
+        )
         for i, meter in enumerate(meters)
     ]
     database.run(apply_changes, Changes([Node("feeder")], accounts), _START_MS)

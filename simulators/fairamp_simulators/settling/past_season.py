@@ -13,7 +13,7 @@ from fairamp_backend.database.engine import Database
 from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.events import add_event
-from fairamp_backend.registry.network import load_accounts, load_network
+from fairamp_backend.registry.network import load_customers, load_network
 from fairamp_backend.rewards.ledger import ask_for_preview
 from fairamp_backend.rewards.seasons import Season, add_season, load_seasons
 from fairamp_backend.rewards.tariff import BaselineRules, Tariff
@@ -58,7 +58,7 @@ def seed_past_season(database: Database, store: TelemetryStore, now_ms: int) -> 
     store.write(_readings(network, start_ms, np.minimum(demand_a, cap_a), cap_a))
     with database.write() as db:
         apply_changes(
-            db, Changes(accounts=list(load_accounts(db, now_ms).values()), effective_ms=start_ms), now_ms
+            db, Changes(customers=list(load_customers(db, now_ms).values()), effective_ms=start_ms), now_ms
         )
         for event in events:
             day_name = f"{dt.datetime.fromtimestamp(event.starts_ms // 1000, dt.UTC):%A}"

@@ -1,5 +1,5 @@
 // Every page, by its address. A "*" stands for an id, which the page receives.
-import { accountPage } from "./pages/account.js";
+import { profilePage } from "./pages/profile.js";
 import { auditPage, tokensPage, usersPage } from "./pages/admin.js";
 import { alarmsPage } from "./pages/alarms.js";
 import { calendarPage } from "./pages/calendar.js";
@@ -40,5 +40,5 @@ export const ROUTES = {
   "admin": usersPage,
   "admin/tokens": tokensPage,
   "admin/audit": auditPage,
-  "account": accountPage,
+  "profile": profilePage,
 };

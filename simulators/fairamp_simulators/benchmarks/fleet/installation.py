@@ -10,7 +10,7 @@ from fairamp_backend.foundation.data_folder import make_folder
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.gateways import enrol_gateway
-from fairamp_backend.registry.network import Account
+from fairamp_backend.registry.network import NamedCustomer
 from fairamp_simulators.fleet.layout import terms_of
 
 _METERS_A_TRANSFORMER, _TRANSFORMERS_A_FEEDER, _FEEDERS_A_SUBSTATION = 100, 10, 10
@@ -29,7 +29,7 @@ def install(settings: BackendSettings, meters: int, gateways: int, password: str
         if names[2] not in nodes:
             nodes |= {node.id: node for node in map(Node, names, (None, *names), NodeKind)}
         customer = Customer(f"m{index:07}", f"g{number}", names[2], (PHASES[index % 3],), *terms_of(index))
-        accounts.append(Account(customer, f"Customer {index}"))
+        accounts.append(NamedCustomer(customer, f"Customer {index}"))
         served.setdefault(customer.gateway, []).append(customer.meter)
     now_ms = round(time.time() * 1000)
     make_folder(settings.data)

@@ -9,7 +9,7 @@ import { button, checkField, choiceField, row, textField, timeField } from "../p
 import { flag, heading, muted, panel, tabs } from "../parts/layout.js";
 import { pagedList, table } from "../parts/table.js";
 import { toast } from "../parts/toast.js";
-import { NEW_PASSWORD, SCOPES } from "./account.js";
+import { NEW_PASSWORD, SCOPES } from "./profile.js";
 
 const TABS = [["#/admin", "Users"], ["#/admin/tokens", "API tokens"], ["#/admin/audit", "Audit trail"]];
 const ROLES = [["viewer", "Viewer: looks only"], ["operator", "Operator: all but admin"], ["admin", "Admin: everything"]];

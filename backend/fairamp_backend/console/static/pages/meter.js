@@ -30,11 +30,11 @@ export async function meterPage(meter) {
       capsPanel(meter),
       tripsPanel(meter),
       rewardsPanel(meter),
-    ], [live(load, (customer) => h("div.stack", account(customer), present(customer.live), terms(customer)), 2), alarmsOf(meter)]),
+    ], [live(load, (customer) => h("div.stack", identity(customer), present(customer.live), terms(customer)), 2), alarmsOf(meter)]),
   ];
 }
 
-function account(customer) {
+function identity(customer) {
   return panel("Customer", facts(
     ["Name", customer.name ? h("bdi", customer.name) : muted("None")],
     ["Class", words(customer.customer_class)],

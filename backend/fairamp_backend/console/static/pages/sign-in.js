@@ -28,7 +28,7 @@ function forms(done) {
       textField("Password", "password", { type: "password", required: true, autocomplete: "current-password" }),
     ], submit("Sign in"), run),
     h("details",
-      h("summary", "Use a token, or set up the first account"),
+      h("summary", "Use a token, or set up the first user"),
       h("p.note", "There is no default password. On its first start the server writes a token to ", h("code", "admin.token"),
         " in its data folder. Paste it here and add users under Admin, or run ", h("code", "fairamp user set"), " on the server."),
       form(textField("Token", "token", { type: "password", required: true }), submit("Sign in with the token", ""),

@@ -35,7 +35,7 @@ export function shell() {
   const menu = h("aside.menu",
     brand(),
     h("nav", { "aria-label": "Pages" }, entries),
-    h("div.account", entry("account", session.user ?? "Account"), button("Sign out", signOut, { kind: "plain" })));
+    h("div.profile", entry("profile", session.user ?? "Profile"), button("Sign out", signOut, { kind: "plain" })));
   return [h("button.skip", { onclick: () => main.focus() }, "Skip to the page"), menu, strip(), main, toasts];
 }
 

@@ -11,7 +11,7 @@ import { toast } from "../parts/toast.js";
 
 export const NEW_PASSWORD = { type: "password", minlength: 12, autocomplete: "new-password", hint: "At least 12 characters." };
 export const SCOPES = {
-  read: "see everything but accounts",
+  read: "see everything but users and tokens",
   control: "curtail, release and acknowledge",
   registry: "change the network and customers",
   rewards: "set tariffs and settle seasons",
@@ -19,11 +19,11 @@ export const SCOPES = {
   admin: "manage users, tokens and gateways",
 };
 
-export function accountPage() {
+export function profilePage() {
   const theme = choiceField("Colours", "theme", [["", "As the system"], "light", "dark"],
     { value: document.documentElement.dataset.theme, onchange: ({ target }) => applyTheme(target.value) });
   return [
-    heading("Your account"),
+    heading("Your profile"),
     h("div.cards",
       panel("Session", facts(
         ["Signed in as", h("bdi", session.name)],

@@ -15,7 +15,7 @@ from fairamp_backend.api.session import NewPassword
 from fairamp_backend.database.rows import containing, page
 from fairamp_shared.errors import InputError
 
-router = APIRouter(tags=["accounts"])
+router = APIRouter(tags=["users"])
 
 
 class NewUser(Body):
