@@ -121,7 +121,7 @@ async def test_a_refusal_is_named(tmp_path):
     [
         (b"HTTP/1.1 400 Bad Request\r\n" * 9, "does not answer in MQTT"),
         (b"\x20\xff\xff\xff\xff\xff", "does not answer in MQTT"),
-        (b"\x20\2\0\0\x90\3\0\1\x80", "refused our subscription"),
+        (b"\x20\2\0\0\x90\3\0\7\x00", "does not match our subscription"),
         (b"\x20\2\0\0\x30\3\0\x09a", "damaged"),
     ],
 )
@@ -141,3 +141,35 @@ async def test_a_server_that_answers_wrongly_is_left_with_the_reason(answer, pro
             writer.close()
         assert problem in link.problem
         assert not heard
+
+
+async def test_at_most_eight_filters_go_in_a_request_and_a_refused_one_is_named_and_tried_again(monkeypatch):
+    """The stand-in broker answers as section 3.9 of MQTT 3.1.1 says."""
+    monkeypatch.setattr(link_module, "KEEPALIVE_S", 1)
+    forbidden, requests = {b"f/07"}, []
+
+    async def serve(reader, writer):
+        buffer = bytearray()
+        with contextlib.closing(writer), contextlib.suppress(ConnectionError):
+            while data := await reader.read(4096):
+                buffer += data
+                for first_byte, body in packets.take_whole(buffer):
+                    if first_byte == 0x82:
+                        names = [body[at : at + 4] for at in range(4, len(body), 7)]
+                        requests.append(names)
+                        codes = bytes(0x80 * (name in forbidden) for name in names)
+                        writer.write(bytes((0x90, 2 + len(codes))) + body[:2] + codes)
+                    else:
+                        writer.write({0x10: b"\x20\2\0\0", 0xC0: b"\xd0\0"}.get(first_byte, b""))
+
+    filters = [f"f/{number:02}" for number in range(20)]
+    async with (
+        await asyncio.start_server(serve, "127.0.0.1", 0) as server,
+        running(server.sockets[0].getsockname()[1], *filters) as (link, _, errors),
+    ):
+        assert await until(lambda: link.refused, "the refusal") == {"f/07"}
+        assert [len(names) for names in requests[:3]] == [8, 8, 4]
+        assert errors.counts["subscription_refused"] >= 1
+        forbidden.clear()
+        await until(lambda: not link.refused, "the filter to be granted")
+        assert link.connected

@@ -9,7 +9,7 @@ import itertools
 import logging
 import secrets
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import cast
 
 from fairamp_backend.broker import packets
@@ -20,12 +20,13 @@ log = logging.getLogger(__name__)
 
 _RETRY_S = 1.0
 _CONNECT_WITHIN_S = 10.0
-_FILTERS_PER_PACKET = 200
+# Some brokers take no more in one request.
+_FILTERS_PER_PACKET = 8
 _READ_BYTES = 2**20
 # After a smaller read, the link has caught up.
 _FLOOD_BYTES = 2**15
-# A request takes some twenty turns of the event loop, and waits this long at each while messages flood in.
-_TURN_S = 0.002
+# A request takes some twenty passes of the event loop, and waits this long at each while messages flood in.
+_TIME_SLICE_S = 0.002
 # A broker that takes nothing is as good as gone. This is many times the caps of 100,000 meters.
 _MAX_UNSENT_BYTES = 64 * 2**20
 
@@ -48,12 +49,15 @@ class Link:
         """
         self.connected = False
         self.sessions = 0
+        # Filters that the broker will not let us hear. They are asked for again at each ping.
+        self.refused: set[str] = set()
         self.problem = "not connected yet"
         self._broker, self._tls = broker, tls_context(broker)
         self._filters, self._receive, self._errors, self._gather_s = set(filters), receive, errors, gather_s
         self._transport: asyncio.Transport | None = None
         self._unsent: list[bytes] = []
         self._requests = itertools.count()
+        self._unconfirmed: dict[int, Sequence[str]] = {}
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         if self.connected:
@@ -62,8 +66,10 @@ class Link:
     def listen_to(self, filters: Iterable[str]) -> None:
         before, self._filters = self._filters, set(filters)
         if self.connected:
-            self._request(packets.subscribe, self._filters - before)
-            self._request(packets.unsubscribe, before - self._filters)
+            self._subscribe(self._filters - before)
+            for number, some in self._in_requests(before - self._filters):
+                self._send(packets.unsubscribe(number, some))
+            self.refused &= self._filters
 
     async def run(self) -> None:
         while True:
@@ -99,6 +105,7 @@ class Link:
         while True:
             await asyncio.sleep(KEEPALIVE_S / 2)
             self._send(packets.PING)
+            self._subscribe(self.refused)
 
     async def _read(self, reader: asyncio.StreamReader, transport: asyncio.Transport) -> None:
         buffer = bytearray()
@@ -108,12 +115,12 @@ class Link:
             if not data:
                 raise ConnectionError("the broker closed the connection")
             buffer += data
-            turn_ends_s = time.monotonic() + _TURN_S
+            slice_ends_s = time.monotonic() + _TIME_SLICE_S
             for first_byte, body in packets.take_whole(buffer):
                 self._handle(first_byte, body)
-                if time.monotonic() >= turn_ends_s:
+                if time.monotonic() >= slice_ends_s:
                     await asyncio.sleep(0)
-                    turn_ends_s = time.monotonic() + _TURN_S
+                    slice_ends_s = time.monotonic() + _TIME_SLICE_S
             if self._gather_s and len(data) < _FLOOD_BYTES and not buffer:
                 transport.pause_reading()
                 await asyncio.sleep(self._gather_s)
@@ -123,11 +130,12 @@ class Link:
         kind = first_byte & 0xF0
         if not self.connected:
             packets.check_connack(body if kind == packets.CONNACK else b"")
-            self._request(packets.subscribe, self._filters)
+            self._unconfirmed, self.refused = {}, set()
+            self._subscribe(self._filters)
             self.connected = True
             self.sessions += 1
         elif kind == packets.SUBACK:
-            packets.check_suback(body)
+            self._take_suback(body)
         elif kind == packets.PUBLISH:
             message = packets.message(first_byte, body)
             try:
@@ -137,10 +145,29 @@ class Link:
                 self._errors.add("message_failed", repr(error))
                 log.debug("while handling a message", exc_info=True)
 
-    def _request(self, packet: Callable[[int, Sequence[str]], bytes], filters: set[str]) -> None:
+    def _subscribe(self, filters: set[str]) -> None:
+        for number, some in self._in_requests(filters):
+            self._unconfirmed[number] = some
+            self._send(packets.subscribe(number, some))
+
+    def _take_suback(self, body: bytes) -> None:
+        """One refused filter must not cost us the others, so the connection stays."""
+        number, granted = packets.suback(body)
+        filters = self._unconfirmed.pop(number, ())
+        if len(filters) != len(granted):
+            raise packets.ProtocolError("the broker's answer does not match our subscription")
+        for name, is_granted in zip(filters, granted, strict=True):
+            if is_granted:
+                self.refused.discard(name)
+            elif name in self._filters:
+                self.refused.add(name)
+                self._errors.add("subscription_refused", f"the broker will not let us hear {name}")
+
+    def _in_requests(self, filters: set[str]) -> Iterator[tuple[int, Sequence[str]]]:
+        """Each request's packet number and filters."""
         listed = sorted(filters)
         for first in range(0, len(listed), _FILTERS_PER_PACKET):
-            self._send(packet(next(self._requests) % 0xFFFF + 1, listed[first : first + _FILTERS_PER_PACKET]))
+            yield next(self._requests) % 0xFFFF + 1, listed[first : first + _FILTERS_PER_PACKET]
 
     def _send(self, packet: bytes) -> None:
         if not self._unsent:

@@ -9,6 +9,7 @@ PING, DISCONNECT = b"\xc0\x00", b"\xe0\x00"
 _CONNECT, _SUBSCRIBE, _UNSUBSCRIBE = 0x10, 0x82, 0xA2
 _CLEAN_SESSION, _HAS_PASSWORD, _HAS_USERNAME = 0x02, 0x40, 0x80
 _RETAINED, _QOS = 0x01, 0x06
+_FAILURE = 0x80
 _LONGEST_LENGTH_BYTES = 4
 _REFUSALS = {
     1: "it does not speak MQTT 3.1.1",
@@ -63,9 +64,9 @@ def check_connack(body: bytes) -> None:
         raise ProtocolError(f"the broker refused us: {_REFUSALS.get(code, f'code {code}')}")
 
 
-def check_suback(body: bytes) -> None:
-    if 0x80 in body[2:]:
-        raise ProtocolError("the broker refused our subscription; check its topic rules")
+def suback(body: bytes) -> tuple[int, list[bool]]:
+    """The number of the request that it answers, and whether each of its filters was granted."""
+    return int.from_bytes(body[:2]), [code < _FAILURE for code in body[2:]]
 
 
 def message(first_byte: int, body: bytes) -> tuple[str, bytes, bool]:
