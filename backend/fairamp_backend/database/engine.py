@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 SQLITE_FILE = "fairamp.db"
 _MIGRATION_LOCK = 0x46414D50
+_WORKER_GONE_AFTER_S = 30
 
 
 class DatabaseError(FairampError):
@@ -117,7 +118,22 @@ def _migrate(connection: Connection) -> None:
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", "fairamp_backend.database:migrations")
     current = MigrationContext.configure(connection).get_current_revision()
-    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+    scripts = ScriptDirectory.from_config(config)
+    known = {script.revision for script in scripts.walk_revisions()}
     if current is not None and current not in known:
         raise FairampError(f"the database is at revision {current}, from a later Fairamp; upgrade this one")
+    if current is not None and current != scripts.get_current_head():
+        _refuse_beside_older_workers(connection)
     command.upgrade(config, "head")
+
+
+def _refuse_beside_older_workers(connection: Connection) -> None:
+    """Workers of two releases would not understand each other. On SQLite, the data folder admits only one."""
+    if connection.dialect.name != "postgresql":
+        return
+    recent = text("SELECT id FROM workers WHERE seen_ms > (extract(epoch FROM now()) - :seconds) * 1000")
+    if running := sorted(connection.scalars(recent, {"seconds": _WORKER_GONE_AFTER_S})):
+        raise FairampError(
+            f"worker {', '.join(running)} of an earlier release is using the database; stop every worker "
+            f"before starting this release (one that was killed counts for {_WORKER_GONE_AFTER_S} s more)"
+        )
