@@ -10,7 +10,8 @@ from fairamp_backend.curtailment.results import CapChange
 from fairamp_backend.database.engine import DatabaseError, open_database
 from fairamp_backend.database.schema import metadata
 from fairamp_backend.live import alarms
-from fairamp_backend.live.cap_record import CapRecord, changes_until, forget_before
+from fairamp_backend.live.schema import alarms as alarm_table
+from fairamp_backend.records.caps import CapRecord, changes_until, forget_before
 from fairamp_shared.errors import FairampError
 from fairamp_shared.logs import ErrorCounts
 
@@ -44,7 +45,7 @@ async def test_old_caps_are_forgotten_and_later_ones_kept(database):
 
 def test_only_old_alarms_that_are_over_and_acknowledged_are_forgotten(database):
     causes = {
-        name: alarms.Cause("relay_stuck", "meter", name) for name in ("old", "unseen", "recent", "lasting")
+        name: alarms.AlarmKey("relay_stuck", "meter", name) for name in ("old", "unseen", "recent", "lasting")
     }
     database.run(alarms.reconcile, "w", dict.fromkeys(causes.values(), ""), 1000)
     for number in (1, 3, 4):
@@ -53,4 +54,4 @@ def test_only_old_alarms_that_are_over_and_acknowledged_are_forgotten(database):
     database.run(alarms.reconcile, "w", {causes["lasting"]: ""}, 4000)
     database.run(alarms.forget_alarms_before, 3000)
     with database.read() as db:
-        assert {row.subject for row in db.execute(alarms.alarms.select())} == {"unseen", "recent", "lasting"}
+        assert {row.subject for row in db.execute(alarm_table.select())} == {"unseen", "recent", "lasting"}

@@ -12,8 +12,8 @@ from pydantic import BaseModel, Field
 from fairamp_backend.api.fields import PathId, QueryId, Time, from_ms, to_ms
 from fairamp_backend.api.guard import Context, Reader
 from fairamp_backend.api.views import CapReason
-from fairamp_backend.live.cap_record import changes_until
 from fairamp_backend.live.load_history import SYSTEM
+from fairamp_backend.records.caps import changes_until
 from fairamp_backend.registry.network import load_node
 from fairamp_backend.service.backend import Backend
 from fairamp_shared.clock import HOUR_MS

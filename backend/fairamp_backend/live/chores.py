@@ -8,14 +8,15 @@ from fairamp_backend.certificates.expiry import expiry_warning
 from fairamp_backend.database.engine import Database, DatabaseError
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.live import alarms
-from fairamp_backend.live.cap_record import forget_before
-from fairamp_backend.live.causes import present_causes
+from fairamp_backend.live.alarms.sources import present_alarms
 from fairamp_backend.live.load_history import load_point
 from fairamp_backend.live.ownership import resign
 from fairamp_backend.live.plan import Planner
 from fairamp_backend.live.queries import Status
 from fairamp_backend.live.release import Release, record_release
 from fairamp_backend.live.worker import Worker
+from fairamp_backend.records.caps import forget_before
+from fairamp_backend.records.suspects import forget_spans_before
 from fairamp_backend.telemetry.store import StoreError, TelemetryStore
 from fairamp_shared.clock import DAY_MS, HOUR_MS, SteadyClock
 
@@ -48,12 +49,13 @@ class Chores:
         # Alarms that are no fault of the backend, and so leave the console's banner alone.
         self._warnings: dict[str, str] = {}
         self._releases: list[Release] = []
-        self._alarmed: dict[alarms.Cause, str] | None = None
+        self._alarmed: dict[alarms.AlarmKey, str] | None = None
 
     def all(self) -> list[Coroutine[None, None, None]]:
         return [
             self._repeat(self.refresh, _POLL_S),
             self._repeat(self._worker.cap_record.flush, 1),
+            self._repeat(self._worker.suspect_record.flush, 2),
             self._repeat(self._raise_alarms, 2 * self._settings.step_s),
             self._repeat(self._store_loads, self._settings.history_s),
             self._repeat(self._watch_clock, 5),
@@ -96,6 +98,7 @@ class Chores:
             for release in self._releases:
                 await asyncio.to_thread(self._database.run, record_release, release)
             await self._worker.cap_record.flush()
+            await self._worker.suspect_record.flush()
             states = self._worker.control.tree_states(with_memory=True)
             await asyncio.to_thread(self._database.run, resign, self._worker.name, states)
 
@@ -119,7 +122,7 @@ class Chores:
     async def _raise_alarms(self) -> None:
         worker, now_ms = self._worker, self._clock.now_ms()
         own = worker.problems() | (self._warnings if worker.control.plan.leads else {})
-        causes = present_causes(
+        causes = present_alarms(
             worker.control, worker.uplink, own, worker.name, now_ms, worker.silent_after_ms
         )
         # While all is well, the table needs no look, unless another worker may have left alarms behind.
@@ -140,6 +143,7 @@ class Chores:
         if self._worker.control.plan.leads:
             before_ms = self._clock.now_ms() - self._settings.retention.summaries_days * DAY_MS
             await asyncio.to_thread(self._database.run, forget_before, before_ms)
+            await asyncio.to_thread(self._database.run, forget_spans_before, before_ms)
             await asyncio.to_thread(self._database.run, alarms.forget_alarms_before, before_ms)
 
     async def _watch_certificates(self) -> None:

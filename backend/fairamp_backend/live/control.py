@@ -8,7 +8,7 @@ from fairamp_backend.broker.link import Link
 from fairamp_backend.curtailment.dispatcher import Dispatcher
 from fairamp_backend.curtailment.limits.budget import ApprovalRequest
 from fairamp_backend.curtailment.limits.events import Event
-from fairamp_backend.curtailment.results import CapChange, Condition, NodeView, Preview
+from fairamp_backend.curtailment.results import CapChange, Condition, NodeView, Preview, SuspectReading
 from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.curtailment.topology.model import Limit
 from fairamp_backend.curtailment.topology.network import Network
@@ -30,6 +30,7 @@ class ControlLoop:
         clock: SteadyClock,
         link: Link,
         record: Callable[[int, list[CapChange]], None],
+        record_suspects: Callable[[list[SuspectReading]], None],
     ) -> None:
         self.dispatcher = Dispatcher(Network(), settings)
         self.plan = Plan()
@@ -38,6 +39,7 @@ class ControlLoop:
         self.stepped_ms = clock.now_ms()
         self.published_sets = 0
         self._clock, self._link, self._record = clock, link, record
+        self._record_suspects = record_suspects
         self._session = 0
         self._released: set[str] = set()
         self._node_views: list[NodeView] | None = None
@@ -95,6 +97,7 @@ class ControlLoop:
                 c for c in changes if territory.whole.gateway_of(c.meter) not in territory.foreign_gateways
             ]
         self._record(now_ms, changes)
+        self._record_suspects(decision.suspects)
 
     def preview(self, event: Event) -> Preview | None:
         """None if the event is on another worker's node."""

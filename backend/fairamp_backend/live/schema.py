@@ -1,6 +1,6 @@
 """Tables that the running system writes."""
 
-from sqlalchemy import Column, Double, Index, LargeBinary, String, Table, Text
+from sqlalchemy import Column, Double, LargeBinary, String, Table, Text
 
 from fairamp_backend.database.schema import ID, SERIAL, TIME_MS, metadata
 
@@ -20,16 +20,21 @@ trees = Table(
     Column("memory", LargeBinary),
 )
 
-cap_changes = Table(
-    "cap_changes",
+# What each tree would draw at each severity of a shortage. The time is the database's.
+demand_curves = Table(
+    "demand_curves",
     metadata,
-    Column("id", SERIAL, primary_key=True),
-    Column("meter", ID, nullable=False),
+    Column("root", ID, primary_key=True),
     Column("time_ms", TIME_MS, nullable=False),
-    # JSON text. It is encoded by the writer, since thousands of rows share one reason.
-    Column("cap_a", Text, nullable=False),
-    Column("reasons", Text, nullable=False),
-    Index(None, "meter", "time_ms"),
+    Column("curve", LargeBinary, nullable=False),
+)
+
+# How each unfinished system-wide event is divided among the trees.
+event_shares = Table(
+    "event_shares",
+    metadata,
+    Column("event", ID, primary_key=True),
+    Column("shares", LargeBinary, nullable=False),
 )
 
 alarms = Table(

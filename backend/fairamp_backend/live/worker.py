@@ -9,7 +9,6 @@ from fairamp_backend.broker.link import Link
 from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.database.engine import Database
 from fairamp_backend.live import peers
-from fairamp_backend.live.cap_record import CapRecord
 from fairamp_backend.live.control import ControlLoop
 from fairamp_backend.live.ingest import Ingest
 from fairamp_backend.live.plan import Plan
@@ -17,6 +16,8 @@ from fairamp_backend.live.queries import Query
 from fairamp_backend.live.release import Release
 from fairamp_backend.live.uplink import Uplink
 from fairamp_backend.live.views import WorkerMetrics
+from fairamp_backend.records.caps import CapRecord
+from fairamp_backend.records.suspects import SuspectRecord
 from fairamp_backend.telemetry.store import TelemetryStore
 from fairamp_shared import codec, topics
 from fairamp_shared.clock import SteadyClock
@@ -53,7 +54,10 @@ class Worker:
         self.bulk = Link(broker, (), self._receive, self.errors, gather_s=0.1)
         self.signals = Link(broker, (), self._receive, self.errors)
         self.cap_record = CapRecord(database, self.errors)
-        self.control = ControlLoop(settings, clock, self.signals, self.cap_record.add)
+        self.suspect_record = SuspectRecord(database, self.errors, lambda _: self.silent_after_ms)
+        self.control = ControlLoop(
+            settings, clock, self.signals, self.cap_record.add, self.suspect_record.add
+        )
         self.ingest = Ingest(store, self._acknowledge, self.errors)
         self.uplink = Uplink(
             self.control, self.ingest, self.signals, clock, self.errors, self.silent_after_ms
@@ -105,6 +109,11 @@ class Worker:
         for link in (self.bulk, self.signals):
             if not link.connected:
                 problems["broker_down"] = f"No connection to the broker: {link.problem}."
+        if refused_filters := self.bulk.refused | self.signals.refused:
+            problems["subscription_refused"] = (
+                f"The broker refuses {len(refused_filters):,} of our subscriptions, such as "
+                f"{min(refused_filters)}. Check its topic rules, and its limit on subscriptions."
+            )
         if self.ingest.problem is not None:
             problems["store_down"] = (
                 f"Gateways keep their readings until the store is back: {self.ingest.problem}"

@@ -1,3 +1,4 @@
+<<<<<<< Updated upstream
 """Alarms. One stays on the list until its cause is gone and somebody has acknowledged it."""
 
 from collections.abc import Mapping
@@ -8,12 +9,22 @@ from typing import NamedTuple
 from sqlalchemy import Connection, bindparam, func, select
 
 from fairamp_backend.database.rows import page
+=======
+"""Raising, clearing and acknowledging alarms."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from sqlalchemy import Connection, bindparam, select
+
+>>>>>>> Stashed changes
 from fairamp_backend.foundation.errors import NotFoundError
 from fairamp_backend.live.schema import alarms, workers
 
 STANDING = alarms.c.cleared_ms.is_(None) | alarms.c.acknowledged_ms.is_(None)
 
 
+<<<<<<< Updated upstream
 # Homes are dark or about to be, a limit is exceeded, or control is lost.
 _URGENT_KINDS = (
     "approval_needed",
@@ -57,6 +68,9 @@ class StandingAlarms:
 
 
 class Cause(NamedTuple):
+=======
+class AlarmKey(NamedTuple):
+>>>>>>> Stashed changes
     """What is wrong, such as `relay_stuck`, with which node, gateway, meter or part of the system."""
 
     kind: str
@@ -64,6 +78,7 @@ class Cause(NamedTuple):
     subject: str
 
 
+<<<<<<< Updated upstream
 def priority_of(kind: str) -> Priority:
     if kind in _URGENT_KINDS:
         return Priority.URGENT
@@ -101,6 +116,13 @@ def reconcile(db: Connection, worker: str, present: Mapping[Cause, str], now_ms:
     others = set(db.scalars(select(workers.c.id))) - {worker}
     standing = {
         Cause(row.kind, row.subject_kind, row.subject): row
+=======
+def reconcile(db: Connection, worker: str, present: Mapping[AlarmKey, str], now_ms: int) -> None:
+    """Raise an alarm for each present cause, and clear the rest, except another living worker's."""
+    others = set(db.scalars(select(workers.c.id))) - {worker}
+    standing = {
+        AlarmKey(row.kind, row.subject_kind, row.subject): row
+>>>>>>> Stashed changes
         for row in db.execute(select(alarms).where(STANDING).order_by(alarms.c.id))
     }
     # A cause that returns before it was acknowledged is the same alarm, so flapping cannot flood the list.
@@ -123,6 +145,16 @@ def reconcile(db: Connection, worker: str, present: Mapping[Cause, str], now_ms:
         db.execute(alarms.update().where(alarms.c.id == bindparam("alarm")), changed)
 
 
+<<<<<<< Updated upstream
+=======
+def raise_once(db: Connection, kind: str, subject_kind: str, subject: str, detail: str, now_ms: int) -> None:
+    """An alarm for an act, which has no lasting cause. It stands until it is acknowledged."""
+    key = AlarmKey(kind, subject_kind, subject)
+    times = {"raised_ms": now_ms, "cleared_ms": now_ms}
+    db.execute(alarms.insert().values(**key._asdict(), **times, detail=detail, worker=""))
+
+
+>>>>>>> Stashed changes
 def forget_alarms_before(db: Connection, time_ms: int) -> None:
     db.execute(alarms.delete().where(alarms.c.cleared_ms < time_ms, alarms.c.acknowledged_ms.is_not(None)))
 
