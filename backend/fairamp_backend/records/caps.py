@@ -10,11 +10,7 @@ from sqlalchemy import Connection, select
 from fairamp_backend.curtailment.results import CapChange, Reason
 from fairamp_backend.database.engine import Database
 from fairamp_backend.database.rows import insert_many
-<<<<<<< Updated upstream
-from fairamp_backend.live.schema import cap_changes
-=======
 from fairamp_backend.records.schema import cap_changes
->>>>>>> Stashed changes
 from fairamp_shared.logs import ErrorCounts
 from fairamp_shared.wire import PhaseCaps
 
