@@ -4,7 +4,7 @@ import pytest
 
 from fairamp_backend.database.engine import open_database
 from fairamp_backend.telemetry.opening import open_store
-from tests.rewards.world import World, account
+from tests.rewards.world import World, customer
 from tests.telemetry.conftest import influx  # noqa: F401
 
 
@@ -19,4 +19,4 @@ def world(request, tmp_path):
         contextlib.closing(open_database(url, tmp_path)) as database,
         contextlib.closing(open_store(settings, tmp_path)) as store,
     ):
-        yield World(database, store, [account("v", "volunteer", 10), account("n", node="south")])
+        yield World(database, store, [customer("v", "volunteer", 10), customer("n", node="south")])

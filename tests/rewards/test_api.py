@@ -7,12 +7,12 @@ from urllib.parse import quote
 import pytest
 
 from fairamp_backend.api.fields import from_ms
-from fairamp_backend.rewards import background
+from fairamp_backend.rewards.jobs import scheduler
 from fairamp_backend.telemetry import summarising
 from fairamp_shared.clock import DAY_MS
 from fairamp_shared.wire import Reading
 from fairamp_simulators.settling.past_season import seed_past_season
-from tests.rewards.world import END_MS, START_MS, World, account
+from tests.rewards.world import END_MS, START_MS, World, customer
 from tests.support.backend import running_backend
 from tests.support.processes import wait_for
 from tests.support.scripted import load_network
@@ -41,8 +41,8 @@ def worked_out(api, settlement):
 
 
 def test_a_season_from_its_tariff_to_its_payout(api):
-    accounts = [account(METER, "volunteer", 10, name=NAME), account("n"), account("w", "volunteer", 5)]
-    world = World(api.backend.database, api.backend.store, accounts, tariff=None)
+    named = [customer(METER, "volunteer", 10, name=NAME), customer("n"), customer("w", "volunteer", 5)]
+    world = World(api.backend.database, api.backend.store, named, tariff=None)
     world.store.write(world.worked_example(METER))
     path = f"/rewards/seasons/{api.ok('POST', '/rewards/seasons', SEASON)['id']}"
     posting = {"settlement": api.ok("POST", f"{path}/previews")["id"]}
@@ -125,8 +125,8 @@ def test_the_seeded_past_season_is_ready_to_close(api):
     assert seed_past_season(backend.database, backend.store, backend.clock.now_ms()) is None
 
 
-def test_a_running_backend_tidies_its_store_by_itself(tmp_path, monkeypatch):
-    monkeypatch.setattr(background, "_TIDY_EVERY_S", 0.1)
+def test_a_running_backend_maintains_its_store_by_itself(tmp_path, monkeypatch):
+    monkeypatch.setattr(scheduler, "_MAINTAIN_EVERY_S", 0.1)
     monkeypatch.setattr(summarising, "_QUIET_MS", 0)
     with running_backend(tmp_path) as api:
         store = api.backend.store

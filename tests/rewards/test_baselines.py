@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fairamp_backend.rewards.baselines import LOAD, Levels, Window, find_baseline
-from fairamp_backend.rewards.tally import Remark
-from fairamp_backend.rewards.tariff import BaselineMethod, BaselineRules, Tariff
+from fairamp_backend.rewards.measuring.baselines import LOAD, Levels, Window, find_baseline
+from fairamp_backend.rewards.pricing.performance import Remark
+from fairamp_backend.rewards.pricing.tariff import BaselineMethod, BaselineRules, Tariff
 from fairamp_backend.telemetry.store import SLOT_MS
 from fairamp_simulators.households import ProfileOptions, read_profiles
-from fairamp_simulators.settling.pretend import Pretence
+from fairamp_simulators.settling.placebo import PlaceboTest
 from fairamp_simulators.settling.slots import history_of
 from tests.support.data import public_data
 
@@ -82,7 +82,7 @@ def test_nothing_drawn_after_the_announcement_moves_a_baseline(method, notice_ms
 
 def test_on_measured_homes_the_default_is_within_its_targets():
     path = public_data("households/swiss_269_homes_kwh.csv")
-    found = Pretence(read_profiles(path, ProfileOptions("kWh"))).judge(Tariff(timezone=ZONE.key))
+    found = PlaceboTest(read_profiles(path, ProfileOptions("kWh"))).judge(Tariff(timezone=ZONE.key))
     assert abs(found["total_bias"]) < 0.03
     assert found["paid_under_cap_kwh"] < 0.02
     assert found["gain_after_notice_kwh"] == found["gain_after_notice_published"] == 0

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from fairamp_backend.rewards.baselines import Baseline, Window
-from fairamp_backend.rewards.metering import measure
-from fairamp_backend.rewards.tally import Remark
+from fairamp_backend.rewards.measuring.baselines import Baseline, Window
+from fairamp_backend.rewards.measuring.metering import measure
+from fairamp_backend.rewards.pricing.performance import Remark
 from fairamp_shared.wire import Reading, SupplyState
 
 MINUTE_MS = 60_000
@@ -42,8 +42,8 @@ def share(readings, levels=(20, 20, 20 * WATTS_PER_A), binding_share=0.9):
     baseline = Baseline(
         np.tile(np.array(levels, float)[:, None, None], (1, WINDOW.slots, 1)), np.zeros(1, int)
     )
-    shares = measure([readings], np.array([WINDOW.starts_ms]), WINDOW, baseline, binding_share)
-    return SimpleNamespace(**{name: column[0] for name, column in shares._asdict().items()})
+    performance = measure([readings], np.array([WINDOW.starts_ms]), WINDOW, baseline, binding_share)
+    return SimpleNamespace(**{name: column[0] for name, column in performance._asdict().items()})
 
 
 def outcome(readings, **options):

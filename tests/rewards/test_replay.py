@@ -11,7 +11,7 @@ from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.curtailment.topology.tree import TOTAL
 from fairamp_backend.files import TableOptions
 from fairamp_backend.registry.customer_file import read_customers
-from fairamp_backend.rewards.tariff import Tariff, TariffKind
+from fairamp_backend.rewards.pricing.tariff import Tariff, TariffKind
 from fairamp_shared.errors import InputError
 from fairamp_simulators.households import ProfileOptions, Profiles, read_profiles
 from fairamp_simulators.replay import engine

@@ -11,18 +11,19 @@ from sqlalchemy.exc import IntegrityError
 
 from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry.events import stop_events
-from fairamp_backend.rewards import ledger, schema
-from fairamp_backend.rewards.background import follow_events
-from fairamp_backend.rewards.reading import load_statement
-from fairamp_backend.rewards.retention import what_to_keep
+from fairamp_backend.rewards import schema
+from fairamp_backend.rewards.documents.statement import render_statement
+from fairamp_backend.rewards.jobs.retention import what_to_keep
+from fairamp_backend.rewards.jobs.scheduler import follow_events
+from fairamp_backend.rewards.ledger import settlements
+from fairamp_backend.rewards.ledger.preview import work_out
+from fairamp_backend.rewards.ledger.results import load_statement
+from fairamp_backend.rewards.pricing.tariff import BaselineRules
 from fairamp_backend.rewards.seasons import Season, add_season, change_season, remove_season
-from fairamp_backend.rewards.settling import work_out
-from fairamp_backend.rewards.statement import render_statement
-from fairamp_backend.rewards.tariff import BaselineRules
 from fairamp_backend.telemetry.settings import RetentionSettings
 from fairamp_backend.telemetry.sqlite import SqliteStore
 from fairamp_shared.clock import DAY_MS
-from tests.rewards.world import END_MS, START_MS, TARIFF, account, at, home
+from tests.rewards.world import END_MS, START_MS, TARIFF, at, customer, home
 
 everywhere = pytest.mark.parametrize("world", ["embedded", "production"], indirect=True)
 WHOLE = Decimal("36635.10")
@@ -97,13 +98,15 @@ def test_the_database_itself_refuses_to_change_what_is_posted(world):
 def test_rival_closings_and_previews_pay_once(world):
     world.store.write(world.worked_example())
     closing = world.preview()
-    rival = world.database.run(ledger.ask_for_preview, world.season, END_MS)
+    rival = world.database.run(settlements.ask_for_preview, world.season, END_MS)
     with ThreadPoolExecutor(4) as pool:
         assert sum(pool.map(world.post, [closing] * 4)) == 1
     work_out(world.database, world.store, rival)
     with pytest.raises(ConflictError, match="the ledger has changed"):
-        world.post(world.database.ask(ledger.load_settlement, rival))
-    assert [entry.summary.due for entry in world.database.ask(ledger.load_ledger, world.season)] == [WHOLE]
+        world.post(world.database.ask(settlements.load_settlement, rival))
+    assert [entry.summary.due for entry in world.database.ask(settlements.load_ledger, world.season)] == [
+        WHOLE
+    ]
 
 
 def test_a_preview_that_is_overtaken_stops_and_leaves_nothing_behind(world, monkeypatch):
@@ -112,7 +115,7 @@ def test_a_preview_that_is_overtaken_stops_and_leaves_nothing_behind(world, monk
     read = world.store.read
 
     def overtaken(*query):
-        world.database.run(ledger.ask_for_preview, world.season, END_MS)
+        world.database.run(settlements.ask_for_preview, world.season, END_MS)
         return read(*query)
 
     with monkeypatch.context() as patch:
@@ -150,7 +153,7 @@ def test_overlapping_events_pay_each_ampere_once_and_only_where_they_applied(wor
     world.store.write(home("v", 1, [(15, 20.0, None), (18, 6.0, 10.0), (22, 20.0, None)]))
     world.store.write(home("n", 1, [(15, 20.0, None), (19, 10.0, 10.0), (22, 20.0, None)]))
     lines = world.lines(preview := world.preview())
-    assert [(lines[m].tally.all_hours, lines[m].tally.reduced_ah) for m in "vn"] == [(4, 56), (3, 30)]
+    assert [(lines[m].totals.all_hours, lines[m].totals.reduced_ah) for m in "vn"] == [(4, 56), (3, 30)]
     assert "counted under an earlier event" in statement(world, preview)
 
 
@@ -158,7 +161,7 @@ def test_drawing_extra_after_the_notice_of_either_of_two_events_does_not_pay(wor
     world.event("announced", 1, 19, 21, notice_ms=3 * 3_600_000)
     world.event("sudden", 1, 18, 20, notice_ms=0)
     world.store.write(home("n", 1, [(14, 12.0, None), (16, 40.0, None), (18, 10.0, 10.0), (21, 12.0, None)]))
-    assert world.lines(world.preview())["n"].tally.reduced_ah == 2 * 3
+    assert world.lines(world.preview())["n"].totals.reduced_ah == 2 * 3
 
 
 def test_an_event_in_the_night_that_the_clocks_go_back_pays_its_true_hours(world):
@@ -168,7 +171,7 @@ def test_an_event_in_the_night_that_the_clocks_go_back_pays_its_true_hours(world
     world.event("night", 5, 23, 27)  # From 01:00 to 04:00 by the clocks.
     world.store.write(home("n", 5, [(20, 20.0, None), (23, 10.0, 10.0), (27, 20.0, None)]))
     line = world.lines(preview := world.preview())["n"]
-    assert (line.tally.hours, line.withheld_kwh) == (4, 9.2)
+    assert (line.totals.hours, line.withheld_kwh) == (4, 9.2)
     assert "2024-10-27 01:00 CEST" in statement(world, preview, "n")
 
 
@@ -178,8 +181,8 @@ def test_past_events_settle_on_the_terms_and_the_network_of_their_time(world):
     for day in (1, 8):
         world.event(f"e{day}", day, 18, 20, node="north")
         world.store.write(world.evening("v", day, 2, 7.0, 5.0))
-    world.change(account("v", "sensitive"), effective_ms=at(4, 0))
-    world.change(account("late", "volunteer", 10), now_ms=at(9, 0))
+    world.change(customer("v", "sensitive"), effective_ms=at(4, 0))
+    world.change(customer("late", "volunteer", 10), now_ms=at(9, 0))
     world.change(removed_meters=["n"], now_ms=at(5, 0))
     lines = world.lines(preview := world.preview())
     found = lines["v"].reward
@@ -188,10 +191,10 @@ def test_past_events_settle_on_the_terms_and_the_network_of_their_time(world):
     assert (lines["late"].reward.total, lines["n"].reward.total) == (1500, 0)
 
     world.post(preview)
-    world.change(account("v", "sensitive", node="south"), account("new", node="north"), now_ms=END_MS + 1)
+    world.change(customer("v", "sensitive", node="south"), customer("new", node="north"), now_ms=END_MS + 1)
     world.store.write(world.evening("v", 1, 2, 7.0, 5.0))
     assert world.preview().summary.changed == 0
-    world.change(account("v", "normal"), effective_ms=at(4, 0), now_ms=END_MS + 2)
+    world.change(customer("v", "normal"), effective_ms=at(4, 0), now_ms=END_MS + 2)
     assert world.preview().summary.due == 600
 
 
@@ -203,7 +206,7 @@ def test_only_a_whole_and_current_preview_closes_a_season(world):
         world.post(world.preview())
     world.database.run(stop_events, ["open"], END_MS + 1)
     preview = world.preview(END_MS + 1)
-    world.change(account("n", "volunteer", 5), effective_ms=START_MS)
+    world.change(customer("n", "volunteer", 5), effective_ms=START_MS)
     with pytest.raises(ConflictError, match="terms have changed"):
         world.post(preview)
     with pytest.raises(ConflictError, match='overlaps the season "Autumn"'):
@@ -215,10 +218,10 @@ def test_a_season_is_previewed_once_after_each_event_and_a_dead_preview_fails(wo
 
     def states(now_ms):
         follow_events(world.database, now_ms)
-        return [settlement.state for settlement in world.database.ask(ledger.load_settlements)]
+        return [settlement.state for settlement in world.database.ask(settlements.load_settlements)]
 
     assert (states(at(1, 20.1)), states(at(1, 21)), states(at(1, 21.1))) == ([], ["waiting"], ["waiting"])
-    world.database.run(ledger.move, 1, "waiting", state="running")
+    world.database.run(settlements.move, 1, "waiting", state="running")
     assert (states(at(1, 21.2)), states(at(1, 22))) == (["running"], ["failed"])
 
 
@@ -231,18 +234,18 @@ def test_retention_spares_an_unsettled_season_with_its_baseline_days(world):
         world.store.write(home("n", day, [(18, current_a, None), (18.5, current_a, None)]))
     world.store.write(home("n", 1, [(17.75, 20.0, None), (18, 10.0, 10.0), (19, 20.0, None)]))
 
-    def tidy(now_ms):
+    def maintain(now_ms):
         keeping = world.database.ask(what_to_keep, RetentionSettings(2, 2), now_ms)
         while world.store.maintain(time.time_ns() // 10**6 + 120_000, keeping):
             pass
         return world.store.count(0, START_MS), world.store.count(START_MS, END_MS)
 
     closed_ms = END_MS + 500 * DAY_MS
-    assert tidy(closed_ms) == (0, 21)
+    assert maintain(closed_ms) == (0, 21)
     line = world.lines(closing := world.preview(closed_ms))["n"]
-    assert (line.tally.baseline_ah, line.tally.reduced_ah, line.estimated) == (20, 10, False)
+    assert (line.totals.baseline_ah, line.totals.reduced_ah, line.estimated) == (20, 10, False)
     world.post(closing, closed_ms)
-    assert (tidy(closed_ms + 89 * DAY_MS), tidy(closed_ms + 93 * DAY_MS)) == ((0, 21), (0, 0))
+    assert (maintain(closed_ms + 89 * DAY_MS), maintain(closed_ms + 93 * DAY_MS)) == ((0, 21), (0, 0))
     assert world.store.levels(["n"], 0, END_MS) == {}
     world.store.write(home("n", 1, [(18, 20.0, None)]))
     assert world.preview(closed_ms + 93 * DAY_MS).summary.changed == 0

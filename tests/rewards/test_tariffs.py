@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fairamp_backend.curtailment.topology.model import PHASES, Customer, CustomerClass
-from fairamp_backend.rewards.estimate import Plan, cost_of
-from fairamp_backend.rewards.reward import Terms, reward
-from fairamp_backend.rewards.tally import Remark, Shares, Tally
-from fairamp_backend.rewards.tariff import Tariff, TariffKind
-from fairamp_backend.rewards.worksheet import EventShares, Worksheet
+from fairamp_backend.rewards.offline.worksheet import EventPerformance, Worksheet
+from fairamp_backend.rewards.pricing.estimate import PlannedReduction, cost_of
+from fairamp_backend.rewards.pricing.performance import Performance, Remark, Totals
+from fairamp_backend.rewards.pricing.reward import Terms, reward
+from fairamp_backend.rewards.pricing.tariff import Tariff, TariffKind
 from fairamp_shared.errors import InputError
 from fairamp_shared.settings import convert_settings
 
@@ -26,7 +26,7 @@ def customer(meter="m", kind=NORMAL, offer_a=0.0, phases=("L1",)):
 def event(hours, *currents_a, excess_a=0, remarks=0):
     """Each customer's (baseline, reduction)."""
     rows = [(hours, b, r, excess_a, r * hours * 0.23, None, remarks) for b, r in currents_a]
-    return EventShares("e", hours, np.arange(len(rows)), Shares.from_rows(rows))
+    return EventPerformance("e", hours, np.arange(len(rows)), Performance.from_rows(rows))
 
 
 def owed(tariff, who, *events):
@@ -70,7 +70,7 @@ def test_a_volunteer_falls_short_by_load_that_is_lacking_or_above_the_cap(
 
 def test_readiness_and_surcharge_follow_the_time_under_each_class():
     tariff = Tariff(price_per_a=Decimal(100), surcharge=Decimal(90))
-    found = reward(tariff, [Terms(VOLUNTEER, 15, 1 / 3), Terms(SENSITIVE, 0, 2 / 3)], Tally())
+    found = reward(tariff, [Terms(VOLUNTEER, 15, 1 / 3), Terms(SENSITIVE, 0, 2 / 3)], Totals())
     assert (found.readiness, found.surcharge, found.total) == (500, 60, 440)
 
 
@@ -104,7 +104,10 @@ def test_amounts_follow_the_formula_and_add_up_to_the_last_unit(season, price):
 
 
 def test_the_estimate_for_a_first_event_is_what_like_homes_are_then_paid():
-    plan, homes = Plan(hours=2, load_a=40, reduced_a=12, reduced_kw=2.76), [customer("a"), customer("b")]
+    plan, homes = (
+        PlannedReduction(hours=2, load_a=40, reduced_a=12, reduced_kw=2.76),
+        [customer("a"), customer("b")],
+    )
     for tariff in (PUBLISHED, Tariff(TariffKind.PER_KWH, price_per_kwh=Decimal(50))):
         paid = Worksheet(tariff, homes, [event(2, (20, 6), (20, 6))]).summary.amounts.total
         assert abs(cost_of(plan, tariff, 0).amount - paid) <= Decimal("0.01")

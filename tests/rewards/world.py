@@ -8,11 +8,11 @@ from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, 
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.events import add_event
 from fairamp_backend.registry.network import NamedCustomer
-from fairamp_backend.rewards import ledger
-from fairamp_backend.rewards.reading import each_line
+from fairamp_backend.rewards.ledger import posting, settlements
+from fairamp_backend.rewards.ledger.preview import work_out
+from fairamp_backend.rewards.ledger.results import each_line
+from fairamp_backend.rewards.pricing.tariff import BaselineMethod, BaselineRules, Tariff
 from fairamp_backend.rewards.seasons import Season, add_season
-from fairamp_backend.rewards.settling import work_out
-from fairamp_backend.rewards.tariff import BaselineMethod, BaselineRules, Tariff
 from fairamp_shared.clock import DAY_MS
 from fairamp_shared.wire import Reading
 
@@ -27,14 +27,14 @@ def at(day, hour):
     return START_MS + day * DAY_MS + round(hour * HOUR_MS)
 
 
-def account(meter, kind="normal", offer_a=0.0, node="north", phases=("L1",), name=""):
+def customer(meter, kind="normal", offer_a=0.0, node="north", phases=("L1",), name=""):
     return NamedCustomer(Customer(meter, "g", node, phases, CustomerClass(kind), offer_a), name)
 
 
 class World:
-    def __init__(self, database, store, accounts, tariff=TARIFF):
+    def __init__(self, database, store, named, tariff=TARIFF):
         self.database, self.store = database, store
-        database.run(apply_changes, Changes(NODES, accounts), START_MS - 60 * DAY_MS)
+        database.run(apply_changes, Changes(NODES, named), START_MS - 60 * DAY_MS)
         self.season = tariff and database.run(add_season, Season("Autumn", START_MS, END_MS, tariff))
 
     def event(self, name, day, first_hour, last_hour, **more):
@@ -57,19 +57,17 @@ class World:
             found += self.evening(meter, day, hours, wanted_a, cap_a)
         return found
 
-    def change(self, *accounts, effective_ms=None, now_ms=END_MS, **more):
-        self.database.run(
-            apply_changes, Changes(customers=accounts, effective_ms=effective_ms, **more), now_ms
-        )
+    def change(self, *named, effective_ms=None, now_ms=END_MS, **more):
+        self.database.run(apply_changes, Changes(customers=named, effective_ms=effective_ms, **more), now_ms)
 
     def preview(self, now_ms=END_MS):
-        settlement = self.database.run(ledger.ask_for_preview, self.season, now_ms)
+        settlement = self.database.run(settlements.ask_for_preview, self.season, now_ms)
         work_out(self.database, self.store, settlement)
-        return self.database.ask(ledger.load_settlement, settlement)
+        return self.database.ask(settlements.load_settlement, settlement)
 
     def post(self, settlement, now_ms=END_MS):
-        self.database.ask(ledger.check_postable, self.season, settlement.id, settlement.kind)
-        return self.database.run(ledger.post, settlement.id, "test", now_ms)
+        self.database.ask(posting.check_postable, self.season, settlement.id, settlement.kind)
+        return self.database.run(posting.post, settlement.id, "test", now_ms)
 
     def lines(self, settlement):
         return {line.meter: line for line in each_line(self.database, settlement.id)}

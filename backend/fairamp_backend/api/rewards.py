@@ -2,7 +2,6 @@
 
 import msgspec
 from fastapi import APIRouter
-from sqlalchemy import Connection
 
 from fairamp_backend.access import audit
 from fairamp_backend.access.roles import Caller
@@ -16,13 +15,17 @@ from fairamp_backend.api.rewards_bodies import (
     SeasonSettlement,
     SeasonTariff,
 )
-from fairamp_backend.rewards import ledger, seasons
-from fairamp_backend.rewards.estimate import Plan, estimate_cost
-from fairamp_backend.rewards.ledger import SettlementKind, SettlementState
-from fairamp_backend.rewards.pruning import prune
-from fairamp_backend.rewards.reading import reference
-from fairamp_backend.rewards.schema import settlements
-from fairamp_backend.rewards.tariff import Tariff
+from fairamp_backend.rewards import seasons
+from fairamp_backend.rewards.ledger import posting, settlements
+from fairamp_backend.rewards.ledger.estimates import estimate_cost
+from fairamp_backend.rewards.ledger.pruning import prune
+from fairamp_backend.rewards.ledger.results import reference
+from fairamp_backend.rewards.ledger.settlements import (
+    SettlementKind,
+    load_season_with_settlements,
+)
+from fairamp_backend.rewards.pricing.estimate import PlannedReduction
+from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.service.backend import Backend
 
 router = APIRouter(prefix="/rewards", tags=["rewards"])
@@ -39,7 +42,7 @@ def read_tariff(_: Reader, backend: Context) -> SeasonTariff:
 def estimate_event_cost(body: bodies.PlannedEvent, _: Reader, backend: Context) -> bodies.CostEstimate:
     """What a planned event would cost under its season's tariff. Nothing is stored."""
     starts_ms = backend.clock.now_ms() if body.starts is None else to_ms(body.starts)
-    plan = Plan(body.hours, body.load_a, body.reduced_a, body.reduced_kw)
+    plan = PlannedReduction(body.hours, body.load_a, body.reduced_a, body.reduced_kw)
     return bodies.CostEstimate.model_validate(backend.database.ask(estimate_cost, starts_ms, plan))
 
 
@@ -48,9 +51,9 @@ def list_seasons(_: Reader, backend: Context, window: Paging) -> Page[RewardSeas
     """Latest first."""
     with backend.database.read() as db:
         found = seasons.load_seasons(db)
-        return Page(
-            items=[_describe(db, s.id) for s in found[window.offset :][: window.limit]], total=len(found)
-        )
+        shown = found[window.offset : window.offset + window.limit]
+        items = [RewardSeason.of(*load_season_with_settlements(db, season.id)) for season in shown]
+    return Page(items=items, total=len(found))
 
 
 @router.post("/seasons", status_code=201)
@@ -62,12 +65,12 @@ def create_season(body: NewSeason, caller: Accountant, backend: Context) -> Rewa
         audit.record(
             db, backend.clock.now_ms(), caller.name, "season.create", str(season_id), _in_words(season)
         )
-        return _describe(db, season_id)
+        return RewardSeason.of(*load_season_with_settlements(db, season_id))
 
 
 @router.get("/seasons/{season}")
 def read_season(season: PathNumber, _: Reader, backend: Context) -> RewardSeason:
-    return backend.database.ask(_describe, season)
+    return RewardSeason.of(*backend.database.ask(load_season_with_settlements, season))
 
 
 @router.put("/seasons/{season}")
@@ -76,11 +79,11 @@ def change_season(season: PathNumber, body: NewSeason, caller: Accountant, backe
     changed = body.to_season(season)
     with backend.database.write() as db:
         seasons.change_season(db, changed)
-        ledger.outdate(db, season, "the season was changed")
+        settlements.outdate(db, season, "the season was changed")
         audit.record(
             db, backend.clock.now_ms(), caller.name, "season.change", str(season), _in_words(changed)
         )
-        return _describe(db, season)
+        return RewardSeason.of(*load_season_with_settlements(db, season))
 
 
 @router.delete("/seasons/{season}", status_code=204)
@@ -88,7 +91,7 @@ def remove_season(season: PathNumber, caller: Accountant, backend: Context) -> N
     """Only while it is open."""
     with backend.database.write() as db:
         seasons.remove_season(db, season)
-        ledger.outdate(db, season, "the season was removed")
+        settlements.outdate(db, season, "the season was removed")
         audit.record(db, backend.clock.now_ms(), caller.name, "season.remove", str(season))
     prune(backend.database, season)
 
@@ -98,9 +101,9 @@ def preview_season(season: PathNumber, caller: Accountant, backend: Context) -> 
     """Start working it out, then read the settlement until it is ready. If closed, it finds what is due."""
     now_ms = backend.clock.now_ms()
     with backend.database.write() as db:
-        settlement = ledger.ask_for_preview(db, season, now_ms)
+        settlement = settlements.ask_for_preview(db, season, now_ms)
         audit.record(db, now_ms, caller.name, "season.preview", str(season))
-        return SeasonSettlement.of(ledger.load_settlement(db, settlement))
+        return SeasonSettlement.of(settlements.load_settlement(db, settlement))
 
 
 @router.post("/seasons/{season}/close")
@@ -118,37 +121,19 @@ def adjust_season(season: PathNumber, body: Posting, caller: Accountant, backend
 def _post(
     backend: Backend, caller: Caller, season: int, settlement: int, kind: SettlementKind
 ) -> RewardSeason:
-    backend.database.ask(ledger.check_postable, season, settlement, kind)
-    now_ms, action = (
-        backend.clock.now_ms(),
-        "season.close" if kind is SettlementKind.CLOSING else "season.adjust",
-    )
+    backend.database.ask(posting.check_postable, season, settlement, kind)
+    now_ms = backend.clock.now_ms()
+    action = "season.close" if kind is SettlementKind.CLOSING else "season.adjust"
     with backend.database.write() as db:
-        if ledger.post(db, settlement, caller.name, now_ms):
-            posted = ledger.load_settlement(db, settlement)
+        if posting.post(db, settlement, caller.name, now_ms):
+            posted = settlements.load_settlement(db, settlement)
             due = (
                 f"{posted.summary.due:f} due to {posted.summary.changed:,} customers"
                 if posted.summary
                 else ""
             )
             audit.record(db, now_ms, caller.name, action, str(season), f"{reference(posted)}: {due}")
-        return _describe(db, season)
-
-
-def _describe(db: Connection, season_id: int) -> RewardSeason:
-    season = seasons.load_season(db, season_id)
-    found = list(map(SeasonSettlement.of, ledger.load_settlements(db, settlements.c.season == season_id)))
-    current = found and found[-1].state not in (SettlementState.POSTED, SettlementState.OUTDATED)
-    return RewardSeason(
-        id=season.id,
-        name=season.name,
-        starts=from_ms(season.starts_ms),
-        ends=from_ms(season.ends_ms),
-        tariff=SeasonTariff.of(season.tariff),
-        closed=from_ms(season.closed_ms),
-        ledger=[settlement for settlement in found if settlement.state is SettlementState.POSTED],
-        preview=found[-1] if current else None,
-    )
+        return RewardSeason.of(*load_season_with_settlements(db, season))
 
 
 def _in_words(season: seasons.Season) -> str:

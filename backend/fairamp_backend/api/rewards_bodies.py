@@ -9,9 +9,9 @@ from pydantic import BaseModel, Field, PlainSerializer, WithJsonSchema
 
 from fairamp_backend.api.fields import Body, Label, Quantity, Time, View, from_ms, to_ms
 from fairamp_backend.curtailment.topology.model import CustomerClass
-from fairamp_backend.rewards.ledger import Settlement, SettlementKind, SettlementState
-from fairamp_backend.rewards.seasons import Season
-from fairamp_backend.rewards.tariff import (
+from fairamp_backend.rewards.ledger.results import SeasonReward
+from fairamp_backend.rewards.ledger.settlements import Settlement, SettlementKind, SettlementState
+from fairamp_backend.rewards.pricing.tariff import (
     MAX_LIKE_DAYS,
     BaselineMethod,
     BaselineRules,
@@ -19,6 +19,7 @@ from fairamp_backend.rewards.tariff import (
     TariffKind,
     Weekday,
 )
+from fairamp_backend.rewards.seasons import Season
 from fairamp_shared.settings import convert_settings
 
 _RULES, _TARIFF = BaselineRules(), Tariff()
@@ -137,6 +138,21 @@ class RewardSeason(BaseModel):
     ledger: list[SeasonSettlement] = Field(description="The closing, then each adjustment.")
     preview: SeasonSettlement | None = Field(description="The latest, unless it is posted or outdated.")
 
+    @classmethod
+    def of(cls, season: Season, settlements: list[Settlement]) -> "RewardSeason":
+        found = [SeasonSettlement.of(settlement) for settlement in settlements]
+        current = found and found[-1].state not in (SettlementState.POSTED, SettlementState.OUTDATED)
+        return cls(
+            id=season.id,
+            name=season.name,
+            starts=from_ms(season.starts_ms),
+            ends=from_ms(season.ends_ms),
+            tariff=SeasonTariff.of(season.tariff),
+            closed=from_ms(season.closed_ms),
+            ledger=[settlement for settlement in found if settlement.state is SettlementState.POSTED],
+            preview=found[-1] if current else None,
+        )
+
 
 class RewardLine(View):
     meter: str
@@ -158,6 +174,17 @@ class CustomerReward(BaseModel):
     posted: datetime | None
     currency: str
     line: RewardLine
+
+    @classmethod
+    def of(cls, found: SeasonReward) -> "CustomerReward":
+        return cls(
+            season=found.season.id,
+            season_name=found.season.name,
+            settlement=found.settlement.id,
+            posted=from_ms(found.settlement.posted_ms),
+            currency=found.season.tariff.currency,
+            line=RewardLine.model_validate(found.line),
+        )
 
 
 class PlannedEvent(Body):

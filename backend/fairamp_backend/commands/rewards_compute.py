@@ -7,9 +7,9 @@ from pathlib import Path
 from fairamp_backend import reports
 from fairamp_backend.files import add_table_arguments, table_options
 from fairamp_backend.registry.customer_file import read_customers
-from fairamp_backend.rewards import command_line
-from fairamp_backend.rewards.events_file import read_events
-from fairamp_backend.rewards.worksheet import Worksheet
+from fairamp_backend.rewards.offline import command_line
+from fairamp_backend.rewards.offline.events_file import read_events
+from fairamp_backend.rewards.offline.worksheet import Worksheet
 from fairamp_backend.telemetry.series import NOMINAL_V
 from fairamp_shared.cli.arguments import add_json, add_report, number
 from fairamp_shared.cli.output import print_json

@@ -12,7 +12,7 @@ from fairamp_backend.curtailment.topology.model import Customer, CustomerClass
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.registry.trees import roots_of_nodes
-from fairamp_backend.rewards.tariff import Tariff, TariffKind
+from fairamp_backend.rewards.pricing.tariff import Tariff, TariffKind
 from fairamp_backend.telemetry.store import TelemetryStore
 from fairamp_shared.clock import DAY_MS, HOUR_MS
 

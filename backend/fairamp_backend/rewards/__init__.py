@@ -1,4 +1,5 @@
-"""What customers are owed for the current that they gave up: from readings to a ledger and a statement.
+"""Demand response rewards: what customers are owed for the current that they gave up.
 
-Currents here are summed over a customer's phases. Quantities are floats, and money is Decimal.
+`measuring` finds what each meter gave up in an event, `pricing` applies the tariff, and `ledger` previews
+and posts the amounts. Currents are summed over a customer's phases. Quantities are floats; money is Decimal.
 """

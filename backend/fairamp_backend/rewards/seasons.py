@@ -6,8 +6,8 @@ from sqlalchemy import ColumnElement, Connection, select
 
 from fairamp_backend.foundation.errors import ConflictError, NotFoundError
 from fairamp_backend.registry.counters import Counter, advance
+from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.rewards.schema import seasons
-from fairamp_backend.rewards.tariff import Tariff
 from fairamp_shared.clock import DAY_MS
 from fairamp_shared.errors import InputError
 
@@ -32,13 +32,13 @@ class Season(Struct, frozen=True):
         return self.closed_ms is None or now_ms < self.closed_ms + LATE_READINGS_DAYS * DAY_MS
 
 
-def take_turn(db: Connection) -> None:
+def lock_seasons(db: Connection) -> None:
     """Call it first in a transaction that changes a season or the state of a settlement."""
     advance(db, Counter.EVENTS, by=0)
 
 
 def add_season(db: Connection, season: Season) -> int:
-    take_turn(db)
+    lock_seasons(db)
     if len(load_seasons(db)) >= MAX_SEASONS:
         raise ConflictError(f"there are {MAX_SEASONS:,} seasons, which is the limit")
     season_id: int = db.execute(
@@ -70,7 +70,7 @@ def load_seasons(db: Connection, *conditions: ColumnElement[bool]) -> list[Seaso
 
 
 def _check_open(db: Connection, season_id: int) -> None:
-    take_turn(db)
+    lock_seasons(db)
     if (season := load_season(db, season_id)).closed_ms is not None:
         raise ConflictError(f'the season "{season.name}" is closed, and never changes')
 

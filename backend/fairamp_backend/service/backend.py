@@ -22,7 +22,7 @@ from fairamp_backend.live.chores import Chores
 from fairamp_backend.live.system import LiveSystem
 from fairamp_backend.live.worker import Worker
 from fairamp_backend.market_jobs.runner import JobRunner
-from fairamp_backend.rewards.background import Background
+from fairamp_backend.rewards.jobs.scheduler import RewardScheduler
 from fairamp_backend.telemetry.opening import open_store
 from fairamp_backend.telemetry.store import TelemetryStore
 from fairamp_shared.clock import SteadyClock
@@ -92,10 +92,10 @@ async def open_backend(settings: BackendSettings) -> AsyncIterator[Backend]:
         jobs = JobRunner(folder / "jobs", worker.name, database, clock)
         backend = Backend(settings, clock, database, store, broker, worker, LiveSystem(worker, chores), jobs)
         stack.push_async_callback(backend.end_tasks)
-        rewards = Background(
+        rewards = RewardScheduler(
             settings, clock, database, store, worker.errors, lambda: worker.control.plan.leads
         )
-        for work in (*worker.tasks(settings.step_s), *chores.all(), jobs.run(), *rewards.all()):
+        for work in (*worker.tasks(settings.step_s), *chores.all(), jobs.run(), *rewards.tasks()):
             backend.keep_running(work)
         yield backend
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from fairamp_backend.rewards.tariff import BaselineMethod, BaselineRules, Tariff
+from fairamp_backend.rewards.pricing.tariff import BaselineMethod, BaselineRules, Tariff
 from fairamp_shared.cli.arguments import add_json, number
 from fairamp_shared.cli.output import Cell, print_json, print_table
 from fairamp_simulators.households import (
@@ -12,7 +12,7 @@ from fairamp_simulators.households import (
     profile_options,
     read_profiles,
 )
-from fairamp_simulators.settling.pretend import Pretence
+from fairamp_simulators.settling.placebo import PlaceboTest
 
 _GENERATED_HOMES, _GENERATED_DAYS = 100, 28
 
@@ -38,19 +38,17 @@ def run(args: argparse.Namespace) -> None:
         profiles = generate_profiles(_GENERATED_HOMES, seed=1, days=_GENERATED_DAYS)
     else:
         profiles = read_profiles(args.profiles, profile_options(args))
-    pretence, zone = Pretence(profiles), args.timezone or "UTC"
+    placebo, zone = PlaceboTest(profiles), args.timezone or "UTC"
     results = {
-        method.value: pretence.judge(
+        method.value: placebo.judge(
             Tariff(timezone=str(zone), baseline=BaselineRules(method, binding_share=args.binding_share))
         )
         for method in BaselineMethod
     }
     if args.json:
-        print_json({"homes": len(profiles.meters), "events": len(pretence.events), **results})
+        print_json({"homes": len(profiles.meters), "events": len(placebo.events), **results})
         return
-    print(
-        f"{len(pretence.events):,} pretend events on {len(profiles.meters):,} homes; all figures in percent"
-    )
+    print(f"{len(placebo.events):,} placebo events on {len(profiles.meters):,} homes; all figures in percent")
     rows: list[list[Cell]] = [
         [name, *(100 * result[name] for result in results.values())] for name in results["before"]
     ]

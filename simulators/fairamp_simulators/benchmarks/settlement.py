@@ -20,14 +20,15 @@ from fairamp_backend.files import write_csv
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.events import add_event
 from fairamp_backend.registry.network import NamedCustomer
-from fairamp_backend.rewards import ledger, schema
-from fairamp_backend.rewards.lines import PAYOUT_HEADER, payout_rows
-from fairamp_backend.rewards.measuring import store_sums
-from fairamp_backend.rewards.reading import each_line
-from fairamp_backend.rewards.reduction import to_shares
+from fairamp_backend.rewards import schema
+from fairamp_backend.rewards.documents.payout import PAYOUT_HEADER, payout_rows
+from fairamp_backend.rewards.ledger import posting, settlements
+from fairamp_backend.rewards.ledger.preview import work_out
+from fairamp_backend.rewards.ledger.results import each_line
+from fairamp_backend.rewards.measuring.measurements import store_sums
+from fairamp_backend.rewards.measuring.reduction import Counted, to_performance
+from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.rewards.seasons import Season, add_season
-from fairamp_backend.rewards.settling import work_out
-from fairamp_backend.rewards.tariff import Tariff
 from fairamp_backend.telemetry.opening import open_store
 from fairamp_shared.cli.arguments import add_json, whole_number
 from fairamp_shared.cli.output import Progress, print_json, print_table
@@ -63,20 +64,20 @@ def _prepare(database: Database, customers: int, events: int) -> int:
     random, progress = np.random.default_rng(1), Progress("Storing the sums of each event")
     meters = [f"m{i:07}" for i in range(customers)]
     kinds = random.choice(len(CLASSES), customers, p=(0.3, 0.59, 0.1, 0.01)).tolist()
-    accounts = [
+    named = [
         NamedCustomer(
             Customer(meter, f"g{i // 100}", "feeder", ("L1",), CLASSES[kinds[i]], 5.0 + 5 * (i % 3))
         )
         for i, meter in enumerate(meters)
     ]
-    database.run(apply_changes, Changes([Node("feeder")], accounts), _START_MS)
+    database.run(apply_changes, Changes([Node("feeder")], named), _START_MS)
     season = database.run(add_season, Season("bench", _START_MS, _END_MS, _TARIFF))
     for day in range(events):
         hours, starts_ms = np.full(customers, random.integers(1, 11) / 2), _START_MS + day * DAY_MS
         event = Event(f"e{day}", 0, starts_ms, starts_ms + round(hours[0] * HOUR_MS))
         baseline_ah = random.uniform(5, 25, customers) * hours
         reduced_ah = baseline_ah * random.uniform(-0.3, 0.7, customers)
-        counted = np.array([reduced_ah, 0 * hours, reduced_ah * 0.23, (baseline_ah - reduced_ah) * 0.23])
+        counted = Counted(reduced_ah, 0 * hours, reduced_ah * 0.23, (baseline_ah - reduced_ah) * 0.23)
         span = {"event": event.id, "name": event.id, "starts_ms": starts_ms, "ends_ms": event.ends_ms}
         with database.write() as db:
             add_event(db, event, "", "bench", starts_ms)
@@ -85,7 +86,9 @@ def _prepare(database: Database, customers: int, events: int) -> int:
                     **span, id=day, season=season, fingerprint="", complete=True
                 )
             )
-            store_sums(db, day, meters, to_shares(hours, baseline_ah, counted, np.zeros(customers, np.intp)))
+            store_sums(
+                db, day, meters, to_performance(hours, baseline_ah, counted, np.zeros(customers, np.intp))
+            )
         progress((day + 1) / events)
     return season
 
@@ -93,13 +96,13 @@ def _prepare(database: Database, customers: int, events: int) -> int:
 def _settle(folder: Path, season: int) -> dict[str, float]:
     """Preview, close and export, as the backend does."""
     database, started_s, started_cpu_s = open_database(None, folder), time.monotonic(), time.process_time()
-    settlement = database.run(ledger.ask_for_preview, season, _END_MS)
+    settlement = database.run(settlements.ask_for_preview, season, _END_MS)
     work_out(database, open_store(None, folder), settlement)
     preview_s = time.monotonic() - started_s
-    database.ask(ledger.check_postable, season, settlement, ledger.SettlementKind.CLOSING)
-    database.run(ledger.post, settlement, "bench", _END_MS)
+    database.ask(posting.check_postable, season, settlement, settlements.SettlementKind.CLOSING)
+    database.run(posting.post, settlement, "bench", _END_MS)
     write_csv(folder / "payout.csv", PAYOUT_HEADER, payout_rows(each_line(database, settlement), "", _TARIFF))
-    if (summary := database.ask(ledger.load_settlement, settlement).summary) is None:
+    if (summary := database.ask(settlements.load_settlement, settlement).summary) is None:
         raise FairampError("the settlement has no result")
     return {
         "customers": summary.customers,

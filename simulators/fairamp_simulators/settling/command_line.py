@@ -6,8 +6,8 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from fairamp_backend.reports import Report
-from fairamp_backend.rewards import command_line
-from fairamp_backend.rewards.tariff import Tariff
+from fairamp_backend.rewards.offline import command_line
+from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_shared.errors import InputError
 from fairamp_simulators.settling.recorder import Recorder
 

@@ -14,9 +14,9 @@ from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.events import add_event
 from fairamp_backend.registry.network import load_customers, load_network
-from fairamp_backend.rewards.ledger import ask_for_preview
+from fairamp_backend.rewards.ledger.settlements import ask_for_preview
+from fairamp_backend.rewards.pricing.tariff import BaselineRules, Tariff
 from fairamp_backend.rewards.seasons import Season, add_season, load_seasons
-from fairamp_backend.rewards.tariff import BaselineRules, Tariff
 from fairamp_backend.telemetry.series import NOMINAL_V
 from fairamp_backend.telemetry.store import SLOT_MS, TelemetryStore
 from fairamp_shared.clock import DAY_MS, HOUR_MS

@@ -6,7 +6,7 @@ import numpy as np
 
 from fairamp_backend.curtailment.memory.state import CAPPED
 from fairamp_backend.foundation.arrays import Floats
-from fairamp_backend.rewards.baselines import (
+from fairamp_backend.rewards.measuring.baselines import (
     LOAD,
     POWER,
     TOP,
@@ -16,9 +16,16 @@ from fairamp_backend.rewards.baselines import (
     find_baseline,
     slots_between,
 )
-from fairamp_backend.rewards.reduction import Trace, count, excess_a, presses, to_shares
-from fairamp_backend.rewards.tariff import Tariff
-from fairamp_backend.rewards.worksheet import EventShares, Worksheet
+from fairamp_backend.rewards.measuring.reduction import (
+    Counted,
+    Trace,
+    at_cap,
+    count,
+    excess_a,
+    to_performance,
+)
+from fairamp_backend.rewards.offline.worksheet import EventPerformance, Worksheet
+from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.telemetry.store import SLOT_MS
 from fairamp_shared.clock import HOUR_MS
 from fairamp_simulators.replay.homes import Moment
@@ -34,16 +41,18 @@ class Recorder:
     """Show it every step. If `metered`, baselines are the tariff's; otherwise they are the true demand."""
 
     def __init__(self, scenario: Scenario, tariff: Tariff, voltage_v: float, metered: bool) -> None:
-        self._scenario, self._tariff, self._voltage_v, self.metered = scenario, tariff, voltage_v, metered
+        self.metered = metered
+        self._scenario = scenario
+        self._tariff = tariff
+        self._voltage_v = voltage_v
         self._first_leg = scenario.network.first_leg[:-1]
         self._homes = len(self._first_leg)
-        self._coming, self._events = deque(paid_steps(scenario)), list[EventShares]()
+        self._coming = deque(paid_steps(scenario))
+        self._events: list[EventPerformance] = []
         start_ms = scenario.profiles.start_ms
         self._first_slot_ms = start_ms - start_ms % SLOT_MS
-        shape = (
-            slots_between(self._first_slot_ms, start_ms + scenario.steps * _STEP_MS) * metered,
-            self._homes,
-        )
+        slots = slots_between(self._first_slot_ms, start_ms + scenario.steps * _STEP_MS)
+        shape = (slots if metered else 0, self._homes)
         self._levels = Levels(np.zeros((3, *shape)), np.zeros(shape, bool))
         self._steps_in_slot = np.bincount((scenario.times_ms - self._first_slot_ms) // SLOT_MS)
         self._previous_a: Floats = np.zeros(len(scenario.network.legs))
@@ -68,8 +77,9 @@ class Recorder:
 
     def _clear(self) -> None:
         self._baseline: Baseline | None = None
-        self._felt = np.zeros(self._homes, bool)
-        self._counted, self._baseline_ah = np.zeros((4, self._homes)), np.zeros(self._homes)
+        self._bound = np.zeros(self._homes, bool)
+        self._counted = Counted.zeros(self._homes)
+        self._baseline_ah = np.zeros(self._homes)
 
     def _baseline_at(self, moment: Moment, window: Window) -> Floats:
         if not self.metered:
@@ -81,10 +91,10 @@ class Recorder:
 
     def _count(self, moment: Moment, baseline: Floats) -> None:
         highest_a = np.maximum(moment.current_a, self._previous_a)
-        pressing = presses(highest_a, moment.cap_a, self._tariff.baseline.binding_share) | (
+        reached = at_cap(highest_a, moment.cap_a, self._tariff.baseline.binding_share) | (
             moment.supply > CAPPED
         )
-        self._felt |= np.logical_or.reduceat(pressing, self._first_leg)
+        self._bound |= np.logical_or.reduceat(reached, self._first_leg)
         drawn = self._by_home(moment.current_a)
         trace = Trace(
             hours=np.full((1, self._homes), _STEP_H),
@@ -92,23 +102,24 @@ class Recorder:
             power_w=drawn[None, POWER],
             cap_a=np.minimum.reduceat(moment.cap_a, self._first_leg)[None],
             excess_a=self._scenario.by_home(excess_a(moment.current_a, moment.cap_a))[None],
-            felt=self._felt[None],
+            bound=self._bound[None],
         )
-        self._counted += count(trace, baseline[:, None])
+        self._counted.add(slice(None), count(trace, baseline[:, None]))
         self._baseline_ah += baseline[LOAD] * _STEP_H
 
     def _finish(self, window: Window) -> None:
         hours = (window.ends_ms - window.starts_ms) / HOUR_MS
         remarks = np.zeros(self._homes, np.intp) if self._baseline is None else self._baseline.remarks
-        shares = to_shares(np.full(self._homes, hours), self._baseline_ah, self._counted, remarks)
+        performance = to_performance(np.full(self._homes, hours), self._baseline_ah, self._counted, remarks)
         name = str(len(self._events) + 1)
         self._events.append(
-            EventShares(name, round(hours, 6), np.arange(self._homes), shares, window.starts_ms)
+            EventPerformance(name, round(hours, 6), np.arange(self._homes), performance, window.starts_ms)
         )
         self._clear()
 
     def _by_home(self, leg_a: Floats) -> Floats:
         levels = np.empty((3, self._homes))
-        levels[LOAD], levels[TOP] = self._scenario.by_home(leg_a), np.maximum.reduceat(leg_a, self._first_leg)
+        levels[LOAD] = self._scenario.by_home(leg_a)
+        levels[TOP] = np.maximum.reduceat(leg_a, self._first_leg)
         levels[POWER] = levels[LOAD] * self._voltage_v
         return levels

@@ -11,22 +11,22 @@ from typing import NamedTuple
 import jinja2
 import numpy as np
 
-from fairamp_backend.rewards.lines import Line
-from fairamp_backend.rewards.reward import factors, mean_shortfall_a
-from fairamp_backend.rewards.tally import REMARK_TEXTS, Shares
-from fairamp_backend.rewards.tariff import Tariff
+from fairamp_backend.rewards.pricing.lines import Line
+from fairamp_backend.rewards.pricing.performance import REMARK_TEXTS, Performance
+from fairamp_backend.rewards.pricing.reward import factors, mean_shortfall_a
+from fairamp_backend.rewards.pricing.tariff import Tariff
 
 _OVERLAP_TEXT = "The rest of this event's time is counted under an earlier event that overlaps it."
 
 
 class Part(NamedTuple):
-    """The customer's part in one event. `shares` has one row."""
+    """The customer's part in one event. `performance` has one row."""
 
     event: str
     starts_ms: int | None
     event_hours: float
     offer_a: float
-    shares: Shares
+    performance: Performance
 
 
 class Entry(NamedTuple):
@@ -56,13 +56,13 @@ def render_statement(statement: Statement) -> str:
         return f"{dt.datetime.fromtimestamp(time_ms // 1000, tariff.zone):%Y-%m-%d %H:%M %Z}"
 
     def row(part: Part) -> dict[str, object]:
-        values = {name: column[0].item() for name, column in part.shares._asdict().items()}
+        values = {name: column[0].item() for name, column in part.performance._asdict().items()}
         texts = [text for remark, text in REMARK_TEXTS.items() if values["remarks"] & remark]
         texts += [_OVERLAP_TEXT] * (values["hours"] < part.event_hours - 1e-5)
         return values | {
             "event": part.event,
             "starts": None if part.starts_ms is None else time(part.starts_ms),
-            "shortfall_a": part.shares.shortfall_a(np.array([part.offer_a]))[0].item(),
+            "shortfall_a": part.performance.shortfall_a(np.array([part.offer_a]))[0].item(),
             "notes": sorted(notes.setdefault(text, len(notes) + 1) for text in texts),
         }
 
@@ -70,8 +70,8 @@ def render_statement(statement: Statement) -> str:
         **statement._asdict(),
         rows=[row(part) for part in statement.parts],
         notes=notes,
-        factors=factors(statement.line.tally),
-        mean_shortfall_a=mean_shortfall_a(statement.line.tally),
+        factors=factors(statement.line.totals),
+        mean_shortfall_a=mean_shortfall_a(statement.line.totals),
         time=time,
     )
 

@@ -8,15 +8,15 @@ from sqlalchemy import Connection, func, select
 from fairamp_backend.registry.events import FINISH_MS
 from fairamp_backend.registry.network import below, customers_at, load_nodes
 from fairamp_backend.registry.schema import customers, events
-from fairamp_backend.rewards.baselines import Window
-from fairamp_backend.rewards.metering import MARGIN_MS
+from fairamp_backend.rewards.measuring.baselines import Window
+from fairamp_backend.rewards.measuring.metering import MARGIN_MS
 from fairamp_backend.rewards.schema import measurements, sums
 from fairamp_shared.clock import DAY_MS
 
 LONGEST_NOTICE_MS = 7 * DAY_MS
 
 
-class Run(NamedTuple):
+class EventSpan(NamedTuple):
     """An event that started or will. One with no end ends at the end of time."""
 
     id: str
@@ -28,27 +28,27 @@ class Run(NamedTuple):
     ends_ms: int
 
 
-class Occasion(NamedTuple):
+class PayableEvent(NamedTuple):
     """`earlier` events began before it and run into it. Time that they share is paid under them."""
 
-    run: Run
+    span: EventSpan
     window: Window
-    earlier: list[Run]
+    earlier: list[EventSpan]
 
     @property
     def readings_span(self) -> tuple[int, int]:
-        """A cap that was felt in an earlier event goes on binding in this one."""
-        first_ms = min(run.starts_ms for run in (self.run, *self.earlier))
-        return max(first_ms, self.run.starts_ms - DAY_MS) - MARGIN_MS, self.run.ends_ms + MARGIN_MS
+        """A cap that was bound in an earlier event goes on binding in this one."""
+        first_ms = min(span.starts_ms for span in (self.span, *self.earlier))
+        return max(first_ms, self.span.starts_ms - DAY_MS) - MARGIN_MS, self.span.ends_ms + MARGIN_MS
 
 
-def load_occasions(db: Connection, start_ms: int, end_ms: int) -> list[Occasion]:
+def load_payable_events(db: Connection, start_ms: int, end_ms: int) -> list[PayableEvent]:
     """Of the events that start in the range, in order."""
     query = select(events, FINISH_MS.label("finish_ms")).where(
         events.c.starts_ms < FINISH_MS, start_ms - MARGIN_MS < FINISH_MS
     )
-    runs = [
-        Run(
+    spans = [
+        EventSpan(
             *(row.id, row.name or row.id, row.node, row.phase),
             announced_ms=min(max(row.starts_ms - row.notice_ms, row.created_ms), row.starts_ms),
             starts_ms=row.starts_ms,
@@ -56,51 +56,51 @@ def load_occasions(db: Connection, start_ms: int, end_ms: int) -> list[Occasion]
         )
         for row in db.execute(query)
     ]
-    runs.sort(key=lambda run: (run.starts_ms, run.id))
+    spans.sort(key=lambda span: (span.starts_ms, span.id))
     parents = {node.id: node.parent for node in load_nodes(db).values()}
-    earlier: dict[str, list[Run]] = {}
-    known_ms = {run.id: run.announced_ms for run in runs}
-    going: list[Run] = []
-    for run in runs:
-        going = [other for other in going if other.ends_ms > run.starts_ms - MARGIN_MS]
-        earlier[run.id] = [other for other in going if _may_share_homes(run, other, parents)]
+    earlier: dict[str, list[EventSpan]] = {}
+    known_ms = {span.id: span.announced_ms for span in spans}
+    going: list[EventSpan] = []
+    for span in spans:
+        going = [other for other in going if other.ends_ms > span.starts_ms - MARGIN_MS]
+        earlier[span.id] = [other for other in going if _may_share_homes(span, other, parents)]
         # Whoever is told of one of two overlapping events could draw extra before the other.
-        for other in earlier[run.id]:
-            known_ms[run.id] = min(known_ms[run.id], other.announced_ms)
-            known_ms[other.id] = min(known_ms[other.id], run.announced_ms)
-        going.append(run)
+        for other in earlier[span.id]:
+            known_ms[span.id] = min(known_ms[span.id], other.announced_ms)
+            known_ms[other.id] = min(known_ms[other.id], span.announced_ms)
+        going.append(span)
     return [
-        Occasion(
-            run,
-            Window(max(known_ms[run.id], run.starts_ms - LONGEST_NOTICE_MS), run.starts_ms, run.ends_ms),
-            earlier[run.id],
+        PayableEvent(
+            span,
+            Window(max(known_ms[span.id], span.starts_ms - LONGEST_NOTICE_MS), span.starts_ms, span.ends_ms),
+            earlier[span.id],
         )
-        for run in runs
-        if start_ms <= run.starts_ms < end_ms
+        for span in spans
+        if start_ms <= span.starts_ms < end_ms
     ]
 
 
-def members(db: Connection, run: Run) -> list[str]:
+def members(db: Connection, span: EventSpan) -> list[str]:
     """The customers whom it concerned. The network is not dated, so the first measurement fixes them."""
     measured = select(func.max(measurements.c.id)).where(
-        measurements.c.event == run.id, measurements.c.complete
+        measurements.c.event == span.id, measurements.c.complete
     )
     if (measurement := db.scalar(measured)) is not None:
         return sorted(db.scalars(select(sums.c.meter).where(sums.c.measurement == measurement)))
-    query = customers_at(run.starts_ms).with_only_columns(customers.c.meter)
-    if run.node is not None:
-        query = query.where(below(run.node))
-    if run.phase is not None:
-        query = query.where(customers.c.phases.contains(run.phase))
+    query = customers_at(span.starts_ms).with_only_columns(customers.c.meter)
+    if span.node is not None:
+        query = query.where(below(span.node))
+    if span.phase is not None:
+        query = query.where(customers.c.phases.contains(span.phase))
     return sorted(db.scalars(query))
 
 
-def _may_share_homes(one: Run, other: Run, parents: dict[str, str | None]) -> bool:
+def _may_share_homes(one: EventSpan, other: EventSpan, parents: dict[str, str | None]) -> bool:
     def upward(node: str | None) -> Iterator[str | None]:
         while node is not None:
             yield node
             node = parents.get(node)
         yield None
 
-    removed = any(run.node is not None and run.node not in parents for run in (one, other))
+    removed = any(span.node is not None and span.node not in parents for span in (one, other))
     return removed or one.node in upward(other.node) or other.node in upward(one.node)

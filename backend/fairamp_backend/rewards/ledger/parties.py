@@ -11,7 +11,7 @@ from sqlalchemy import Connection, select
 from fairamp_backend.curtailment.topology.model import CustomerClass
 from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.registry.schema import customers, terms
-from fairamp_backend.rewards.reward import Terms
+from fairamp_backend.rewards.pricing.reward import Terms
 from fairamp_backend.rewards.seasons import Season
 
 _CLASSES = {kind.value: kind for kind in CustomerClass}

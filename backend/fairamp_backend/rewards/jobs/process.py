@@ -1,4 +1,4 @@
-"""The process in which a settlement is worked out. In a thread, it would take turns with the control loop."""
+"""The process in which a settlement is worked out. In a thread, it would hold up the control loop."""
 
 import contextlib
 import os
@@ -7,7 +7,7 @@ import sys
 import threading
 
 from fairamp_backend.database.engine import open_database
-from fairamp_backend.rewards.settling import work_out
+from fairamp_backend.rewards.ledger.preview import work_out
 from fairamp_backend.telemetry.opening import open_store
 
 _NICENESS = 5

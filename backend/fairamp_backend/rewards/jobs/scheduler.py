@@ -11,9 +11,15 @@ from sqlalchemy import Connection
 
 from fairamp_backend.database.engine import Database
 from fairamp_backend.installation.settings import BackendSettings
-from fairamp_backend.rewards.ledger import UNDER_WAY, SettlementState, ask_for_preview, load_settlements, move
-from fairamp_backend.rewards.occasions import load_occasions
-from fairamp_backend.rewards.retention import what_to_keep
+from fairamp_backend.rewards.jobs.retention import what_to_keep
+from fairamp_backend.rewards.ledger.settlements import (
+    UNDER_WAY,
+    SettlementState,
+    ask_for_preview,
+    load_settlements,
+    move,
+)
+from fairamp_backend.rewards.measuring.events import load_payable_events
 from fairamp_backend.rewards.schema import seasons, settlements
 from fairamp_backend.rewards.seasons import load_seasons
 from fairamp_backend.telemetry.store import SLOT_MS, TelemetryStore
@@ -25,12 +31,12 @@ log = logging.getLogger(__name__)
 
 # By then the readings around an event's end are in, and summarised.
 _SETTLED_AFTER_MS = 3 * SLOT_MS
-_TIDY_EVERY_S = 300
+_MAINTAIN_EVERY_S = 300
 _SILENT_AFTER_MS = 15 * 60_000
 _INTERRUPTED = "the backend stopped while working it out"
 
 
-class Background:
+class RewardScheduler:
     """Any worker works out previews, one at a time. Only the one that `leads` does the rest."""
 
     def __init__(
@@ -45,18 +51,18 @@ class Background:
         self._settings, self._clock, self._database, self._store = settings, clock, database, store
         self._errors, self._leads = errors, leads
 
-    def all(self) -> list[Coroutine[None, None, None]]:
+    def tasks(self) -> list[Coroutine[None, None, None]]:
         return [
             self._repeat(self._work_out_next, 1, "settling_failed"),
             self._repeat(self._follow_events, 60, "settling_failed"),
-            self._repeat(self._tidy, _TIDY_EVERY_S, "tidying_failed"),
+            self._repeat(self._maintain_store, _MAINTAIN_EVERY_S, "tidying_failed"),
         ]
 
-    async def _repeat(self, chore: Callable[[], Awaitable[None]], every_s: float, error_kind: str) -> None:
+    async def _repeat(self, task: Callable[[], Awaitable[None]], every_s: float, error_kind: str) -> None:
         while True:
             await asyncio.sleep(every_s)
             try:
-                await chore()
+                await task()
             except FairampError as error:
                 self._errors.add(error_kind, str(error))
             except Exception as error:
@@ -69,32 +75,32 @@ class Background:
             return
         problem = _INTERRUPTED
         try:
-            problem = await self._in_child(settlement_id)
+            problem = await self._in_subprocess(settlement_id)
         except OSError as error:
             problem = f"its process could not be started: {error.strerror}"
         finally:
             if problem:
                 await asyncio.to_thread(self._fail, settlement_id, problem)
 
-    async def _in_child(self, settlement_id: int) -> str:
+    async def _in_subprocess(self, settlement_id: int) -> str:
         """What went wrong, if anything."""
         settings = self._settings
-        child = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "fairamp_backend.rewards.child"),
+        process = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-m", "fairamp_backend.rewards.jobs.process"),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.DEVNULL,
             start_new_session=True,
         )
         try:
-            if child.stdin is not None:
-                child.stdin.write(
+            if process.stdin is not None:
+                process.stdin.write(
                     pickle.dumps((settings.database_url, settings.influx, settings.data, settlement_id))
                 )
-            status = await child.wait()
+            status = await process.wait()
         finally:
             with contextlib.suppress(ProcessLookupError):
-                child.kill()
-            await child.wait()
+                process.kill()
+            await process.wait()
         return f"its process ended with status {status}; see the backend's log" if status else ""
 
     def _fail(self, settlement_id: int, problem: str) -> None:
@@ -106,7 +112,7 @@ class Background:
         if self._leads():
             await asyncio.to_thread(follow_events, self._database, self._clock.now_ms())
 
-    async def _tidy(self) -> None:
+    async def _maintain_store(self) -> None:
         while self._leads():
             now_ms = self._clock.now_ms()
             keeping = await asyncio.to_thread(
@@ -130,8 +136,8 @@ def follow_events(database: Database, now_ms: int) -> None:
     for season in database.ask(load_seasons, seasons.c.closed_ms.is_(None)):
         previews = database.ask(load_settlements, settlements.c.season == season.id)
         last_ms = max((preview.started_ms for preview in previews), default=0)
-        occasions = database.ask(load_occasions, season.starts_ms, season.ends_ms)
-        due = any(last_ms < occasion.run.ends_ms <= now_ms - _SETTLED_AFTER_MS for occasion in occasions)
+        payable = database.ask(load_payable_events, season.starts_ms, season.ends_ms)
+        due = any(last_ms < event.span.ends_ms <= now_ms - _SETTLED_AFTER_MS for event in payable)
         if due and not any(preview.state in UNDER_WAY for preview in previews):
             database.run(ask_for_preview, season.id, now_ms)
 

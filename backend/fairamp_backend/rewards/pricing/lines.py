@@ -1,23 +1,15 @@
 """A line for each customer, and what the lines add up to."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 
-from msgspec import Struct
-from msgspec.structs import astuple
+from msgspec import Struct, field
 
 from fairamp_backend.curtailment.topology.model import CustomerClass
-from fairamp_backend.files.writer import Value
-from fairamp_backend.rewards.reward import Reward, Terms, added, summed
-from fairamp_backend.rewards.tally import ESTIMATED, INCOMPLETE, Tally
-from fairamp_backend.rewards.tariff import Tariff
-
-PAYOUT_HEADER = (
-    *("reference", "meter", "name", "class", "due", "currency"),
-    *Reward.__struct_fields__,
-    *("withheld_kwh", "estimated", "incomplete"),
-)
+from fairamp_backend.rewards.pricing.performance import ESTIMATED, INCOMPLETE, Totals
+from fairamp_backend.rewards.pricing.reward import Reward, Terms, added, summed
+from fairamp_backend.rewards.pricing.tariff import Tariff
 
 
 class Line(Struct, frozen=True, gc=False):
@@ -26,9 +18,9 @@ class Line(Struct, frozen=True, gc=False):
     meter: str
     name: str
     terms: tuple[Terms, ...]
-    tally: Tally
     reward: Reward
     due: Decimal
+    totals: Totals = field(name="tally")  # The name under which ledgers store it.
 
     @property
     def customer_class(self) -> CustomerClass:
@@ -37,15 +29,15 @@ class Line(Struct, frozen=True, gc=False):
 
     @property
     def withheld_kwh(self) -> float:
-        return round(self.tally.withheld_kwh, 3)
+        return round(self.totals.withheld_kwh, 3)
 
     @property
     def estimated(self) -> bool:
-        return self.tally.remarks & ESTIMATED.value != 0
+        return self.totals.remarks & ESTIMATED.value != 0
 
     @property
     def incomplete(self) -> bool:
-        return self.tally.remarks & INCOMPLETE.value != 0
+        return self.totals.remarks & INCOMPLETE.value != 0
 
 
 class ClassSummary(Struct, frozen=True):
@@ -90,12 +82,5 @@ def summarise(lines: Sequence[Line], event_hours: Sequence[float], tariff: Tarif
     )
 
 
-def payout_rows(lines: Iterable[Line], reference: str, tariff: Tariff) -> Iterator[list[Value]]:
-    for line in lines:
-        marks = ["yes" if mark else "no" for mark in (line.estimated, line.incomplete)]
-        who = [reference, line.meter, line.name, line.customer_class.value]
-        yield [*who, line.due, tariff.currency, *astuple(line.reward), line.withheld_kwh, *marks]
-
-
 def _withheld_kwh(lines: Sequence[Line]) -> float:
-    return round(math.fsum(line.tally.withheld_kwh for line in lines), 3)
+    return round(math.fsum(line.totals.withheld_kwh for line in lines), 3)

@@ -11,9 +11,9 @@ import numpy as np
 from fairamp_backend.curtailment.topology.model import Customer
 from fairamp_backend.files import Table, TableOptions, read_table
 from fairamp_backend.foundation.arrays import Floats, Ints
-from fairamp_backend.rewards.reward import Terms
-from fairamp_backend.rewards.tally import Shares
-from fairamp_backend.rewards.worksheet import EventShares
+from fairamp_backend.rewards.offline.worksheet import EventPerformance
+from fairamp_backend.rewards.pricing.performance import Performance
+from fairamp_backend.rewards.pricing.reward import Terms
 from fairamp_shared.errors import did_you_mean
 from fairamp_shared.wire import MAX_CURRENT_A
 
@@ -25,7 +25,7 @@ _COLUMNS = ("event", "hours", "meter", "baseline_a", "reduced_a")
 class EventsFile(NamedTuple):
     """`notes` are for the user: rows that were not taken as they stand."""
 
-    events: list[EventShares]
+    events: list[EventPerformance]
     notes: list[str]
 
 
@@ -47,12 +47,12 @@ def read_events(
     reduced_a = np.maximum(given_a, 0)
     excess_a = np.maximum(np.minimum(asked_a, baseline_a) - reduced_a, 0)
     unknown, no_remarks = np.full(len(table), np.nan), np.zeros(len(table), np.intp)
-    shares = Shares(
+    performance = Performance(
         hours, baseline_a, reduced_a, excess_a, reduced_a * hours * voltage_v / 1000, unknown, no_remarks
     )
     groups = _rows_of_events(table, names, customer, hours, np.column_stack([baseline_a, given_a, asked_a]))
     events = [
-        EventShares(name, float(hours[rows[0]]), customer[rows], shares.select(rows))
+        EventPerformance(name, float(hours[rows[0]]), customer[rows], performance.select(rows))
         for name, rows in groups.items()
     ]
     counts = {

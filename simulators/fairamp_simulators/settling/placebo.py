@@ -1,5 +1,6 @@
-"""Pretend events on days that had none. The true demand is known, so baselines can be judged."""
+"""Placebo events on days that had none. The true demand is known, so baselines can be judged."""
 
+import math
 from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
@@ -11,11 +12,11 @@ from fairamp_backend.curtailment.topology.model import Customer
 from fairamp_backend.curtailment.topology.tree import TOTAL
 from fairamp_backend.foundation.arrays import Floats, Mask
 from fairamp_backend.registry.customer_file import DEFAULT_NODE, flat_network, unnamed_gateway
-from fairamp_backend.rewards.baselines import LOAD, Baseline, Levels, Window, find_baseline
-from fairamp_backend.rewards.reduction import Trace, count, excess_a, presses, to_shares
-from fairamp_backend.rewards.tally import Shares
-from fairamp_backend.rewards.tariff import Tariff
-from fairamp_backend.rewards.worksheet import EventShares, Worksheet
+from fairamp_backend.rewards.measuring.baselines import LOAD, Baseline, Levels, Window, find_baseline
+from fairamp_backend.rewards.measuring.reduction import Trace, at_cap, count, excess_a, to_performance
+from fairamp_backend.rewards.offline.worksheet import EventPerformance, Worksheet
+from fairamp_backend.rewards.pricing.performance import Performance
+from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.telemetry.series import NOMINAL_V
 from fairamp_backend.telemetry.store import SLOT_MS
 from fairamp_shared.clock import DAY_MS, HOUR_MS
@@ -25,12 +26,17 @@ from fairamp_simulators.settling.slots import history_of
 
 SUPPLIED_SHARE = 0.8
 EXTRA_A = 20.0
-_HISTORY_DAYS, _EVENTS_A_DAY, _HOUR_SLOTS, _DAY_SLOTS = 14, 4, HOUR_MS // SLOT_MS, DAY_MS // SLOT_MS
+_HISTORY_DAYS = 14
+_EVENTS_A_DAY = 4
+_HOUR_SLOTS = HOUR_MS // SLOT_MS
+_DAY_SLOTS = DAY_MS // SLOT_MS
+# The two figures that `_pay` returns.
+_KWH, _PUBLISHED = range(2)
 _EVENTS_A_SEASON = 12
 _SLOT_H = SLOT_MS / HOUR_MS
 
 
-class PretendEvent(NamedTuple):
+class PlaceboEvent(NamedTuple):
     """`demand_a` and `cap_a` are by slot and home, and `before_a` is the slot before."""
 
     first_slot: int
@@ -44,7 +50,7 @@ class PretendEvent(NamedTuple):
         return np.minimum(self.demand_a, self.cap_a)
 
 
-class Pretence:
+class PlaceboTest:
     """Events of 0.5 to 5 hours at all times of day, announced an hour ahead. Each is judged alone."""
 
     def __init__(self, profiles: Profiles) -> None:
@@ -73,16 +79,19 @@ class Pretence:
         drew = true_ah.sum(axis=0) > 0
         home_bias = np.abs(error_ah.sum(axis=0)[drew] / true_ah.sum(axis=0)[drew])
 
-        def paid(found: list[Baseline], drawn_a: Callable[[PretendEvent], Floats]) -> list[Shares]:
-            return [_shares(e, b, drawn_a(e), tariff) for e, b in zip(self.events, found, strict=True)]
+        def paid(found: list[Baseline], drawn_a: Callable[[PlaceboEvent], Floats]) -> list[Performance]:
+            return [_performance(e, b, drawn_a(e), tariff) for e, b in zip(self.events, found, strict=True)]
 
         obeying = paid(baselines, lambda event: event.obeying_a)
         under_cap = [np.asarray((event.demand_a <= event.cap_a).all(axis=0)) for event in self.events]
         untouched = list(map(_only, obeying, under_cap))
-        early, guessed = (
-            self._pay(paid([self._baseline(e, tariff, hours) for e in self.events], lambda e: e.obeying_a))
-            for hours in (1, 2)
-        )
+
+        def pay_with_extra(hours_before: int) -> Floats:
+            inflated = [self._baseline(event, tariff, hours_before) for event in self.events]
+            return self._pay(paid(inflated, lambda event: event.obeying_a))
+
+        early = pay_with_extra(hours_before=1)
+        guessed = pay_with_extra(hours_before=2)
         honest = self._pay(obeying)
         withheld_kwh = sum((e.demand_a - e.obeying_a).sum() for e in self.events) * _SLOT_H * NOMINAL_V / 1000
         extra_kwh = EXTRA_A * NOMINAL_V / 1000 * true_ah.size
@@ -99,26 +108,24 @@ class Pretence:
             "home_event_error": np.abs(error_ah).sum() / true_ah.sum(),
             "home_bias_median": np.median(home_bias),
             "home_bias_p90": np.quantile(home_bias, 0.9),
-            "paid_of_withheld": honest[0] / withheld_kwh,
-            **{
-                f"{name}_{kind}": pair[i]
-                for name, pair in of_honest.items()
-                for i, kind in enumerate(("kwh", "published"))
-            },
-            "gain_before_notice_of_extra": (guessed[0] - honest[0]) / extra_kwh,
+            "paid_of_withheld": honest[_KWH] / withheld_kwh,
         }
+        for name, paid_share in of_honest.items():
+            figures[f"{name}_kwh"] = paid_share[_KWH]
+            figures[f"{name}_published"] = paid_share[_PUBLISHED]
+        figures["gain_before_notice_of_extra"] = (guessed[_KWH] - honest[_KWH]) / extra_kwh
         return {name: float(value) for name, value in figures.items()}
 
-    def _event(self, first: int, slots: int) -> PretendEvent:
+    def _event(self, first: int, slots: int) -> PlaceboEvent:
         demand_a, tree = self._load_a[first : first + slots], self._network.tree
         limit_a = tree.no_limits()
         limit_a[0, :TOTAL] = SUPPLIED_SHARE * demand_a.sum(axis=1).mean()
         cap_a = np.array([allocate(tree, self._network.legs, row, limit_a).cap_a for row in demand_a])
         starts_ms = self._start_ms + first * SLOT_MS
         window = Window(starts_ms - HOUR_MS, starts_ms, starts_ms + slots * SLOT_MS)
-        return PretendEvent(first, window, self._load_a[first - 1], demand_a, cap_a)
+        return PlaceboEvent(first, window, self._load_a[first - 1], demand_a, cap_a)
 
-    def _baseline(self, event: PretendEvent, tariff: Tariff, hours_before: int | None = None) -> Baseline:
+    def _baseline(self, event: PlaceboEvent, tariff: Tariff, hours_before: int | None = None) -> Baseline:
         """If asked, with extra drawn for one hour, beginning so many hours before the event."""
         first = event.first_slot - (hours_before or 0) * _HOUR_SLOTS
         hour = self._levels.values[:, first : first + _HOUR_SLOTS]
@@ -131,34 +138,37 @@ class Pretence:
         hour[:] = honest
         return baseline
 
-    def _paid_to_idle_homes(self, shares: list[Shares], under_cap: list[Mask]) -> Floats:
+    def _paid_to_idle_homes(self, performance: list[Performance], under_cap: list[Mask]) -> Floats:
         """In seasons of a dozen events, the share of the bill for homes that were never above a cap."""
-        seasons, whole, idle = -(-len(shares) // _EVENTS_A_SEASON), np.zeros(2), np.zeros(2)
+        seasons = math.ceil(len(performance) / _EVENTS_A_SEASON)
+        whole, idle = np.zeros(2), np.zeros(2)
         for season in range(seasons):
             never = np.all(under_cap[season::seasons], axis=0)
-            whole += self._pay(shares[season::seasons])
-            idle += self._pay([_only(own, never) for own in shares[season::seasons]])
+            whole += self._pay(performance[season::seasons])
+            idle += self._pay([_only(own, never) for own in performance[season::seasons]])
         return idle / whole
 
-    def _pay(self, shares: list[Shares]) -> Floats:
+    def _pay(self, performance: list[Performance]) -> Floats:
         """The kWh credited, and participation under the published tariff at a price of one."""
         homes = np.arange(len(self._network.customers))
-        events = [EventShares("", own.hours[0], homes, own) for own in shares]
+        events = [EventPerformance("", own.hours[0], homes, own) for own in performance]
         summary = Worksheet(Tariff(price_per_a=Decimal(1)), self._network.customers, events).summary
         return np.array([summary.withheld_kwh, float(summary.amounts.participation)])
 
 
-def _shares(event: PretendEvent, baseline: Baseline, drawn_a: Floats, tariff: Tariff) -> Shares:
+def _performance(event: PlaceboEvent, baseline: Baseline, drawn_a: Floats, tariff: Tariff) -> Performance:
     hours = np.full(drawn_a.shape, _SLOT_H)
     highest_a = np.maximum(drawn_a, np.vstack([event.before_a, drawn_a[:-1]]))
-    felt = np.logical_or.accumulate(presses(highest_a, event.cap_a, tariff.baseline.binding_share))
-    trace = Trace(hours, drawn_a, drawn_a * NOMINAL_V, event.cap_a, excess_a(drawn_a, event.cap_a), felt)
+    bound = np.logical_or.accumulate(at_cap(highest_a, event.cap_a, tariff.baseline.binding_share))
+    trace = Trace(hours, drawn_a, drawn_a * NOMINAL_V, event.cap_a, excess_a(drawn_a, event.cap_a), bound)
     baseline_ah = baseline.values[LOAD].sum(axis=0) * _SLOT_H
-    return to_shares(hours.sum(axis=0), baseline_ah, count(trace, baseline.values), baseline.remarks)
+    return to_performance(hours.sum(axis=0), baseline_ah, count(trace, baseline.values), baseline.remarks)
 
 
-def _only(shares: Shares, homes: Mask) -> Shares:
-    return shares._replace(reduced_a=shares.reduced_a * homes, withheld_kwh=shares.withheld_kwh * homes)
+def _only(performance: Performance, homes: Mask) -> Performance:
+    return performance._replace(
+        reduced_a=performance.reduced_a * homes, withheld_kwh=performance.withheld_kwh * homes
+    )
 
 
 def _by_slot(profiles: Profiles) -> tuple[int, Floats]:

@@ -11,11 +11,12 @@ from msgspec.structs import astuple, replace
 
 from fairamp_backend import reports
 from fairamp_backend.files import write_csv
-from fairamp_backend.rewards.lines import PAYOUT_HEADER, Summary, payout_rows
-from fairamp_backend.rewards.reward import Reward
-from fairamp_backend.rewards.statement import Statement, render_statement
-from fairamp_backend.rewards.tariff import MAX_PRICE, MAX_PRICE_DECIMALS, Tariff, TariffKind, is_price
-from fairamp_backend.rewards.worksheet import Worksheet
+from fairamp_backend.rewards.documents.payout import PAYOUT_HEADER, payout_rows
+from fairamp_backend.rewards.documents.statement import Statement, render_statement
+from fairamp_backend.rewards.offline.worksheet import Worksheet
+from fairamp_backend.rewards.pricing.lines import Summary
+from fairamp_backend.rewards.pricing.reward import Reward
+from fairamp_backend.rewards.pricing.tariff import MAX_PRICE, MAX_PRICE_DECIMALS, Tariff, TariffKind, is_price
 from fairamp_shared.cli.output import Cell, Progress, print_table
 from fairamp_shared.errors import InputError
 from fairamp_shared.settings import load_settings

@@ -8,8 +8,8 @@ from functools import lru_cache
 from msgspec import Struct
 
 from fairamp_backend.curtailment.topology.model import Customer, CustomerClass
-from fairamp_backend.rewards.tally import Tally
-from fairamp_backend.rewards.tariff import Tariff, TariffKind
+from fairamp_backend.rewards.pricing.performance import Totals
+from fairamp_backend.rewards.pricing.tariff import Tariff, TariffKind
 
 ZERO = Decimal(0)
 # Enough digits that no sum of the largest amounts allowed is ever rounded.
@@ -50,37 +50,37 @@ class Factors(Struct, frozen=True):
     beta: Decimal
 
 
-def reward(tariff: Tariff, terms: Sequence[Terms], tally: Tally) -> Reward:
+def reward(tariff: Tariff, terms: Sequence[Terms], totals: Totals) -> Reward:
     with decimal.localcontext(MONEY):
         offered_a = sum((exact(t.offer_a) * exact(t.share) for t in terms), ZERO)
         sensitive = sum((exact(t.share) for t in terms if t.customer_class is CustomerClass.SENSITIVE), ZERO)
         if tariff.kind is TariffKind.PER_KWH:
-            participation = exact(tally.withheld_kwh) * tariff.price_per_kwh
-        elif (found := factors(tally)) is not None:
+            participation = exact(totals.withheld_kwh) * tariff.price_per_kwh
+        elif (found := factors(totals)) is not None:
             participation = found.mean_reduced_a * (found.alpha + found.beta) * tariff.price_per_a
         else:
             participation = ZERO
         readiness = rounded(offered_a * tariff.price_per_a, tariff)
         participation = rounded(participation, tariff)
-        penalty = rounded(mean_shortfall_a(tally) * tariff.penalty_per_a, tariff)
+        penalty = rounded(mean_shortfall_a(totals) * tariff.penalty_per_a, tariff)
         surcharge = rounded(sensitive * tariff.surcharge, tariff)
         return Reward(
             readiness, participation, penalty, surcharge, readiness + participation - penalty - surcharge
         )
 
 
-def factors(tally: Tally) -> Factors | None:
+def factors(totals: Totals) -> Factors | None:
     """None for a customer who gave nothing."""
-    if tally.reduced_ah <= 0:
+    if totals.reduced_ah <= 0:
         return None
-    reduced_ah, hours = exact(tally.reduced_ah), exact(tally.hours)
+    reduced_ah, hours = exact(totals.reduced_ah), exact(totals.hours)
     return Factors(
-        reduced_ah / hours, reduced_ah / exact(tally.baseline_ah), _exp(hours / exact(tally.all_hours))
+        reduced_ah / hours, reduced_ah / exact(totals.baseline_ah), _exp(hours / exact(totals.all_hours))
     )
 
 
-def mean_shortfall_a(tally: Tally) -> Decimal:
-    return exact(tally.shortfall_ah) / exact(tally.all_hours) if tally.shortfall_ah > 0 else ZERO
+def mean_shortfall_a(totals: Totals) -> Decimal:
+    return exact(totals.shortfall_ah) / exact(totals.all_hours) if totals.shortfall_ah > 0 else ZERO
 
 
 def summed(rewards: Iterable[Reward], tariff: Tariff) -> Reward:

@@ -7,8 +7,8 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
-from fairamp_backend.rewards.tally import Remark
-from fairamp_backend.rewards.tariff import BaselineMethod, Tariff, Weekday
+from fairamp_backend.rewards.pricing.performance import Remark
+from fairamp_backend.rewards.pricing.tariff import BaselineMethod, Tariff, Weekday
 from fairamp_backend.telemetry.store import SLOT_MS
 from fairamp_shared.clock import DAY_MS
 
@@ -60,7 +60,8 @@ class Baseline(NamedTuple):
 
 
 def slots_between(start_ms: int, end_ms: int) -> int:
-    return -((start_ms - end_ms) // SLOT_MS)
+    """Counting one that is cut short."""
+    return (end_ms - start_ms + SLOT_MS - 1) // SLOT_MS
 
 
 def find_baseline(history: History, homes: int, window: Window, tariff: Tariff) -> Baseline:
@@ -88,8 +89,10 @@ def _like_days(
     history: History, homes: int, window: Window, recent_ms: int, tariff: Tariff
 ) -> tuple[Floats, Floats, Ints]:
     """Of each home's latest like days: mean levels in the window, mean load the day before, and how many."""
-    during, leading = _Mean((3, window.slots, homes)), _Mean((_DAY_SLOTS, homes))
-    days, lead_in_ms = np.zeros(homes, np.intp), _REBOUND_SLOTS * SLOT_MS
+    during = _Mean((3, window.slots, homes))
+    leading = _Mean((_DAY_SLOTS, homes))
+    days = np.zeros(homes, np.intp)
+    lead_in_ms = _REBOUND_SLOTS * SLOT_MS
     first = (window.first_slot_ms - recent_ms) // SLOT_MS
     for shift_ms in _like_day_shifts(window, tariff):
         if not len(lacking := (days < tariff.baseline.like_days).nonzero()[0]):

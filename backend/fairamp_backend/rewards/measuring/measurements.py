@@ -11,12 +11,18 @@ from sqlalchemy import Connection, select
 
 from fairamp_backend.database.engine import Database
 from fairamp_backend.foundation.arrays import Ints
-from fairamp_backend.rewards.baselines import LOOKBACK_MS, History, Levels, find_baseline, slots_between
-from fairamp_backend.rewards.metering import measure
-from fairamp_backend.rewards.occasions import Occasion, members
+from fairamp_backend.rewards.measuring.baselines import (
+    LOOKBACK_MS,
+    History,
+    Levels,
+    find_baseline,
+    slots_between,
+)
+from fairamp_backend.rewards.measuring.events import PayableEvent, members
+from fairamp_backend.rewards.measuring.metering import measure
+from fairamp_backend.rewards.pricing.performance import Performance
 from fairamp_backend.rewards.schema import measurements, sums
 from fairamp_backend.rewards.seasons import Season
-from fairamp_backend.rewards.tally import Shares
 from fairamp_backend.telemetry.store import SLOT_MS, TelemetryStore
 from fairamp_shared.clock import HOUR_MS
 
@@ -28,10 +34,10 @@ Step = Callable[[float], AbstractContextManager[Connection]]
 
 
 def ensure_measured(
-    database: Database, store: TelemetryStore, season: Season, occasion: Occasion, now_ms: int, step: Step
+    database: Database, store: TelemetryStore, season: Season, event: PayableEvent, now_ms: int, step: Step
 ) -> int:
     """The event's measurement: the stored one, unless something that it rests on has changed."""
-    run, tariff = occasion.run, season.tariff
+    run, tariff = event.span, season.tariff
     own = select(measurements).where(
         measurements.c.season == season.id, measurements.c.event == run.id, measurements.c.complete
     )
@@ -40,8 +46,8 @@ def ensure_measured(
     if latest is not None and not season.takes_readings(now_ms):
         return int(latest.id)
     # Taken before the readings, so that one which arrives meanwhile counts as late.
-    stamps = store.stamps(occasion.window.announced_ms - LOOKBACK_MS, occasion.readings_span[1])
-    basis = occasion, tariff.baseline, tariff.timezone, sorted(stamps.items())
+    stamps = store.stamps(event.window.announced_ms - LOOKBACK_MS, event.readings_span[1])
+    basis = event, tariff.baseline, tariff.timezone, sorted(stamps.items())
     fingerprint = hashlib.sha256(msgspec.json.encode(basis)).hexdigest()
     # A store that has lost the event, or has been replaced by an empty one, takes no reward away.
     lost = max(stamps, default=0) + SLOT_MS <= run.starts_ms
@@ -54,14 +60,14 @@ def ensure_measured(
             **values, season=season.id, fingerprint=fingerprint, complete=False
         )
         measurement: int = db.execute(insert.returning(measurements.c.id)).scalar_one()
-    _measure(database, store, season, occasion, measurement, step)
+    _measure(database, store, season, event, measurement, step)
     with step(1) as db:
         db.execute(measurements.update().where(measurements.c.id == measurement).values(complete=True))
     return measurement
 
 
-def store_sums(db: Connection, measurement: int, meters: Sequence[str], shares: Shares) -> None:
-    columns = {name: column.tolist() for name, column in shares._asdict().items()}
+def store_sums(db: Connection, measurement: int, meters: Sequence[str], performance: Performance) -> None:
+    columns = {name: column.tolist() for name, column in performance._asdict().items()}
     columns["used_kwh"] = [None if math.isnan(kwh) else kwh for kwh in columns["used_kwh"]]
     rows = zip(meters, *columns.values(), strict=True)
     insert = sums.insert().values(measurement=measurement)
@@ -72,14 +78,14 @@ def _measure(
     database: Database,
     store: TelemetryStore,
     season: Season,
-    occasion: Occasion,
+    event: PayableEvent,
     measurement: int,
     step: Step,
 ) -> None:
-    window, (first_ms, last_ms) = occasion.window, occasion.readings_span
-    meters = database.ask(members, occasion.run)
+    window, (first_ms, last_ms) = event.window, event.readings_span
+    meters = database.ask(members, event.span)
     starts_ms = np.full(len(meters), window.starts_ms)
-    for other in occasion.earlier:
+    for other in event.earlier:
         theirs = set(database.ask(members, other))
         shared = np.array([meter in theirs for meter in meters], bool)
         starts_ms[shared] = np.maximum(starts_ms[shared], other.ends_ms)
@@ -90,9 +96,9 @@ def _measure(
         found = store.read(batch, first_ms, last_ms)
         readings = [found.get(meter, []) for meter in batch]
         share = season.tariff.baseline.binding_share
-        shares = measure(readings, starts_ms[first : first + size], window, baseline, share)
+        performance = measure(readings, starts_ms[first : first + size], window, baseline, share)
         with step(first / len(meters)) as db:
-            store_sums(db, measurement, batch, shares)
+            store_sums(db, measurement, batch, performance)
 
 
 def _history(store: TelemetryStore, meters: Sequence[str]) -> History:

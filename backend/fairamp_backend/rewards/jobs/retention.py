@@ -3,8 +3,8 @@
 from sqlalchemy import Connection
 
 from fairamp_backend.registry.schema import FOREVER_MS
-from fairamp_backend.rewards.baselines import LOOKBACK_MS
-from fairamp_backend.rewards.occasions import LONGEST_NOTICE_MS, load_occasions
+from fairamp_backend.rewards.measuring.baselines import LOOKBACK_MS
+from fairamp_backend.rewards.measuring.events import LONGEST_NOTICE_MS, load_payable_events
 from fairamp_backend.rewards.seasons import load_seasons
 from fairamp_backend.telemetry.settings import RetentionSettings
 from fairamp_backend.telemetry.store import Keeping
@@ -20,13 +20,13 @@ def what_to_keep(db: Connection, settings: RetentionSettings, now_ms: int) -> Ke
     seasons, spans = load_seasons(db), []
     # The next event needs its baseline days as well.
     earliest_ms = now_ms - LONGEST_NOTICE_MS
-    for occasion in load_occasions(db, 0, FOREVER_MS):
-        season = next((season for season in seasons if season.holds(occasion.run.starts_ms)), None)
-        unclaimed = occasion.run.ends_ms > now_ms - UNCLAIMED_DAYS * DAY_MS
+    for event in load_payable_events(db, 0, FOREVER_MS):
+        season = next((season for season in seasons if season.holds(event.span.starts_ms)), None)
+        unclaimed = event.span.ends_ms > now_ms - UNCLAIMED_DAYS * DAY_MS
         if unclaimed if season is None else season.takes_readings(now_ms - _GRACE_MS):
-            announced_ms = occasion.window.announced_ms
+            announced_ms = event.window.announced_ms
             # A baseline rests on summaries, but for the slot that the announcement cuts short.
-            spans += [occasion.readings_span, (announced_ms, announced_ms + 1)]
+            spans += [event.readings_span, (announced_ms, announced_ms + 1)]
             earliest_ms = min(earliest_ms, announced_ms)
     summaries_from_ms = min(now_ms - settings.summaries_days * DAY_MS, earliest_ms - LOOKBACK_MS)
     return Keeping(now_ms - settings.readings_days * DAY_MS, spans, summaries_from_ms)

@@ -11,23 +11,29 @@ from sqlalchemy import Connection, select
 
 from fairamp_backend.database.engine import Database
 from fairamp_backend.rewards import schema
-from fairamp_backend.rewards.ledger import SettlementState, load_ledger, load_settlement, move, outdate
-from fairamp_backend.rewards.lines import Line, summarise
-from fairamp_backend.rewards.measuring import Step, ensure_measured
-from fairamp_backend.rewards.occasions import Occasion, load_occasions
-from fairamp_backend.rewards.pruning import prune
-from fairamp_backend.rewards.reading import SHARE_COLUMNS, each_line
-from fairamp_backend.rewards.reward import MONEY, ZERO, reward
-from fairamp_backend.rewards.seasons import Season, load_season, take_turn
-from fairamp_backend.rewards.tally import Shares, Tallies
-from fairamp_backend.rewards.terms import Offers, Party, digest, load_parties
+from fairamp_backend.rewards.ledger.parties import Offers, Party, digest, load_parties
+from fairamp_backend.rewards.ledger.pruning import prune
+from fairamp_backend.rewards.ledger.results import PERFORMANCE_COLUMNS, each_line
+from fairamp_backend.rewards.ledger.settlements import (
+    SettlementState,
+    load_ledger,
+    load_settlement,
+    move,
+    outdate,
+)
+from fairamp_backend.rewards.measuring.events import PayableEvent, load_payable_events
+from fairamp_backend.rewards.measuring.measurements import Step, ensure_measured
+from fairamp_backend.rewards.pricing.lines import Line, summarise
+from fairamp_backend.rewards.pricing.performance import Performance, SeasonSums
+from fairamp_backend.rewards.pricing.reward import MONEY, ZERO, reward
+from fairamp_backend.rewards.seasons import Season, load_season, lock_seasons
 from fairamp_backend.telemetry.store import TelemetryStore
 from fairamp_shared.clock import HOUR_MS
 from fairamp_shared.errors import FairampError
 
 _LINES_PER_WRITE = 2000
 # Of the progress shown.
-_MEASURED, _TALLIED = 0.8, 0.9
+_MEASURED, _ADDED_UP = 0.8, 0.9
 
 
 class _OutdatedError(Exception):
@@ -57,53 +63,53 @@ class _Work:
 
     def run(self, store: TelemetryStore) -> None:
         database, season, now_ms = self._database, self._season, self._settlement.started_ms
-        occasions = database.ask(load_occasions, season.starts_ms, season.ends_ms)
-        over = [occasion for occasion in occasions if occasion.run.ends_ms <= now_ms]
+        payable = database.ask(load_payable_events, season.starts_ms, season.ends_ms)
+        over = [event for event in payable if event.span.ends_ms <= now_ms]
         measured = {
-            ensure_measured(database, store, season, occasion, now_ms, self._step(i, len(over))): occasion
-            for i, occasion in enumerate(over)
+            ensure_measured(database, store, season, event, now_ms, self._step(i, len(over))): event
+            for i, event in enumerate(over)
         }
         parties = database.ask(load_parties, season)
-        lines = self._write_lines(parties, self._tally(parties, measured))
-        hours = [(occasion.run.ends_ms - occasion.run.starts_ms) / HOUR_MS for occasion in over]
+        lines = self._write_lines(parties, self._add_up(parties, measured))
+        hours = [(event.span.ends_ms - event.span.starts_ms) / HOUR_MS for event in over]
         result = {
             "inputs": digest(parties),
             "measurements": list(measured),
             "summary": msgspec.to_builtins(summarise(lines, hours, season.tariff)),
         }
         with database.write() as db:
-            take_turn(db)
+            lock_seasons(db)
             self._report(db, 1)
             outdate(db, season.id, "there is a later preview", SettlementState.READY)
             move(db, self._settlement.id, SettlementState.RUNNING, state=SettlementState.READY, **result)
         prune(database, season.id)
 
-    def _tally(self, parties: Sequence[Party], measured: dict[int, Occasion]) -> Tallies:
-        tallies, offers = Tallies(len(parties)), Offers([party.terms for party in parties])
+    def _add_up(self, parties: Sequence[Party], measured: dict[int, PayableEvent]) -> SeasonSums:
+        season_sums, offers = SeasonSums(len(parties)), Offers([party.terms for party in parties])
         places = {party.meter: place for place, party in enumerate(parties)}
-        for done, (measurement, occasion) in enumerate(measured.items()):
-            self._database.run(self._report, _MEASURED + (_TALLIED - _MEASURED) * done / len(measured))
-            query = select(schema.sums.c.meter, *SHARE_COLUMNS).where(
+        for done, (measurement, event) in enumerate(measured.items()):
+            self._database.run(self._report, _MEASURED + (_ADDED_UP - _MEASURED) * done / len(measured))
+            query = select(schema.sums.c.meter, *PERFORMANCE_COLUMNS).where(
                 schema.sums.c.measurement == measurement
             )
             with self._database.read() as db:
                 rows = [row for row in db.execute(query).all() if row[0] in places]
             customers = np.array([places[row[0]] for row in rows], np.intp)
-            shares = Shares.from_rows([row[1:] for row in rows])
-            tallies.add(customers, shares, offers.at(occasion.run.starts_ms)[customers])
-        return tallies
+            performance = Performance.from_rows([row[1:] for row in rows])
+            season_sums.add(customers, performance, offers.at(event.span.starts_ms)[customers])
+        return season_sums
 
-    def _write_lines(self, parties: Sequence[Party], tallies: Tallies) -> list[Line]:
+    def _write_lines(self, parties: Sequence[Party], season_sums: SeasonSums) -> list[Line]:
         paid, lines = self._paid(), list[Line]()
         for first in range(0, len(parties), _LINES_PER_WRITE):
             for place, (meter, name, terms) in enumerate(parties[first : first + _LINES_PER_WRITE], first):
-                tally = tallies[place]
-                owed = reward(self._season.tariff, terms, tally)
+                totals = season_sums[place]
+                owed = reward(self._season.tariff, terms, totals)
                 due = MONEY.subtract(owed.total, paid.get(meter, ZERO))
-                lines.append(Line(meter, name, tuple(terms), tally, owed, due))
+                lines.append(Line(meter, name, tuple(terms), owed, due, totals))
             rows = [_row(line) for line in lines[first:]]
             with self._database.write() as db:
-                self._report(db, _TALLIED + (1 - _TALLIED) * first / len(parties))
+                self._report(db, _ADDED_UP + (1 - _ADDED_UP) * first / len(parties))
                 db.execute(schema.lines.insert().values(settlement=self._settlement.id), rows)
         return lines
 

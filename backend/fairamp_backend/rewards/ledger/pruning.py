@@ -5,9 +5,9 @@ import time
 from sqlalchemy import Column, Connection, func, select
 
 from fairamp_backend.database.engine import Database
-from fairamp_backend.rewards.ledger import SettlementState, load_settlements
+from fairamp_backend.rewards.ledger.settlements import SettlementState, load_settlements
 from fairamp_backend.rewards.schema import lines, measurements, seasons, settlements, sums
-from fairamp_backend.rewards.seasons import take_turn
+from fairamp_backend.rewards.seasons import lock_seasons
 
 _DEAD = (SettlementState.FAILED, SettlementState.OUTDATED)
 _ROWS_PER_DELETE = 20_000
@@ -28,7 +28,7 @@ def prune(database: Database, season_id: int) -> None:
 
 
 def _unused(db: Connection, season_id: int) -> tuple[list[int], list[int]]:
-    take_turn(db)
+    lock_seasons(db)
     of_season = load_settlements(db, settlements.c.season == season_id)
     alive = [settlement for settlement in of_season if settlement.state not in _DEAD]
     dead = [settlement.id for settlement in of_season if settlement.state in _DEAD]

@@ -33,7 +33,7 @@ REMARK_TEXTS = {
 }
 
 
-class Shares(NamedTuple):
+class Performance(NamedTuple):
     """Customers' parts in one event. Currents are means over the hours; `used_kwh` is NaN if unknown."""
 
     hours: Floats
@@ -52,16 +52,29 @@ class Shares(NamedTuple):
         return shortfall_a
 
     @classmethod
-    def from_rows(cls, rows: Sequence[Sequence[float | None]]) -> "Shares":
+    def from_rows(cls, rows: Sequence[Sequence[float | None]]) -> "Performance":
         """Rows hold the fields in their order, with None for NaN."""
-        table = np.array(rows, float).reshape(-1, len(cls._fields)).T
-        return cls._make([*table[:-1], table[-1].astype(np.intp)])
+        columns = cls._make(np.array(rows, float).reshape(-1, len(cls._fields)).T)
+        return columns._replace(remarks=columns.remarks.astype(np.intp))
 
-    def select(self, rows: Ints) -> "Shares":
-        return Shares._make(column[rows] for column in self)
+    @classmethod
+    def nothing(cls, hours: Floats) -> "Performance":
+        """Of customers who were asked for nothing, and gave nothing."""
+        return cls(
+            hours,
+            baseline_a=np.zeros(len(hours)),
+            reduced_a=np.zeros(len(hours)),
+            excess_a=np.zeros(len(hours)),
+            withheld_kwh=np.zeros(len(hours)),
+            used_kwh=np.full(len(hours), np.nan),
+            remarks=np.zeros(len(hours), np.intp),
+        )
+
+    def select(self, rows: Ints) -> "Performance":
+        return Performance._make(column[rows] for column in self)
 
 
-class Tally(Struct, frozen=True, gc=False):
+class Totals(Struct, frozen=True, gc=False):
     """One customer's season. `hours`, `reduced_ah` and `baseline_ah` are of the events with a reduction."""
 
     all_hours: float = 0.0
@@ -73,24 +86,36 @@ class Tally(Struct, frozen=True, gc=False):
     remarks: int = 0
 
 
-class Tallies:
+class SeasonSums:
+    """The totals of many customers, added up event by event."""
+
     def __init__(self, customers: int) -> None:
-        self._sums = np.zeros((6, customers))
+        self._all_hours = np.zeros(customers)
+        self._hours = np.zeros(customers)
+        self._reduced_ah = np.zeros(customers)
+        self._baseline_ah = np.zeros(customers)
+        self._withheld_kwh = np.zeros(customers)
+        self._shortfall_ah = np.zeros(customers)
         self._remarks = np.zeros(customers, np.intp)
 
-    def add(self, customers: Ints, shares: Shares, offer_a: Floats) -> None:
+    def add(self, customers: Ints, performance: Performance, offer_a: Floats) -> None:
         """One event. No customer comes twice in it, and only volunteers have an offer."""
-        hours = shares.hours * (shares.reduced_a > 0)
-        self._sums[:, customers] += [
-            shares.hours,
-            hours,
-            shares.reduced_a * hours,
-            shares.baseline_a * hours,
-            shares.withheld_kwh,
-            shares.shortfall_a(offer_a) * shares.hours,
-        ]
-        self._remarks[customers] |= shares.remarks
+        hours_reduced = np.where(performance.reduced_a > 0, performance.hours, 0)
+        self._all_hours[customers] += performance.hours
+        self._hours[customers] += hours_reduced
+        self._reduced_ah[customers] += performance.reduced_a * hours_reduced
+        self._baseline_ah[customers] += performance.baseline_a * hours_reduced
+        self._withheld_kwh[customers] += performance.withheld_kwh
+        self._shortfall_ah[customers] += performance.shortfall_a(offer_a) * performance.hours
+        self._remarks[customers] |= performance.remarks
 
-    def __getitem__(self, customer: int) -> Tally:
-        values = [*self._sums[:, customer].tolist(), int(self._remarks[customer])]
-        return Tally(*values)
+    def __getitem__(self, customer: int) -> Totals:
+        return Totals(
+            all_hours=self._all_hours.item(customer),
+            hours=self._hours.item(customer),
+            reduced_ah=self._reduced_ah.item(customer),
+            baseline_ah=self._baseline_ah.item(customer),
+            withheld_kwh=self._withheld_kwh.item(customer),
+            shortfall_ah=self._shortfall_ah.item(customer),
+            remarks=self._remarks.item(customer),
+        )

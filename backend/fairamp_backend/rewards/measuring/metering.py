@@ -1,14 +1,21 @@
-"""From meters' readings to their shares of an event."""
+"""From meters' readings to their performance of an event."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
-from fairamp_backend.rewards.baselines import LOAD, POWER, Baseline, Window
-from fairamp_backend.rewards.counters import energy_between
-from fairamp_backend.rewards.reduction import Trace, count, excess_a, presses, to_shares
-from fairamp_backend.rewards.tally import Remark, Shares
+from fairamp_backend.rewards.measuring.baselines import LOAD, POWER, Baseline, Window
+from fairamp_backend.rewards.measuring.counters import energy_between
+from fairamp_backend.rewards.measuring.reduction import (
+    Counted,
+    Trace,
+    at_cap,
+    count,
+    excess_a,
+    to_performance,
+)
+from fairamp_backend.rewards.pricing.performance import Performance, Remark
 from fairamp_backend.telemetry.series import DARK_STATES, NOMINAL_V, currents
 from fairamp_backend.telemetry.store import SLOT_MS
 from fairamp_shared.clock import HOUR_MS
@@ -28,14 +35,12 @@ def measure(
     window: Window,
     baseline: Baseline,
     binding_share: float,
-) -> Shares:
+) -> Performance:
     """By home: its readings around the event, and the time from which the event is its to be paid for."""
     edges_ms = window.first_slot_ms + SLOT_MS * np.arange(window.slots + 1.0)
-    counted, baseline_ah, remarks = (
-        np.zeros((4, len(readings))),
-        np.zeros(len(readings)),
-        baseline.remarks.copy(),
-    )
+    counted = Counted.zeros(len(readings))
+    baseline_ah = np.zeros(len(readings))
+    remarks = baseline.remarks.copy()
     for home, own in enumerate(readings):
         if starts_ms[home] >= window.ends_ms:
             remarks[home] = 0
@@ -46,11 +51,11 @@ def measure(
             remarks[home] |= Remark.READINGS_MISSING
             continue
         trace, remark = record.trace(span_ms, binding_share)
-        counted[:, home] = count(trace, _means(levels, edges_ms, record.edges_ms.clip(*span_ms)))
+        counted.add(home, count(trace, _means(levels, edges_ms, record.edges_ms.clip(*span_ms))))
         remarks[home] |= remark
-        if np.isnan(levels[POWER]).any() and counted[2, home] > 0:
+        if np.isnan(levels[POWER]).any() and counted.withheld_kwh[home] > 0:
             remarks[home] |= Remark.ENERGY_ESTIMATED
-    return to_shares((window.ends_ms - starts_ms).clip(0) / HOUR_MS, baseline_ah, counted, remarks)
+    return to_performance((window.ends_ms - starts_ms).clip(0) / HOUR_MS, baseline_ah, counted, remarks)
 
 
 def _means(levels: Floats, slot_edges_ms: Floats, edges_ms: Floats) -> Floats:
@@ -113,18 +118,18 @@ class _Record:
             Remark.READINGS_MISSING: np.ptp(span_ms) - hours.sum() * HOUR_MS
             > min(_LEAST_GAP_MS, np.ptp(span_ms) / 2),
         }
-        trace = Trace(hours, load_a, power_w, cap_a, over_a, self._felt(binding_share)[reading])
+        trace = Trace(hours, load_a, power_w, cap_a, over_a, self._bound(binding_share)[reading])
         return trace, sum(remark for remark, applies in remarks.items() if applies)
 
-    def _felt(self, binding_share: float) -> Mask:
+    def _bound(self, binding_share: float) -> Mask:
         # A quick home is under its cap by the first reading that shows the cap.
         previous_a = np.vstack([self._current_a[:1], self._current_a[:-1]])
-        pressing = presses(np.fmax(self._current_a, previous_a), self._cap_a, binding_share).any(axis=1)
-        pressing |= np.isnan(self._current_a).all(axis=1) & presses(
+        reached = at_cap(np.fmax(self._current_a, previous_a), self._cap_a, binding_share).any(axis=1)
+        reached |= np.isnan(self._current_a).all(axis=1) & at_cap(
             self._load_a, self._cap_a.min(axis=1), binding_share
         )
-        felt: Mask = np.logical_or.accumulate(pressing | (self._enforced > 0))
-        return felt
+        bound: Mask = np.logical_or.accumulate(reached | (self._enforced > 0))
+        return bound
 
     def _counter_power(self) -> tuple[Floats, Mask]:
         """The mean power from each reading to the next by the counter, and where that is in doubt."""

@@ -2,31 +2,50 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import msgspec
 from sqlalchemy import Connection, select
 
+from fairamp_backend.curtailment.topology.model import CustomerClass
 from fairamp_backend.database.engine import Database
+from fairamp_backend.database.rows import page
 from fairamp_backend.foundation.errors import ConflictError, NotFoundError
-from fairamp_backend.rewards.ledger import (
+from fairamp_backend.registry.schema import customers
+from fairamp_backend.rewards.documents.statement import Entry, Part, Statement
+from fairamp_backend.rewards.ledger.parties import Offers
+from fairamp_backend.rewards.ledger.settlements import (
     Settlement,
+    SettlementKind,
     SettlementState,
     load_ledger,
     load_settlement,
+    load_settlements,
     not_ready,
 )
-from fairamp_backend.rewards.lines import Line
-from fairamp_backend.rewards.schema import lines, measurements, sums
-from fairamp_backend.rewards.seasons import load_season
-from fairamp_backend.rewards.statement import Entry, Part, Statement
-from fairamp_backend.rewards.tally import Shares
-from fairamp_backend.rewards.terms import Offers
+from fairamp_backend.rewards.pricing.lines import Line
+from fairamp_backend.rewards.pricing.performance import Performance
+from fairamp_backend.rewards.schema import lines, measurements, settlements, sums
+from fairamp_backend.rewards.seasons import Season, load_season, load_seasons
 from fairamp_shared.clock import HOUR_MS
 
-SHARE_COLUMNS = [sums.c[name] for name in Shares._fields]
+PERFORMANCE_COLUMNS = [sums.c[name] for name in Performance._fields]
 _LINES_PER_READ = 2000
 
 to_line = msgspec.json.Decoder(Line).decode
+
+
+class LineFilter(NamedTuple):
+    search: str = ""
+    customer_class: CustomerClass | None = None
+    changed: bool = False
+    largest_first: bool = False
+
+
+class SeasonReward(NamedTuple):
+    season: Season
+    settlement: Settlement
+    line: Line
 
 
 def load_worked_out(db: Connection, settlement_id: int) -> Settlement:
@@ -56,6 +75,41 @@ def find_line(db: Connection, settlement_id: int, meter: str) -> Line | None:
     return None if stored is None else to_line(stored)
 
 
+def page_of_lines(
+    db: Connection, settlement_id: int, wanted: LineFilter, offset: int, limit: int
+) -> tuple[list[Line], int]:
+    """Some of the lines that pass the filter, and how many there are in all."""
+    load_worked_out(db, settlement_id)
+    query = select(lines.c.line).where(lines.c.settlement == settlement_id)
+    if wanted.search:
+        matches = customers.c.search.contains(wanted.search.casefold(), autoescape=True)
+        query = query.where(lines.c.meter.in_(select(customers.c.meter).where(matches)))
+    if wanted.customer_class is not None:
+        query = query.where(lines.c.customer_class == wanted.customer_class.value)
+    if wanted.changed:
+        query = query.where(lines.c.changed)
+    if wanted.largest_first:
+        query = query.order_by(lines.c.size.desc())
+    rows, total = page(db, query.order_by(lines.c.meter), offset, limit)
+    return [to_line(row.line) for row in rows], total
+
+
+def rewards_of_meter(db: Connection, meter: str) -> list[SeasonReward]:
+    """Latest season first: from its last posted settlement, or while it is open, from its preview."""
+    if db.scalar(select(customers.c.meter).where(customers.c.meter == meter)) is None:
+        raise NotFoundError(f'there is no customer with the meter "{meter}"')
+    previewed = (settlements.c.state == SettlementState.READY) & (
+        settlements.c.kind == SettlementKind.CLOSING
+    )
+    standing = load_settlements(db, previewed | (settlements.c.state == SettlementState.POSTED))
+    latest = {settlement.season: settlement for settlement in standing}
+    return [
+        SeasonReward(season, settlement, line)
+        for season in load_seasons(db)
+        if (settlement := latest.get(season.id)) and (line := find_line(db, settlement.id, meter))
+    ]
+
+
 def load_statement(db: Connection, settlement_id: int, meter: str) -> Statement:
     """As of that settlement, whatever has happened since."""
     settlement = load_worked_out(db, settlement_id)
@@ -83,7 +137,7 @@ def reference(settlement: Settlement) -> str:
 def _parts(db: Connection, settlement: Settlement, line: Line) -> list[Part]:
     event, offers = measurements.c, Offers([line.terms])
     query = (
-        select(event.id, event.name, event.starts_ms, event.ends_ms, *SHARE_COLUMNS)
+        select(event.id, event.name, event.starts_ms, event.ends_ms, *PERFORMANCE_COLUMNS)
         .join_from(measurements, sums, (sums.c.measurement == event.id) & (sums.c.meter == line.meter))
         .where(event.season == settlement.season)
         .order_by(event.starts_ms, event.event)
@@ -95,7 +149,7 @@ def _parts(db: Connection, settlement: Settlement, line: Line) -> list[Part]:
             starts_ms,
             (ends_ms - starts_ms) / HOUR_MS,
             offers.at(starts_ms)[0],
-            Shares.from_rows([values]),
+            Performance.from_rows([values]),
         )
         for measurement, name, starts_ms, ends_ms, *values in db.execute(query)
         if measurement in used

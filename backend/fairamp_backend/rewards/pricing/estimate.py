@@ -4,16 +4,11 @@ import math
 from decimal import Decimal
 from typing import NamedTuple
 
-from sqlalchemy import Connection
-
-from fairamp_backend.rewards.occasions import load_occasions
-from fairamp_backend.rewards.reward import MONEY, exact, rounded
-from fairamp_backend.rewards.seasons import load_seasons
-from fairamp_backend.rewards.tariff import Tariff, TariffKind
-from fairamp_shared.clock import HOUR_MS
+from fairamp_backend.rewards.pricing.reward import MONEY, exact, rounded
+from fairamp_backend.rewards.pricing.tariff import Tariff, TariffKind
 
 
-class Plan(NamedTuple):
+class PlannedReduction(NamedTuple):
     """Amperes are summed over the phases."""
 
     hours: float
@@ -30,16 +25,7 @@ class Estimate(NamedTuple):
     basis: str
 
 
-def estimate_cost(db: Connection, starts_ms: int, plan: Plan) -> Estimate:
-    season = next((season for season in load_seasons(db) if season.holds(starts_ms)), None)
-    if season is None:
-        return Estimate(None, "", "No season covers this time, so no tariff applies.")
-    earlier = [occasion.run for occasion in load_occasions(db, season.starts_ms, starts_ms)]
-    earlier_hours = sum(min(run.ends_ms, starts_ms) - run.starts_ms for run in earlier) / HOUR_MS
-    return cost_of(plan, season.tariff, earlier_hours)
-
-
-def cost_of(plan: Plan, tariff: Tariff, earlier_hours: float) -> Estimate:
+def cost_of(plan: PlannedReduction, tariff: Tariff, earlier_hours: float) -> Estimate:
     """Participation only: readiness is owed whether or not there is an event."""
     if tariff.kind is TariffKind.PER_KWH:
         quantity, price = plan.reduced_kw * plan.hours, tariff.price_per_kwh

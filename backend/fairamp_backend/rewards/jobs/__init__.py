@@ -1,0 +1,1 @@
+"""What a running backend does for rewards by itself."""

@@ -1,0 +1,1 @@
+"""Settlements of a season: previewed, then posted for good."""

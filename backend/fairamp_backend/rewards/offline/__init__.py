@@ -1,0 +1,1 @@
+"""Settling without a database: from a file of events, or from a replay."""

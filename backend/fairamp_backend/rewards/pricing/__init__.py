@@ -1,0 +1,1 @@
+"""From a customer's terms and reductions to money. Nothing here does I/O."""
