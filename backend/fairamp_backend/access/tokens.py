@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, or_, select
@@ -9,8 +10,19 @@ from sqlalchemy import ColumnElement, Connection, Row, or_, select
 from fairamp_backend.access.persons import token_actor
 from fairamp_backend.access.roles import Caller, Scope, digest
 from fairamp_backend.access.schema import tokens
+from fairamp_backend.database.rows import page
 from fairamp_backend.foundation.errors import NotFoundError
 from fairamp_shared.ids import check_id
+
+
+@dataclass(frozen=True)
+class TokenRecord:
+    id: str
+    name: str
+    scopes: list[Scope]
+    created_ms: int
+    expires_ms: int | None
+    revoked_ms: int | None
 
 
 def issue_token(
@@ -45,6 +57,23 @@ def revoke_token(db: Connection, token_id: str, now_ms: int) -> None:
         .where(tokens.c.id == token_id, tokens.c.revoked_ms.is_(None))
         .values(revoked_ms=now_ms)
     )
+
+
+def page_of_tokens(db: Connection, offset: int, limit: int) -> tuple[list[TokenRecord], int]:
+    """Newest first."""
+    rows, total = page(db, select(tokens).order_by(tokens.c.created_ms.desc(), tokens.c.id), offset, limit)
+    found = [
+        TokenRecord(
+            id=row.id,
+            name=row.name,
+            scopes=list(map(Scope, row.scopes)),
+            created_ms=row.created_ms,
+            expires_ms=row.expires_ms,
+            revoked_ms=row.revoked_ms,
+        )
+        for row in rows
+    ]
+    return found, total
 
 
 def valid_token(db: Connection, which: ColumnElement[bool], now_ms: int) -> Row[*tuple[Any, ...]] | None:

@@ -3,6 +3,7 @@
 import re
 import secrets
 import threading
+from dataclasses import dataclass
 from functools import cache
 
 from argon2 import PasswordHasher
@@ -11,6 +12,7 @@ from sqlalchemy import Connection, func, select
 
 from fairamp_backend.access.roles import Role
 from fairamp_backend.access.schema import sessions, users
+from fairamp_backend.database.rows import page
 from fairamp_backend.foundation.errors import ConflictError, NotFoundError
 from fairamp_shared.errors import InputError
 
@@ -20,6 +22,14 @@ MIN_PASSWORD, MAX_PASSWORD = 12, 256
 _hasher = PasswordHasher()
 # Each hash takes 64 MiB and a core, so a burst of sign-ins waits instead of starving the control loop.
 _one_at_a_time = threading.Lock()
+
+
+@dataclass(frozen=True)
+class UserRecord:
+    name: str
+    role: Role
+    disabled: bool
+    created_ms: int
 
 
 def hash_password(password: str) -> str:
@@ -74,6 +84,11 @@ def change_user(
         raise ConflictError(f'"{name}" is the last admin; make another one first')
     if disabled or password_hash is not None:
         db.execute(sessions.delete().where(sessions.c.user_name == name))
+
+
+def page_of_users(db: Connection, offset: int, limit: int) -> tuple[list[UserRecord], int]:
+    rows, total = page(db, select(users).order_by(users.c.name), offset, limit)
+    return [UserRecord(row.name, Role(row.role), row.disabled, row.created_ms) for row in rows], total
 
 
 def _admins(db: Connection) -> int:

@@ -4,14 +4,11 @@ from datetime import datetime
 
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
-from sqlalchemy import select
 
 from fairamp_backend.access import audit
 from fairamp_backend.api.fields import Page, Paging, PathNumber, QueryId, from_ms
 from fairamp_backend.api.guard import Context, Controller, Reader
-from fairamp_backend.database.rows import page
-from fairamp_backend.live.alarms import STANDING, acknowledge
-from fairamp_backend.live.schema import alarms
+from fairamp_backend.live.alarms import Priority, acknowledge, page_of_alarms
 
 router = APIRouter(tags=["alarms"])
 
@@ -19,6 +16,7 @@ router = APIRouter(tags=["alarms"])
 class Alarm(BaseModel):
     id: int
     kind: str
+    priority: Priority
     subject_kind: str = Field(description="One of system, worker, node, event, gateway and meter.")
     subject: str
     detail: str
@@ -33,19 +31,13 @@ def list_alarms(
     _: Reader, backend: Context, window: Paging, past: bool = False, subject: QueryId = None
 ) -> Page[Alarm]:
     """Those whose cause lasts or that nobody has acknowledged, the most pressing first; with `past`, all."""
-    pressing = () if past else (alarms.c.cleared_ms.is_not(None), alarms.c.acknowledged_ms.is_not(None))
-    query = select(alarms).order_by(*pressing, alarms.c.id.desc())
-    if not past:
-        query = query.where(STANDING)
-    if subject is not None:
-        query = query.where(alarms.c.subject == subject)
-    rows, total = backend.database.ask(page, query, window.offset, window.limit)
+    rows, total = backend.database.ask(page_of_alarms, past, subject, window.offset, window.limit)
     found = [
         Alarm(
             raised=from_ms(row.raised_ms),
             cleared=from_ms(row.cleared_ms),
             acknowledged=from_ms(row.acknowledged_ms),
-            **row._mapping,
+            **vars(row),
         )
         for row in rows
     ]

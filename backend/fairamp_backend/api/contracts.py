@@ -7,12 +7,12 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field, StrictBool
 
-from fairamp_backend.api.event_bodies import summary_of
 from fairamp_backend.api.fields import Body, Id, PathNumber, Time, View, from_ms, to_ms
 from fairamp_backend.api.guard import Context, Controller, Reader
 from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.market_fleet import calls
 from fairamp_backend.market_fleet.contracts import RECENT_DAYS, as_toml, derive_contracts
+from fairamp_backend.registry.events import summary_of
 from fairamp_backend.registry.network import load_network
 from fairamp_backend.rewards.seasons import load_seasons
 from fairamp_shared.clock import DAY_MS

@@ -29,8 +29,9 @@ from fairamp_backend.api.network_changes import change_network
 from fairamp_backend.api.views import MeterState
 from fairamp_backend.curtailment.topology.model import DEFAULT_FLOOR_A, Customer, CustomerClass, Phase
 from fairamp_backend.registry.changes import Changes
-from fairamp_backend.registry.network import NamedCustomer, below, load_customer, page_of_customers
-from fairamp_backend.registry.schema import FOREVER_MS, customers, terms
+from fairamp_backend.registry.network import NamedCustomer, load_customer
+from fairamp_backend.registry.schema import FOREVER_MS, terms
+from fairamp_backend.registry.search import CustomerFilter, page_of_customers
 from fairamp_backend.service.backend import Backend
 
 router = APIRouter(tags=["customers"])
@@ -85,26 +86,12 @@ async def list_customers(
     customer_class: CustomerClass | None = None,
     dark: Annotated[bool, Query(description=f"Only homes with no supply now, {_MOST_DARK} at most.")] = False,
 ) -> Page[CustomerRecord]:
-    conditions = []
-    if search:
-        conditions.append(customers.c.search.contains(search.strip().casefold(), autoescape=True))
-    if node is not None:
-        conditions.append(below(node))
-    if gateway is not None:
-        conditions.append(customers.c.gateway == gateway)
-    if dark:
-        conditions.append(customers.c.meter.in_(await backend.live.dark_meters(_MOST_DARK)))
-    now_ms = backend.clock.now_ms()
-    accounts, total = await asyncio.to_thread(
-        backend.database.ask,
-        page_of_customers,
-        now_ms,
-        conditions,
-        customer_class,
-        window.offset,
-        window.limit,
+    meters = await backend.live.dark_meters(_MOST_DARK) if dark else None
+    wanted = CustomerFilter(search, node, gateway, customer_class, meters)
+    found, total = await asyncio.to_thread(
+        backend.database.ask, page_of_customers, backend.clock.now_ms(), wanted, window.offset, window.limit
     )
-    return Page(items=await _described(backend, accounts), total=total)
+    return Page(items=await _described(backend, found), total=total)
 
 
 @router.get("/customers/{meter:id}")

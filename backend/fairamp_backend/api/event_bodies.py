@@ -1,17 +1,16 @@
 """How events look in requests and answers."""
 
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
-from sqlalchemy import Row
 
 from fairamp_backend.api.fields import Body, Id, Label, Quantity, Time, View, from_ms, to_ms
 from fairamp_backend.api.views import CapCounts
 from fairamp_backend.curtailment.limits.events import MAX_STEPS, Event, EventKind, Step
 from fairamp_backend.curtailment.results import Stage
 from fairamp_backend.curtailment.topology.model import CustomerClass, Phase, Unit
-from fairamp_backend.registry.events import to_event
+from fairamp_backend.registry.event_list import NamedEvent
 from fairamp_shared.errors import InputError
 
 EventState = Literal["scheduled", "active", "ended", "released", "cancelled"]
@@ -114,11 +113,11 @@ class EventPreview(View):
     classes: dict[CustomerClass, EffectOnClass]
 
 
-def describe_event(row: Row[*tuple[Any, ...]], now_ms: int, caps: CapCounts | None = None) -> ShortageEvent:
-    event = to_event(row)
+def describe_event(named: NamedEvent, now_ms: int, caps: CapCounts | None = None) -> ShortageEvent:
+    event = named.event
     return ShortageEvent(
         id=event.id,
-        name=row.name,
+        name=named.name,
         state=_state(event, now_ms),
         kind=event.kind,
         node=event.node,
@@ -131,18 +130,8 @@ def describe_event(row: Row[*tuple[Any, ...]], now_ms: int, caps: CapCounts | No
         ends=from_ms(event.ends_ms),
         stopped=from_ms(event.stopped_ms),
         notice_minutes=event.notice_ms / 60_000,
-        created_by=row.created_by,
+        created_by=named.created_by,
         caps=caps,
-    )
-
-
-def summary_of(event: Event, at_ms: int = 0) -> str:
-    """A line for the audit trail."""
-    where = " ".join(filter(None, (event.node or "the whole system", event.phase)))
-    end = "released" if event.ends_ms is None else f"{from_ms(event.ends_ms):%Y-%m-%d %H:%M} UTC"
-    return (
-        f"{event.kind} {event.value_at(at_ms):,.10g} {event.unit} on {where}, "
-        f"from {from_ms(event.starts_ms):%Y-%m-%d %H:%M} UTC until {end}"
     )
 
 

@@ -3,24 +3,18 @@
 import asyncio
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection, Row, func, select
 
-from fairamp_backend.access import audit
 from fairamp_backend.api.fields import Page, Paging, PathId, Search, View, from_ms
 from fairamp_backend.api.guard import Admin, Context, Reader
 from fairamp_backend.api.idempotency import shown_once
-from fairamp_backend.database.rows import containing, page
 from fairamp_backend.live.views import GatewayView
-from fairamp_backend.registry import gateways as stored
-from fairamp_backend.registry.enrolment import enrol, withdraw_certificates
-from fairamp_backend.registry.network import customers_at, to_named_customer
-from fairamp_backend.registry.schema import customers, gateways, nodes
+from fairamp_backend.registry.enrolment import enrol, revoke
+from fairamp_backend.registry.gateways import GatewayRecord, load_gateway, page_of_gateways
 from fairamp_backend.service.backend import Backend
-from fairamp_shared.ids import check_gateway_id
 
 router = APIRouter(tags=["gateways"])
 
@@ -88,76 +82,51 @@ async def list_gateways(
         bool, Query(description=f"Only those that should report and do not, {_MOST_OFFLINE} at most.")
     ] = False,
 ) -> Page[Gateway]:
-    query = select(gateways).order_by(gateways.c.id)
-    if search:
-        query = query.where(containing(search, gateways.c.id))
-    if offline:
-        query = query.where(gateways.c.id.in_(await backend.live.offline_gateways(_MOST_OFFLINE)))
-    rows, total = await asyncio.to_thread(backend.database.ask, page, query, window.offset, window.limit)
-    return Page(items=await _described(backend, rows), total=total)
+    among = await backend.live.offline_gateways(_MOST_OFFLINE) if offline else None
+    records, total = await asyncio.to_thread(
+        backend.database.ask, page_of_gateways, search, among, window.offset, window.limit
+    )
+    return Page(items=await _described(backend, records), total=total)
 
 
 @router.get("/gateways/{gateway:id}")
 async def read_gateway(gateway: PathId, _: Reader, backend: Context) -> Gateway:
-    row = await asyncio.to_thread(backend.database.ask, stored.gateway_row, gateway)
-    return (await _described(backend, [row]))[0]
+    record = await asyncio.to_thread(backend.database.ask, load_gateway, gateway)
+    [described] = await _described(backend, [record])
+    return described
 
 
 @router.post("/gateways/{gateway:id}/enrolment", status_code=201, dependencies=[Depends(shown_once)])
 async def enrol_gateway(gateway: PathId, caller: Admin, backend: Context) -> Enrolled:
     """Register it if it is new, and give it fresh credentials in place of any that it had."""
     now_ms = backend.clock.now_ms()
-
-    def change(db: Connection) -> Enrolled:
-        served = [
-            to_named_customer(row).customer
-            for row in db.execute(customers_at(now_ms).where(customers.c.gateway == gateway))
-        ]
-        heads = list(db.scalars(select(nodes.c.head_meter).where(nodes.c.head_gateway == gateway)))
-        made = enrol(check_gateway_id(gateway), served, heads, backend.settings, backend.broker)
-        stored.enrol_gateway(db, gateway, made.password_hash, now_ms)
-        audit.record(db, now_ms, caller.name, "gateway.enrol", gateway)
-        return Enrolled(files=made.files, broker=made.broker, note=made.note)
-
-    enrolled = await asyncio.to_thread(backend.database.run, change)
+    made = await asyncio.to_thread(
+        backend.database.run, enrol, gateway, backend.settings, backend.broker, caller.name, now_ms
+    )
     await backend.live.catch_up()
-    return enrolled
+    return Enrolled(files=made.files, broker=made.broker, note=made.note)
 
 
 @router.delete("/gateways/{gateway:id}/enrolment", status_code=204)
 async def revoke_gateway(gateway: PathId, caller: Admin, backend: Context) -> None:
     """Nothing that it sends is believed from now on, and its credentials are withdrawn."""
-
-    def change(db: Connection) -> None:
-        now_ms = backend.clock.now_ms()
-        stored.revoke_gateway(db, gateway, now_ms)
-        withdraw_certificates(gateway, backend.settings)
-        audit.record(db, now_ms, caller.name, "gateway.revoke", gateway)
-
-    await asyncio.to_thread(backend.database.run, change)
+    now_ms = backend.clock.now_ms()
+    await asyncio.to_thread(backend.database.run, revoke, gateway, backend.settings, caller.name, now_ms)
     await backend.live.catch_up()
 
 
-async def _described(backend: Backend, rows: Sequence[Row[*tuple[Any, ...]]]) -> list[Gateway]:
-    ids = [row.id for row in rows]
-
-    def count_meters(db: Connection) -> dict[str, int]:
-        served = customers.c.gateway.in_(ids) & customers.c.removed_ms.is_(None)
-        query = select(customers.c.gateway, func.count()).where(served).group_by(customers.c.gateway)
-        return {row[0]: row[1] for row in db.execute(query)}
-
-    meters = await asyncio.to_thread(backend.database.ask, count_meters)
-    live = await backend.live.gateways(ids)
-    return [_gateway(row, meters.get(row.id, 0), live.get(row.id)) for row in rows]
+async def _described(backend: Backend, records: Sequence[GatewayRecord]) -> list[Gateway]:
+    live = await backend.live.gateways([record.id for record in records])
+    return [_gateway(record, live.get(record.id)) for record in records]
 
 
-def _gateway(row: Row[*tuple[Any, ...]], meters: int, live: GatewayView | None) -> Gateway:
+def _gateway(record: GatewayRecord, live: GatewayView | None) -> Gateway:
     seen = None if live is None else live.presence
     return Gateway(
-        id=row.id,
-        meters=meters,
-        enrolled=from_ms(row.enrolled_ms),
-        revoked=from_ms(row.revoked_ms),
+        id=record.id,
+        meters=record.meters,
+        enrolled=from_ms(record.enrolled_ms),
+        revoked=from_ms(record.revoked_ms),
         online=live is not None and live.online,
         last_heard=from_ms(seen.heard_ms) if seen else None,
         health=GatewayHealth.model_validate(seen.health) if seen and seen.health else None,

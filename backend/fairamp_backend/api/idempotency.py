@@ -5,19 +5,14 @@ import contextlib
 import hashlib
 
 from fastapi import Request, Response
-from sqlalchemy import select
-from sqlalchemy.exc import IntegrityError
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from fairamp_backend.access.idempotency_keys import claim_key, free_key, keep_answer
 from fairamp_backend.access.roles import Caller, digest
-from fairamp_backend.access.schema import idempotency_keys as keys
 from fairamp_backend.database.engine import DatabaseError
-from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.service.backend import Backend
 
 MEANING = "Any unique text. For 24 hours, a repeat with the same key gets the first answer and has no effect."
-_KEPT_MS = 24 * 3_600_000
-_UNFINISHED = "a request with this Idempotency-Key has not been answered; see whether it took effect"
 
 
 class Repeated(Exception):  # noqa: N818
@@ -38,28 +33,11 @@ async def claim(request: Request, backend: Backend, caller: Caller, key: str) ->
     key_hash = digest(f"{caller.name}\n{key}")
     target = f"{request.method} {request.scope['path']}?{request.scope['query_string']!r}\n".encode()
     request_hash = hashlib.sha256(target + await request.body()).hexdigest()
-    try:
-        await asyncio.to_thread(_claim, backend, key_hash, request_hash)
-    except IntegrityError:
-        raise ConflictError(_UNFINISHED) from None
-    request.state.idempotency_key = key_hash
-
-
-def _claim(backend: Backend, key_hash: str, request_hash: str) -> None:
     now_ms = backend.clock.now_ms()
-    with backend.database.write() as db:
-        db.execute(keys.delete().where(keys.c.created_ms < now_ms - _KEPT_MS))
-        first = db.execute(select(keys).where(keys.c.key_hash == key_hash)).first()
-        if first is None:
-            db.execute(keys.insert().values(key_hash=key_hash, request_hash=request_hash, created_ms=now_ms))
-        elif first.request_hash != request_hash:
-            raise ConflictError("this Idempotency-Key was used for a different request")
-        elif first.status is None:
-            raise ConflictError(_UNFINISHED)
-        elif first.body is None:
-            raise ConflictError("this request took effect already, and its secret is shown only once")
-        else:
-            raise Repeated(first.status, first.body)
+    first = await asyncio.to_thread(backend.database.run, claim_key, key_hash, request_hash, now_ms)
+    if first is not None:
+        raise Repeated(first.status, first.body)
+    request.state.idempotency_key = key_hash
 
 
 class KeepAnswers:
@@ -89,5 +67,7 @@ class KeepAnswers:
     def _settle(self, key_hash: str, status: int, body: bytes | None) -> None:
         """A refused command changed nothing, so its key is free to be tried again."""
         with contextlib.suppress(DatabaseError), self._backend.database.write() as db:
-            change = keys.update().values(status=status, body=body) if status < 400 else keys.delete()
-            db.execute(change.where(keys.c.key_hash == key_hash))
+            if status < 400:
+                keep_answer(db, key_hash, status, body)
+            else:
+                free_key(db, key_hash)

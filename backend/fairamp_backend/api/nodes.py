@@ -6,17 +6,15 @@ from typing import Annotated
 import msgspec
 from fastapi import APIRouter, Query
 from pydantic import Field
-from sqlalchemy import Connection, func, select
 
 from fairamp_backend.api.fields import Body, GatewayId, Id, Page, Paging, PathId, Quantity, QueryId, Search
 from fairamp_backend.api.guard import Context, Reader, Registrar
 from fairamp_backend.api.network_changes import change_network
 from fairamp_backend.api.views import NodeState
 from fairamp_backend.curtailment.topology.model import Node, NodeKind, Phase, Unit
-from fairamp_backend.database.rows import containing, page
 from fairamp_backend.registry.changes import Changes
-from fairamp_backend.registry.network import load_node, to_node
-from fairamp_backend.registry.schema import nodes
+from fairamp_backend.registry.network import load_lineage, load_node
+from fairamp_backend.registry.search import count_children, page_of_nodes
 from fairamp_backend.service.backend import Backend
 
 router = APIRouter(tags=["network"])
@@ -57,13 +55,10 @@ async def list_nodes(
     top: Annotated[bool, Query(description="Only those with no parent.")] = False,
     search: Search = "",
 ) -> Page[NetworkNode]:
-    query = select(nodes).order_by(nodes.c.id)
-    if parent is not None or top:
-        query = query.where(nodes.c.parent == parent)
-    if search:
-        query = query.where(containing(search, nodes.c.id))
-    rows, total = await asyncio.to_thread(backend.database.ask, page, query, window.offset, window.limit)
-    return Page(items=await _described(backend, [to_node(row) for row in rows]), total=total)
+    found, total = await asyncio.to_thread(
+        backend.database.ask, page_of_nodes, search, parent, top, window.offset, window.limit
+    )
+    return Page(items=await _described(backend, found), total=total)
 
 
 @router.get("/nodes/{node:id}")
@@ -88,25 +83,14 @@ async def remove_node(node: PathId, caller: Registrar, backend: Context) -> None
 
 
 async def _detail(backend: Backend, node: str) -> NodeDetail:
-    def lineage(db: Connection) -> list[Node]:
-        line = [load_node(db, node)]
-        while (parent := line[-1].parent) is not None:
-            line.append(load_node(db, parent))
-        return line
-
-    found, *above = await asyncio.to_thread(backend.database.ask, lineage)
+    found, *above = await asyncio.to_thread(backend.database.ask, load_lineage, node)
     [described] = await _described(backend, [found])
     return NodeDetail(**dict(described), ancestors=[ancestor.id for ancestor in reversed(above)])
 
 
 async def _described(backend: Backend, found: list[Node]) -> list[NetworkNode]:
     ids = [node.id for node in found]
-
-    def count_children(db: Connection) -> dict[str, int]:
-        query = select(nodes.c.parent, func.count()).where(nodes.c.parent.in_(ids)).group_by(nodes.c.parent)
-        return {parent: count for parent, count in db.execute(query)}  # noqa: C416
-
-    children = await asyncio.to_thread(backend.database.ask, count_children)
+    children = await asyncio.to_thread(backend.database.ask, count_children, ids)
     live = await backend.live.nodes(ids)
     return [
         NetworkNode(

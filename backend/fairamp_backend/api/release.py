@@ -6,14 +6,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection
 
-from fairamp_backend.access import audit
 from fairamp_backend.access.roles import Caller, Scope
 from fairamp_backend.api.fields import Body, from_ms
 from fairamp_backend.api.guard import Context, Controller, Requires
 from fairamp_backend.live.release import Release
-from fairamp_backend.registry.counters import Counter, set_counter
+from fairamp_backend.registry.events import resume_limits
 
 router = APIRouter(tags=["events"])
 
@@ -51,10 +49,5 @@ async def release_everything(
 @router.delete("/release", status_code=204)
 async def resume_standing_limits(caller: Controller, backend: Context) -> None:
     """End the pause that followed a release of everything."""
-
-    def resume(db: Connection) -> None:
-        set_counter(db, Counter.PAUSED_UNTIL_MS, 0)
-        audit.record(db, backend.clock.now_ms(), caller.name, "release.resume", "system")
-
-    await asyncio.to_thread(backend.database.run, resume)
+    await asyncio.to_thread(backend.database.run, resume_limits, caller.name, backend.clock.now_ms())
     await backend.live.catch_up()

@@ -7,17 +7,14 @@ from datetime import datetime
 from fastapi import APIRouter
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection, func, select
 
 from fairamp_backend.api.event_bodies import ShortageEvent, describe_event
-from fairamp_backend.api.fields import from_ms
+from fairamp_backend.api.fields import View, from_ms
 from fairamp_backend.api.guard import Context, ReaderInOutage
 from fairamp_backend.api.views import CapCounts, NodeState
 from fairamp_backend.database.engine import DatabaseError
-from fairamp_backend.live.alarms import STANDING
-from fairamp_backend.live.schema import alarms
-from fairamp_backend.registry.events import unfinished
-from fairamp_backend.registry.schema import events
+from fairamp_backend.live.alarms import count_alarms
+from fairamp_backend.registry.event_list import running_and_next
 from fairamp_backend.service.backend import Backend
 
 router = APIRouter(tags=["status"])
@@ -28,9 +25,10 @@ _NEXT_EVENTS = 10
 _UPDATES_A_STREAM = 30
 
 
-class AlarmCounts(BaseModel):
+class AlarmCounts(View):
     standing: int
     unacknowledged: int
+    urgent: int = Field(description="Of that priority, with a cause that lasts.")
 
 
 class Status(BaseModel):
@@ -77,7 +75,7 @@ async def _status(backend: Backend) -> Status:
     answer = await backend.live.status(_WORST_NODES)
     paused_until_ms, now_ms = answer.limits_paused_until_ms, backend.clock.now_ms()
     try:
-        upcoming, counts = await asyncio.wait_for(asyncio.to_thread(backend.database.ask, _stored, now_ms), 3)
+        upcoming, counts = await asyncio.wait_for(asyncio.to_thread(_stored, backend, now_ms), 3)
     except (DatabaseError, TimeoutError):
         upcoming, counts = None, None
     return Status(
@@ -95,10 +93,7 @@ async def _status(backend: Backend) -> Status:
     )
 
 
-def _stored(db: Connection, now_ms: int) -> tuple[list[ShortageEvent], AlarmCounts]:
-    soonest = select(events).where(unfinished(now_ms)).order_by(events.c.starts_ms).limit(_NEXT_EVENTS)
-    standing, acknowledged = db.execute(
-        select(func.count(), func.count(alarms.c.acknowledged_ms)).where(STANDING)
-    ).one()
-    counts = AlarmCounts(standing=standing, unacknowledged=standing - acknowledged)
-    return [describe_event(row, now_ms) for row in db.execute(soonest)], counts
+def _stored(backend: Backend, now_ms: int) -> tuple[list[ShortageEvent], AlarmCounts]:
+    with backend.database.read() as db:
+        upcoming = [describe_event(named, now_ms) for named in running_and_next(db, now_ms, _NEXT_EVENTS)]
+        return upcoming, AlarmCounts.model_validate(count_alarms(db))

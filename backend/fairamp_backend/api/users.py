@@ -4,15 +4,13 @@ from datetime import datetime
 
 from fastapi import APIRouter, Depends
 from pydantic import BaseModel, Field, StrictBool
-from sqlalchemy import select
 
-from fairamp_backend.access import audit, schema, tokens, users
+from fairamp_backend.access import audit, tokens, users
 from fairamp_backend.access.roles import Role, Scope
 from fairamp_backend.api.fields import Body, Id, Page, Paging, PathId, Search, Time, from_ms, to_ms
 from fairamp_backend.api.guard import Admin, AdminReader, Context
 from fairamp_backend.api.idempotency import shown_once
 from fairamp_backend.api.session import NewPassword
-from fairamp_backend.database.rows import containing, page
 from fairamp_shared.errors import InputError
 
 router = APIRouter(tags=["users"])
@@ -67,10 +65,7 @@ class AuditEntry(BaseModel):
 
 @router.get("/users")
 def list_users(_: AdminReader, backend: Context, window: Paging) -> Page[User]:
-    with backend.database.read() as db:
-        rows, total = page(
-            db, select(schema.users).order_by(schema.users.c.name), window.offset, window.limit
-        )
+    rows, total = backend.database.ask(users.page_of_users, window.offset, window.limit)
     found = [
         User(name=row.name, role=row.role, disabled=row.disabled, created=from_ms(row.created_ms))
         for row in rows
@@ -103,9 +98,7 @@ def change_user(name: PathId, body: UserChange, caller: Admin, backend: Context)
 
 @router.get("/tokens")
 def list_tokens(_: AdminReader, backend: Context, window: Paging) -> Page[Token]:
-    newest_first = select(schema.tokens).order_by(schema.tokens.c.created_ms.desc(), schema.tokens.c.id)
-    with backend.database.read() as db:
-        rows, total = page(db, newest_first, window.offset, window.limit)
+    rows, total = backend.database.ask(tokens.page_of_tokens, window.offset, window.limit)
     found = [
         Token(
             id=row.id,
@@ -146,10 +139,7 @@ def read_audit_trail(
     _: AdminReader, backend: Context, window: Paging, search: Search = ""
 ) -> Page[AuditEntry]:
     """Newest first."""
-    entry = schema.audit_entries.c
-    query = select(schema.audit_entries).order_by(entry.id.desc())
-    if search:
-        query = query.where(containing(search, entry.actor, entry.action, entry.subject, entry.detail))
-    with backend.database.read() as db:
-        rows, total = page(db, query, window.offset, window.limit)
-    return Page(items=[AuditEntry(time=from_ms(row.time_ms), **row._mapping) for row in rows], total=total)
+    entries, total = backend.database.ask(audit.page_of_entries, search, window.offset, window.limit)
+    return Page(
+        items=[AuditEntry(time=from_ms(entry.time_ms), **vars(entry)) for entry in entries], total=total
+    )

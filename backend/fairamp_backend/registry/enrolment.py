@@ -5,10 +5,17 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sqlalchemy import Connection, select
+
+from fairamp_backend.access import audit
 from fairamp_backend.broker.embedded import hash_password
 from fairamp_backend.certificates.authority import Authority
 from fairamp_backend.curtailment.topology.model import Customer, CustomerClass
 from fairamp_backend.installation.settings import BackendSettings
+from fairamp_backend.registry import schema
+from fairamp_backend.registry.gateways import enrol_gateway, revoke_gateway
+from fairamp_backend.registry.network import customers_at, to_named_customer
+from fairamp_shared.ids import check_gateway_id
 from fairamp_shared.mqtt import BrokerSettings
 
 
@@ -23,6 +30,26 @@ class Enrolment:
 
 
 def enrol(
+    db: Connection, gateway: str, settings: BackendSettings, broker: BrokerSettings, by: str, now_ms: int
+) -> Enrolment:
+    """Register the gateway if it is new, and give it fresh credentials in place of any that it had."""
+    served = customers_at(now_ms).where(schema.customers.c.gateway == gateway)
+    customers = [to_named_customer(row).customer for row in db.execute(served)]
+    heads = list(db.scalars(select(schema.nodes.c.head_meter).where(schema.nodes.c.head_gateway == gateway)))
+    enrolment = _prepare(check_gateway_id(gateway), customers, heads, settings, broker)
+    enrol_gateway(db, gateway, enrolment.password_hash, now_ms)
+    audit.record(db, now_ms, by, "gateway.enrol", gateway)
+    return enrolment
+
+
+def revoke(db: Connection, gateway: str, settings: BackendSettings, by: str, now_ms: int) -> None:
+    revoke_gateway(db, gateway, now_ms)
+    if settings.enrolment.authority is not None:
+        Authority(settings.enrolment.authority).revoke(gateway)
+    audit.record(db, now_ms, by, "gateway.revoke", gateway)
+
+
+def _prepare(
     gateway: str,
     customers: Sequence[Customer],
     heads: Sequence[str],
@@ -51,11 +78,6 @@ def enrol(
             note = "Add this user name and password to your broker, which Fairamp does not run."
     files["gateway.toml"] = _settings_file(gateway, login, customers, heads)
     return Enrolment(files, login, password_hash, note)
-
-
-def withdraw_certificates(gateway: str, settings: BackendSettings) -> None:
-    if settings.enrolment.authority is not None:
-        Authority(settings.enrolment.authority).revoke(gateway)
 
 
 def _settings_file(

@@ -8,10 +8,11 @@ import msgspec
 from msgspec.structs import replace
 from sqlalchemy import ColumnElement, Connection, Row, func, or_, select
 
+from fairamp_backend.access import audit
 from fairamp_backend.curtailment.limits.events import Event, Step
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.foundation.errors import ConflictError, NotFoundError
-from fairamp_backend.registry.counters import Counter, advance
+from fairamp_backend.registry.counters import Counter, advance, set_counter
 from fairamp_backend.registry.network import load_nodes
 from fairamp_backend.registry.schema import FOREVER_MS, events
 from fairamp_shared.errors import InputError
@@ -39,6 +40,12 @@ def add_event(db: Connection, event: Event, name: str, by: str, now_ms: int) -> 
     )
 
 
+def create_event(db: Connection, event: Event, name: str, by: str, now_ms: int) -> None:
+    """Add it, with an entry in the audit trail."""
+    add_event(db, event, name, by, now_ms)
+    audit.record(db, now_ms, by, "event.create", event.id, summary_of(event))
+
+
 def check_event(db: Connection, event: Event) -> None:
     event.check(Network(load_nodes(db).values()))
 
@@ -60,12 +67,25 @@ def change_value(db: Connection, event_id: str, value: float, now_ms: int) -> No
     return _rewrite(db, replace(event, steps=tuple(sorted(steps, key=lambda step: step.time_ms))))
 
 
+def release_event(db: Connection, event_id: str, by: str, now_ms: int) -> None:
+    event = to_event(event_row(db, event_id))
+    if not event.over(now_ms):
+        stop_events(db, [event_id], now_ms)
+        audit.record(db, now_ms, by, "event.release" if event.active(now_ms) else "event.cancel", event_id)
+
+
 def stop_events(db: Connection, event_ids: Iterable[str], at_ms: int) -> None:
     """Release them, or cancel those that have not started. One that is over stays as it is."""
     advance(db, Counter.EVENTS)
     db.execute(
         events.update().where(events.c.id.in_(list(event_ids)), unfinished(at_ms)).values(stopped_ms=at_ms)
     )
+
+
+def resume_limits(db: Connection, by: str, now_ms: int) -> None:
+    """End the pause of standing limits that followed a release of everything."""
+    set_counter(db, Counter.PAUSED_UNTIL_MS, 0)
+    audit.record(db, now_ms, by, "release.resume", "system")
 
 
 def event_row(db: Connection, event_id: str) -> Row[*tuple[Any, ...]]:
@@ -85,6 +105,16 @@ def unfinished_events(db: Connection, now_ms: int) -> list[Event]:
 
 def to_event(row: Row[*tuple[Any, ...]]) -> Event:
     return msgspec.convert(row, Event, from_attributes=True)
+
+
+def summary_of(event: Event, at_ms: int = 0) -> str:
+    """A line for the audit trail."""
+    where = " ".join(filter(None, (event.node or "the whole system", event.phase)))
+    end = "released" if event.ends_ms is None else audit.utc_text(event.ends_ms)
+    return (
+        f"{event.kind} {event.value_at(at_ms):,.10g} {event.unit} on {where}, "
+        f"from {audit.utc_text(event.starts_ms)} until {end}"
+    )
 
 
 def _to_change(db: Connection, event_id: str, now_ms: int) -> Event:

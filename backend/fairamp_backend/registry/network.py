@@ -1,6 +1,5 @@
 """Reading the stored network."""
 
-from collections.abc import Sequence
 from functools import cache
 from typing import Any, cast
 
@@ -9,7 +8,6 @@ from sqlalchemy import ColumnElement, Connection, Row, Select, func, select
 
 from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Node, Phase
 from fairamp_backend.curtailment.topology.network import Network
-from fairamp_backend.database.rows import page
 from fairamp_backend.foundation.errors import NotFoundError
 from fairamp_backend.registry.schema import FOREVER_MS, customers, nodes, terms
 
@@ -27,9 +25,8 @@ class NamedCustomer(msgspec.Struct, frozen=True, gc=False):
 
 def load_network(db: Connection, at_ms: int) -> Network:
     """Today's tree and placing of customers, under the terms in force at that time."""
-    return Network(
-        load_nodes(db).values(), (account.customer for account in load_customers(db, at_ms).values())
-    )
+    present = (named.customer for named in load_customers(db, at_ms).values())
+    return Network(load_nodes(db).values(), present)
 
 
 def load_nodes(db: Connection) -> dict[str, Node]:
@@ -43,8 +40,16 @@ def load_node(db: Connection, node: str) -> Node:
     return to_node(row)
 
 
+def load_lineage(db: Connection, node: str) -> list[Node]:
+    """The node, then each above it."""
+    lineage = [load_node(db, node)]
+    while (parent := lineage[-1].parent) is not None:
+        lineage.append(load_node(db, parent))
+    return lineage
+
+
 def load_customers(db: Connection, at_ms: int) -> dict[str, NamedCustomer]:
-    return {row[0]: to_named_customer(row) for row in db.execute(customers_at(at_ms))}
+    return {named.customer.meter: named for named in map(to_named_customer, db.execute(customers_at(at_ms)))}
 
 
 def load_customer(db: Connection, meter: str, at_ms: int) -> NamedCustomer:
@@ -57,28 +62,7 @@ def load_customer(db: Connection, meter: str, at_ms: int) -> NamedCustomer:
 def customers_at(at_ms: int) -> Select[*tuple[Any, ...]]:
     """Rows for `to_named_customer`."""
     own = terms.c.meter == customers.c.meter
-    return select(*_PLACE, *_TERMS, customers.c.name).join_from(customers, terms, own & _in_force(at_ms))
-
-
-def page_of_customers(
-    db: Connection,
-    now_ms: int,
-    conditions: Sequence[ColumnElement[bool]],
-    customer_class: CustomerClass | None,
-    offset: int,
-    limit: int,
-) -> tuple[list[NamedCustomer], int]:
-    """Some of the present customers who meet the conditions, by meter, and how many there are in all."""
-    # Joining customers to terms costs four times as much as scanning either, so it waits where it can.
-    if customer_class is None:
-        found = select(customers.c.meter).where(customers.c.removed_ms.is_(None), *conditions)
-    else:
-        found = select(terms.c.meter).where(terms.c.customer_class == customer_class, _in_force(now_ms))
-        if conditions:
-            found = found.join(customers).where(*conditions)
-    meters, total = page(db, found.order_by("meter"), offset, limit)
-    shown = customers_at(now_ms).where(customers.c.meter.in_([meter for (meter,) in meters]))
-    return [to_named_customer(row) for row in db.execute(shown.order_by(customers.c.meter))], total
+    return select(*_PLACE, *_TERMS, customers.c.name).join_from(customers, terms, own & in_force(at_ms))
 
 
 def below(node: str) -> ColumnElement[bool]:
@@ -104,7 +88,7 @@ def to_named_customer(row: Row[*tuple[Any, ...]]) -> NamedCustomer:
     )
 
 
-def _in_force(at_ms: int) -> ColumnElement[bool]:
+def in_force(at_ms: int) -> ColumnElement[bool]:
     # The + 0 keeps SQLite from driving the query by the index of dates, which nearly every row matches.
     return (terms.c.from_ms + 0 <= at_ms) & (terms.c.until_ms > at_ms)
 

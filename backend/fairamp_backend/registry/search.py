@@ -1,0 +1,78 @@
+"""Finding nodes and customers, a page at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import ColumnElement, Connection, func, select
+
+from fairamp_backend.curtailment.topology.model import CustomerClass, Node
+from fairamp_backend.database.rows import containing, page
+from fairamp_backend.registry.network import (
+    NamedCustomer,
+    below,
+    customers_at,
+    in_force,
+    to_named_customer,
+    to_node,
+)
+from fairamp_backend.registry.schema import customers, nodes, terms
+
+
+@dataclass(frozen=True)
+class CustomerFilter:
+    """All that is given must hold. `text` is part of a meter or a name; `node` includes those below it."""
+
+    text: str = ""
+    node: str | None = None
+    gateway: str | None = None
+    customer_class: CustomerClass | None = None
+    meters: Sequence[str] | None = None
+
+
+def page_of_customers(
+    db: Connection, now_ms: int, wanted: CustomerFilter, offset: int, limit: int
+) -> tuple[list[NamedCustomer], int]:
+    """Some of the present customers, by meter, and how many there are in all."""
+    conditions = _conditions(wanted)
+    # Joining customers to terms costs four times as much as scanning either, so it waits where it can.
+    if wanted.customer_class is None:
+        found = select(customers.c.meter).where(customers.c.removed_ms.is_(None), *conditions)
+    else:
+        found = select(terms.c.meter).where(terms.c.customer_class == wanted.customer_class, in_force(now_ms))
+        if conditions:
+            found = found.join(customers).where(*conditions)
+    rows, total = page(db, found.order_by("meter"), offset, limit)
+    shown = customers_at(now_ms).where(customers.c.meter.in_([row.meter for row in rows]))
+    return [to_named_customer(row) for row in db.execute(shown.order_by(customers.c.meter))], total
+
+
+def page_of_nodes(
+    db: Connection, text: str, parent: str | None, top: bool, offset: int, limit: int
+) -> tuple[list[Node], int]:
+    """`top` keeps those with no parent."""
+    query = select(nodes).order_by(nodes.c.id)
+    if parent is not None or top:
+        query = query.where(nodes.c.parent == parent)
+    if text:
+        query = query.where(containing(text, nodes.c.id))
+    rows, total = page(db, query, offset, limit)
+    return [to_node(row) for row in rows], total
+
+
+def count_children(db: Connection, parents: Sequence[str]) -> dict[str, int]:
+    """Nodes with none below them are left out."""
+    query = select(nodes.c.parent, func.count().label("children")).where(nodes.c.parent.in_(parents))
+    return {row.parent: row.children for row in db.execute(query.group_by(nodes.c.parent))}
+
+
+def _conditions(wanted: CustomerFilter) -> list[ColumnElement[bool]]:
+    conditions = []
+    if wanted.text:
+        conditions.append(customers.c.search.contains(wanted.text.strip().casefold(), autoescape=True))
+    if wanted.node is not None:
+        conditions.append(below(wanted.node))
+    if wanted.gateway is not None:
+        conditions.append(customers.c.gateway == wanted.gateway)
+    if wanted.meters is not None:
+        conditions.append(customers.c.meter.in_(wanted.meters))
+    return conditions
