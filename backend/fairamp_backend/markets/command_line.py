@@ -31,14 +31,8 @@ def _add_arguments(model: Model, parser: argparse.ArgumentParser) -> None:
             parser.add_argument(f"--{file.name}", type=Path, metavar="FILE", help=file.title)
     parser.add_argument("--example", action="store_true", help="run on the example files")
     for option in options_of(model.options):
-        shown = (
-            ""
-            if option.default in (None, "") or option.kind == "boolean"
-            else f" (default: {option.default})"
-        )
-        parser.add_argument(
-            f"--{option.name.replace('_', '-')}", help=option.help + shown, **_parsing(option)
-        )
+        flag = f"--{option.name.replace('_', '-')}"
+        parser.add_argument(flag, help=_help(option), **_parsing(option))
     add_json(parser)
     add_report(parser)
     parser.add_argument("--export", type=writable, metavar="FILE.csv", help=f"write {model.export}")
@@ -46,13 +40,17 @@ def _add_arguments(model: Model, parser: argparse.ArgumentParser) -> None:
     parser.epilog = f"The example files are in {EXAMPLES}."
 
 
+def _help(option: Option) -> str:
+    if option.default in (None, "") or option.kind == "boolean":
+        return option.help
+    return f"{option.help} (default: {option.default})"
+
+
 def _parsing(option: Option) -> dict[str, Any]:
     if option.least is not None and option.most is not None:
-        whole = option.kind == "integer"
-        parse = (
-            whole_number(int(option.least), int(option.most)) if whole else number(option.least, option.most)
-        )
-        return {"type": parse, "metavar": "N" if whole else "X"}
+        if option.kind == "integer":
+            return {"type": whole_number(int(option.least), int(option.most)), "metavar": "N"}
+        return {"type": number(option.least, option.most), "metavar": "X"}
     by_kind: dict[str, dict[str, Any]] = {
         "boolean": {"action": "store_true"},
         "choice": {"choices": option.choices},
@@ -86,10 +84,11 @@ def _run(model: Model, args: argparse.Namespace) -> None:
 
 def _print(report: reports.Report) -> None:
     print(f"{report.title}. {report.subtitle}\n")
-    print_table(
-        ("", "", ""),
-        [(f.label, _shown(f.value, f.decimals), f"{f.unit} {f.note}".strip()) for f in report.figures],
-    )
+    figures = [
+        (figure.label, _shown(figure.value, figure.decimals), f"{figure.unit} {figure.note}".strip())
+        for figure in report.figures
+    ]
+    print_table(("", "", ""), figures)
     for block in report.sections[0].blocks:
         if isinstance(block, reports.Text):
             print(f"\n{block.text}")

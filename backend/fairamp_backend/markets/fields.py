@@ -36,7 +36,8 @@ class Option(msgspec.Struct, frozen=True):
 def options_of(settings: type[Settings]) -> list[Option]:
     found = []
     for field in msgspec.structs.fields(settings):
-        about, kind = field.type.__metadata__[0], inspect.type_info(field.type.__origin__)
+        about = field.type.__metadata__[0]
+        kind = inspect.type_info(field.type.__origin__)
         if isinstance(kind, inspect.UnionType):
             kind = kind.types[0]
         choices = list(map(str, kind.values)) if isinstance(kind, inspect.LiteralType) else []
@@ -48,21 +49,18 @@ def options_of(settings: type[Settings]) -> list[Option]:
     return found
 
 
-def _range_faults(chosen: Settings) -> list[str]:
+def _check_ranges(chosen: Settings) -> None:
     """msgspec cannot bound an option that may be absent, so all are checked here alike."""
-    values = zip(options_of(type(chosen)), msgspec.structs.astuple(chosen), strict=True)
-    return [
-        f"{option.name} must be from {option.least:,.10g} to {option.most:,.10g}"
-        for option, value in values
-        if option.least is not None
-        and option.most is not None
-        and value is not None
-        and not option.least <= value <= option.most
-    ]
+    for option, value in zip(options_of(type(chosen)), msgspec.structs.astuple(chosen), strict=True):
+        if option.least is None or option.most is None or value is None:
+            continue
+        if not option.least <= value <= option.most:
+            raise InputError(
+                f"options: {option.name} must be from {option.least:,.10g} to {option.most:,.10g}"
+            )
 
 
 def checked_options(settings: type[Settings], given: dict[str, object]) -> Settings:
     chosen = convert_settings(given, settings, "options")
-    if faults := _range_faults(chosen):
-        raise InputError(f"options: {faults[0]}")
+    _check_ranges(chosen)
     return chosen

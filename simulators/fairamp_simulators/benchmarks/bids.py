@@ -14,7 +14,8 @@ __all__ = ["add_arguments", "run"]
 
 
 def run(args: argparse.Namespace) -> None:
-    unit, rows = load_settings(EXAMPLES / "unit.toml", Unit), {}
+    unit = load_settings(EXAMPLES / "unit.toml", Unit)
+    rows = {}
     for name, variant in {
         "as published": unit,
         "1 step": replace(unit, steps=1),

@@ -86,12 +86,13 @@ def _pypsa(case: Case) -> Floats:
     import pypsa
 
     logging.disable(logging.WARNING)
-    market, lines, network = Market(case), case.lines, pypsa.Network()
-    buses, blocks = case.buses.number.astype(str), market.blocks
-    size_mw, rating = (
-        np.maximum(abs(blocks.min_mw), abs(blocks.max_mw)).clip(min=1e-9),
-        lines.rating_mva.clip(max=1e6),
-    )
+    market = Market(case)
+    lines = case.lines
+    network = pypsa.Network()
+    buses = case.buses.number.astype(str)
+    blocks = market.blocks
+    size_mw = np.maximum(abs(blocks.min_mw), abs(blocks.max_mw)).clip(min=1e-9)
+    rating = lines.rating_mva.clip(max=1e6)
     network.add("Bus", buses)
     network.add("Load", buses, bus=buses, p_set=market.load_mw + case.buses.shunt_mw)
     limits = {"p_nom": size_mw, "p_min_pu": blocks.min_mw / size_mw, "p_max_pu": blocks.max_mw / size_mw}

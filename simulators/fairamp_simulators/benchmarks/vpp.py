@@ -23,10 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    portfolio, scenarios = (
-        load_settings(EXAMPLES / "portfolio.toml", Portfolio),
-        read_scenarios(args.scenarios),
-    )
+    portfolio = load_settings(EXAMPLES / "portfolio.toml", Portfolio)
+    scenarios = read_scenarios(args.scenarios)
     rows = {}
     for beta in (0, 0.85):
         for name, options in four_cases(

@@ -33,11 +33,13 @@ def commit(unit: Unit, forecast: Sequence[float]) -> list[bool]:
             if hours >= least_h[on]:
                 moves.append(((not on, 1), rules.stop_cost if on else rules.start_cost))
             for state, cost in moves:
-                total = profit - cost + running * state[0]
+                is_on, _ = state
+                total = profit - cost + running * is_on
                 if state not in reached or total > reached[state][0]:
-                    reached[state] = total, [*path, state[0]]
+                    reached[state] = total, [*path, is_on]
         best = reached
-    return max(best.values(), key=lambda option: option[0])[1]
+    _, hours_on = max(best.values(), key=lambda option: option[0])
+    return hours_on
 
 
 def switching_cost(rules: Commitment | None, on: Sequence[bool]) -> float:

@@ -19,7 +19,8 @@ class Bid:
     def merged(self) -> "Bid":
         """Without steps that add no power, and with steps of one price as one."""
         adds = np.diff(self.mw, prepend=0) > 1e-6
-        prices, mw = self.prices[adds], self.mw[adds]
+        prices = self.prices[adds]
+        mw = self.mw[adds]
         last_of_price = np.diff(prices, append=np.inf) > 1e-6
         return Bid(prices[last_of_price], mw[last_of_price])
 

@@ -60,20 +60,15 @@ def two_step_bids(unit: Unit, prices: Sequence[Distribution]) -> Schedule:
     A wide band is ruinous when one is paid one's bid, so the comparison gets the width that suits it best.
     """
     on = commit(unit, [price.mean for price in prices])
-    schedules = (
-        Schedule(
-            unit,
-            prices,
-            on,
-            [_in_band(unit, p, confidence) if runs else OFF for runs, p in zip(on, prices, strict=True)],
-        )
-        for confidence in _CONFIDENCES
-    )
+    schedules = []
+    for confidence in _CONFIDENCES:
+        hours = zip(on, prices, strict=True)
+        bids = [_in_band(unit, price, confidence) if running else OFF for running, price in hours]
+        schedules.append(Schedule(unit, prices, on, bids))
     return max(schedules, key=lambda schedule: schedule.expected_profit)
 
 
 def _in_band(unit: Unit, price: Distribution, confidence: float) -> Bid:
-    band = price.quantile(np.array([1 - confidence, 1 + confidence]) / 2).clip(
-        unit.price_floor, unit.price_cap
-    )
-    return Bid(band, np.array([best_output_mw(unit, min(price.mean, unit.price_cap)), unit.max_mw])).merged()
+    band = price.quantile(np.array([1 - confidence, 1 + confidence]) / 2)
+    at_forecast_mw = best_output_mw(unit, min(price.mean, unit.price_cap))
+    return Bid(band.clip(unit.price_floor, unit.price_cap), np.array([at_forecast_mw, unit.max_mw])).merged()

@@ -18,14 +18,18 @@ def best_on_grid(unit: Unit, prices: Sequence[Distribution]) -> list[Bid]:
     mw = np.linspace(unit.min_mw, unit.max_mw, _POWERS if unit.max_mw > unit.min_mw else 1)
     hours = [_Hour(unit, mw, price) for price in prices]
     rise = mw[None, :] - mw[:, None]  # From the first index to the second.
-    may_rise, may_fall = rise <= unit.ramp_up_mw_per_h + 1e-9, rise <= unit.ramp_down_mw_per_h + 1e-9
+    may_rise = rise <= unit.ramp_up_mw_per_h + 1e-9
+    may_fall = rise <= unit.ramp_down_mw_per_h + 1e-9
     totals = [hours[0].by_ends()]
     for hour in hours[1:]:
         # Each hour's first power bounds the other's last.
-        best_before = np.maximum.accumulate(np.maximum.accumulate(totals[-1][::-1], axis=0)[::-1], axis=1)
-        lowest_first, highest_last = may_rise.argmax(axis=0), may_fall.sum(axis=1) - 1
+        with_higher_first = np.maximum.accumulate(totals[-1][::-1], axis=0)[::-1]
+        best_before = np.maximum.accumulate(with_higher_first, axis=1)
+        lowest_first = may_rise.argmax(axis=0)
+        highest_last = may_fall.sum(axis=1) - 1
         totals.append(hour.by_ends() + best_before[lowest_first[None, :], highest_last[:, None]])
-    bids, allowed = [], np.ones_like(may_rise)
+    bids = []
+    allowed = np.ones_like(may_rise)
     for hour, total in zip(hours[::-1], totals[::-1], strict=True):
         first, last = divmod(int(np.where(allowed, total, -np.inf).argmax()), len(mw))
         bids.append(hour.bid(first, last))
@@ -35,7 +39,9 @@ def best_on_grid(unit: Unit, prices: Sequence[Distribution]) -> list[Bid]:
 
 class _Hour:
     def __init__(self, unit: Unit, mw: Floats, price: Distribution) -> None:
-        self._steps, self._mw, self._prices = unit.steps, mw, _price_grid(unit, price)
+        self._steps = unit.steps
+        self._mw = mw
+        self._prices = _price_grid(unit, price)
         # By power and price: the expected profit of selling all that power in one step at that price.
         self._whole = price.at_least(self._prices) * (np.outer(mw, self._prices) - unit.cost_at(mw)[:, None])
 
@@ -45,9 +51,11 @@ class _Hour:
 
     def bid(self, first: int, last: int) -> Bid:
         chain = self._chain(first)
-        powers, prices = [last], [int(chain[-1][last].argmax())]
+        powers = [last]
+        prices = [int(chain[-1][last].argmax())]
         for before in chain[-2::-1]:
-            power, price = powers[-1], prices[-1]
+            power = powers[-1]
+            price = prices[-1]
             options = before[: power + 1, : price + 1] - self._whole[: power + 1, price, None]
             power, price = divmod(int(options.argmax()), price + 1)
             powers.append(power)

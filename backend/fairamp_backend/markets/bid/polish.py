@@ -13,6 +13,8 @@ from fairamp_backend.markets.prices import Distribution, LogNormal
 
 # The solver's work grows with the cube of this. Hours beyond a block stay fixed while it is polished.
 _STEPS_A_BLOCK = 72
+# The variables run by hour, then by these two, then by step.
+_PRICE, _POWER = range(2)
 
 
 def polish(unit: Unit, bids: Sequence[Bid], prices: Sequence[Distribution]) -> list[Bid]:
@@ -23,25 +25,26 @@ def polish(unit: Unit, bids: Sequence[Bid], prices: Sequence[Distribution]) -> l
     for start in range(0, len(bids), size):
         first = max(start - 1, 0)
         hours = slice(first, start + size + 1)
-        polished[hours] = _polish_block(
-            unit, polished[hours], prices[hours], range(start - first, start - first + size)
-        )
+        free = range(start - first, start - first + size)
+        polished[hours] = _polish_block(unit, polished[hours], prices[hours], free)
     return polished
 
 
 def _polish_block(unit: Unit, bids: list[Bid], prices: Sequence[Distribution], free: range) -> list[Bid]:
     start = np.array([(bid.prices, bid.mw) for bid in bids])
-    low, high = start.copy(), start.copy()
+    low = start.copy()
+    high = start.copy()
     for hour in set(free) & set(range(len(bids))):
         # A step of no power stays one, because the fixed cost makes a cliff beside it.
-        something = start[hour, 1] > 0
-        low[hour, 1, something], high[hour, 1, something] = max(unit.min_mw, 1e-3), unit.max_mw
+        something = start[hour, _POWER] > 0
+        low[hour, _POWER, something] = max(unit.min_mw, 1e-3)
+        high[hour, _POWER, something] = unit.max_mw
         if isinstance(prices[hour], LogNormal):
-            low[hour, 0], high[hour, 0] = unit.price_floor, unit.price_cap
+            low[hour, _PRICE] = unit.price_floor
+            high[hour, _PRICE] = unit.price_cap
     # Scaled so that one unit of each variable matters about as much as one of any other.
-    scale = np.broadcast_to(
-        np.array([[max(np.abs(start[:, 0]).mean(), 1e-6)], [unit.max_mw]]) / 100, start.shape
-    ).ravel()
+    typical_price = max(np.abs(start[:, _PRICE]).mean(), 1e-6)
+    scale = np.broadcast_to(np.array([[typical_price], [unit.max_mw]]) / 100, start.shape).ravel()
     money = scale[0] * scale[-1]
     rules, bounds = _rules(unit, start.shape)
 
@@ -65,7 +68,9 @@ def _polish_block(unit: Unit, bids: list[Bid], prices: Sequence[Distribution], f
         constraints=[within] if len(bounds) else [],
         options=options,
     ).x
-    if not (loss(found)[0] < loss(x)[0] and (rules @ (found * scale) <= bounds + 1e-6).all()):
+    better = loss(found)[0] < loss(x)[0]
+    allowed = (rules @ (found * scale) <= bounds + 1e-6).all()
+    if not (better and allowed):
         return bids
     settled = np.maximum.accumulate((found * scale).reshape(start.shape).clip(low, high), axis=2)
     return [Bid(*pair) for pair in settled]
@@ -85,6 +90,7 @@ def _rules(unit: Unit, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
     """Rising steps and the ramps, as `rules @ x <= bounds`."""
     at = np.eye(math.prod(shape)).reshape(*shape, -1)
     rising = (at[:, :, :-1] - at[:, :, 1:]).reshape(-1, at.shape[-1])
-    up, down = at[1:, 1, -1] - at[:-1, 1, 0], at[:-1, 1, -1] - at[1:, 1, 0]
+    up = at[1:, _POWER, -1] - at[:-1, _POWER, 0]
+    down = at[:-1, _POWER, -1] - at[1:, _POWER, 0]
     bounds = np.repeat([0, unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h], [len(rising), len(up), len(down)])
     return np.vstack([rising, up, down]), bounds.astype(float)

@@ -33,20 +33,23 @@ class Binding(NamedTuple):
     at_max: Mask
 
 
-def judge_binding(p: Problem, mw: Floats, duals: Floats) -> Binding:
+def judge_binding(problem: Problem, mw: Floats, duals: Floats) -> Binding:
     """Of a limit's slack and its multiplier, one is zero. The solver's smaller one is taken to be it."""
-    blocks = p.blocks
-    slack = p.ratings - p.rows @ (np.bincount(blocks.bus, mw, len(p.load_mw)) + p.injected_mw - p.load_mw)
+    blocks = problem.blocks
+    slack = problem.ratings - problem.rows @ (
+        np.bincount(blocks.bus, mw, len(problem.load_mw)) + problem.injected_mw - problem.load_mw
+    )
     rows = np.append(True, -duals[1:] > np.maximum(slack[1:], 1e-9))
-    gain = abs((duals @ p.rows)[blocks.bus] - blocks.a - blocks.b * mw)
+    gain = abs((duals @ problem.rows)[blocks.bus] - blocks.a - blocks.b * mw)
     room = np.minimum(mw - blocks.min_mw, blocks.max_mw - mw)
-    marginal = _enough_to_set_prices(blocks, p.rows[rows], room > np.maximum(gain, 1e-9), gain)
+    marginal = _enough_to_set_prices(blocks, problem.rows[rows], room > np.maximum(gain, 1e-9), gain)
     return Binding(rows, marginal, ~marginal & (blocks.max_mw - mw < mw - blocks.min_mw))
 
 
 def _enough_to_set_prices(blocks: Blocks, rows: Floats, marginal: Mask, distance: Floats) -> Mask:
     """Where the blocks between their limits are too few, those nearest to moving stand in."""
-    columns, needed = rows[:, blocks.bus], np.linalg.matrix_rank(rows, 1e-8)
+    columns = rows[:, blocks.bus]
+    needed = np.linalg.matrix_rank(rows, 1e-8)
     rank = np.linalg.matrix_rank(columns[:, marginal], 1e-8) if marginal.any() else 0
     for block in np.argsort(distance):
         if rank >= needed:
@@ -56,5 +59,6 @@ def _enough_to_set_prices(blocks: Blocks, rows: Floats, marginal: Mask, distance
             blocks.max_mw[block] > blocks.min_mw[block]
             and np.linalg.matrix_rank(columns[:, more], 1e-8) > rank
         ):
-            marginal, rank = more, rank + 1
+            marginal = more
+            rank = rank + 1
     return marginal

@@ -25,38 +25,45 @@ class Clearing:
 
     def __init__(self, problem: Problem, binding: Binding, mw: Floats) -> None:
         """`mw` are the solver's outputs, which settle how blocks that tie share their load."""
-        self._problem, self._binding = problem, binding
-        p, blocks = problem, problem.blocks
-        self._rows, self.congested = p.rows[binding.rows], p.lines[binding.rows[1:]]
-        self._marginal, self._at_max = binding.marginal, binding.at_max
+        self._problem = problem
+        self._binding = binding
+        blocks = problem.blocks
+        self._rows = problem.rows[binding.rows]
+        self.congested = problem.lines[binding.rows[1:]]
+        self._marginal = binding.marginal
+        self._at_max = binding.at_max
         at_min = ~self._marginal & ~self._at_max
 
-        columns, count = self._rows[:, blocks.bus], int(self._marginal.sum())
+        columns = self._rows[:, blocks.bus]
+        count = int(self._marginal.sum())
         free = columns[:, self._marginal]
         system = np.block([[np.diag(blocks.b[self._marginal]), -free.T], [free, np.zeros((len(free),) * 2)]])
         # Units that tie, and parallel lines, make it singular without making prices uncertain.
         inverse = np.linalg.pinv(system, 1e-11)
-        self._output_per_bound, self._dual_per_bound = inverse[:count, count:], inverse[count:, count:]
-        causes = np.zeros((len(system), len(PARTS)))
-        causes[:count, 1] = -blocks.a[self._marginal]
-        causes[count:, 0] = p.ratings[binding.rows]
-        causes[count:, 2:4] = -columns @ np.column_stack(
+        self._output_per_bound = inverse[:count, count:]
+        self._dual_per_bound = inverse[count:, count:]
+        terms = np.zeros((len(system), len(PARTS)))
+        terms[:count, 1] = -blocks.a[self._marginal]
+        terms[count:, 0] = problem.ratings[binding.rows]
+        terms[count:, 2:4] = -columns @ np.column_stack(
             [blocks.max_mw * self._at_max, blocks.min_mw * at_min]
         )
-        causes[count:, 4:] = self._rows @ np.column_stack([p.load_mw, -p.injected_mw])
-        self._duals = (inverse @ causes.sum(axis=1))[count:]
-        self.parts: Floats = self._rows.T @ (inverse @ causes)[count:]
+        terms[count:, 4:] = self._rows @ np.column_stack([problem.load_mw, -problem.injected_mw])
+        self._duals = (inverse @ terms.sum(axis=1))[count:]
+        self.parts: Floats = self._rows.T @ (inverse @ terms)[count:]
         self.price: Floats = self.parts.sum(axis=1)
 
         self._mw = np.where(self._at_max, blocks.max_mw, blocks.min_mw)
         rough = np.append(mw[self._marginal], self._duals)
-        self._mw[self._marginal] = (rough + inverse @ (causes.sum(axis=1) - system @ rough))[:count]
+        self._mw[self._marginal] = (rough + inverse @ (terms.sum(axis=1) - system @ rough))[:count]
         solved = np.append(self._mw[self._marginal], self._duals)
-        self._is_solution = np.allclose(system @ solved, causes.sum(axis=1), rtol=0, atol=_NEAR)
+        self._is_solution = np.allclose(system @ solved, terms.sum(axis=1), rtol=0, atol=_NEAR)
         self.cost = blocks.cost(self._mw)
         self.unit_mw: Floats = np.bincount(blocks.unit, self._mw).astype(float)
-        net_mw = np.bincount(blocks.bus, self._mw, len(p.load_mw)) + p.injected_mw - p.load_mw
-        self.line_mw: Floats = p.flows.caused_by(net_mw) + p.flows.circulating
+        net_mw = (
+            np.bincount(blocks.bus, self._mw, len(problem.load_mw)) + problem.injected_mw - problem.load_mw
+        )
+        self.line_mw: Floats = problem.flows.caused_by(net_mw) + problem.flows.circulating
 
     @cached_property
     def degenerate(self) -> bool:
@@ -74,13 +81,14 @@ class Clearing:
             slopes = self._margin_slopes(buses[first : first + _BUSES_AT_ONCE])
             with np.errstate(divide="ignore", invalid="ignore"):
                 until = -self._margins.clip(min=0)[:, None] / slopes
-            low, high = np.where(slopes > 1e-9, until, -np.inf), np.where(slopes < -1e-9, until, np.inf)
+            low = np.where(slopes > 1e-9, until, -np.inf)
+            high = np.where(slopes < -1e-9, until, np.inf)
             ranges.append(
                 np.column_stack([low.max(axis=0, initial=-np.inf), high.min(axis=0, initial=np.inf)])
             )
         return np.vstack(ranges)
 
-    def mended(self) -> "Clearing":
+    def corrected(self) -> "Clearing":
         """Close to where a limit starts to bind, an interior point may misjudge it. This puts that right."""
         best = self
         while (binding := best._without_worst_fault()) is not None:
@@ -94,7 +102,8 @@ class Clearing:
         if self._margins.min(initial=0) > -_ROUNDING:
             return None
         rows, marginal, at_max = (mask.copy() for mask in self._binding)
-        free, (held, _, open_lines) = np.flatnonzero(marginal), self._held
+        free = np.flatnonzero(marginal)
+        (held, _, open_lines) = self._held
         # What each margin is about, in their order.
         subjects = (
             free,
@@ -107,7 +116,8 @@ class Clearing:
         kind = int(np.cumsum([len(some) for some in subjects]).searchsorted(worst, "right"))
         subject = np.concatenate(subjects)[worst]
         if kind < 3:
-            marginal[subject], at_max[subject] = kind == 2, kind == 1
+            marginal[subject] = kind == 2
+            at_max[subject] = kind == 1
         elif kind == 3:
             rows[subject] = False
         else:
@@ -117,7 +127,8 @@ class Clearing:
     @cached_property
     def _held(self) -> tuple[Mask, Floats, Mask]:
         """Blocks that could leave their limit, the sign of their gain, and lines that could bind."""
-        blocks, rating = self._problem.blocks, self._problem.case.lines.rating_mva
+        blocks = self._problem.blocks
+        rating = self._problem.case.lines.rating_mva
         held = ~self._marginal & (blocks.max_mw > blocks.min_mw)
         return (
             held,
@@ -128,19 +139,21 @@ class Clearing:
     @cached_property
     def _margins(self) -> Floats:
         """Everything that must stay above zero for the binding set to hold."""
-        blocks, (held, sign, open_lines), free = self._problem.blocks, self._held, self._marginal
+        blocks = self._problem.blocks
+        (held, sign, open_lines) = self._held
+        free = self._marginal
         gain = self.price[blocks.bus] - blocks.a - blocks.b * self._mw
-        rating, flow = self._problem.case.lines.rating_mva[open_lines], self.line_mw[open_lines]
+        rating = self._problem.case.lines.rating_mva[open_lines]
+        flow = self.line_mw[open_lines]
         outputs = (self._mw - blocks.min_mw)[free], (blocks.max_mw - self._mw)[free]
         return np.concatenate([*outputs, sign * gain[held], -self._duals[1:], rating - flow, rating + flow])
 
     def _margin_slopes(self, buses: Ints) -> Floats:
         """How each margin changes with each MW of charging at each of these buses."""
-        blocks, (held, sign, open_lines) = self._problem.blocks, self._held
-        output, duals = (
-            self._output_per_bound @ self._rows[:, buses],
-            self._dual_per_bound @ self._rows[:, buses],
-        )
+        blocks = self._problem.blocks
+        (held, sign, open_lines) = self._held
+        output = self._output_per_bound @ self._rows[:, buses]
+        duals = self._dual_per_bound @ self._rows[:, buses]
         injection = np.zeros((len(self.price), len(buses)))
         np.add.at(injection, blocks.bus[self._marginal], output)
         injection[buses, np.arange(len(buses))] -= 1

@@ -34,7 +34,9 @@ def cheapest(blocks: Blocks, rows: Floats, bounds: Floats) -> tuple[Floats, Floa
         return None if found.status else (found.x, np.append(found.eqlin.marginals, found.ineqlin.marginals))
     each = sparse.eye_array(len(blocks.a))
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.tol_gap_rel, settings.tol_gap_abs = False, 1e-11, 1e-9
+    settings.verbose = False
+    settings.tol_gap_rel = 1e-11
+    settings.tol_gap_abs = 1e-9
     solved = clarabel.DefaultSolver(
         sparse.diags_array(blocks.b, format="csc"),
         blocks.a,

@@ -13,8 +13,10 @@ class Flows:
     """Injections and flows are in MW. The slack bus takes up whatever is not balanced."""
 
     def __init__(self, case: Case) -> None:
-        lines, count = case.lines, len(case.buses.number)
-        susceptance, rows = 1 / (lines.reactance * lines.tap), np.arange(len(lines.start))
+        lines = case.lines
+        count = len(case.buses.number)
+        susceptance = 1 / (lines.reactance * lines.tap)
+        rows = np.arange(len(lines.start))
         entries = np.repeat([1.0, -1.0], len(rows)), (np.tile(rows, 2), np.append(lines.start, lines.end))
         incidence = sparse.csr_array(entries, shape=(len(rows), count))
         self._others = np.delete(np.arange(count), case.slack)

@@ -16,16 +16,18 @@ from fairamp_backend.markets.model import Inputs, Outcome
 from fairamp_backend.markets.options import LmpOptions
 from fairamp_shared.errors import InputError
 
-_STUDIED, _MOST_STUDIED, _IN_MATRIX, _MOST_FEEDERS = 6, 100, 120, 5000
+_STUDIED = 6
+_MOST_STUDIED = 100
+_IN_MATRIX = 120
+_MOST_FEEDERS = 5000
 
 
 def run(inputs: Inputs, options: LmpOptions) -> Outcome:
     case = read_case(inputs.files["case"])
-    market, aggregators = (
-        Market(case, options.load_scale, options.capacity_scale),
-        _aggregators(case, options.aggregator),
-    )
-    clearing, names = market.clear(aggregators), case.buses.number.astype(str).tolist()
+    market = Market(case, options.load_scale, options.capacity_scale)
+    aggregators = _aggregators(case, options.aggregator)
+    clearing = market.clear(aggregators)
+    names = case.buses.number.astype(str).tolist()
     effect = studies.effects(clearing)
     ranked = studies.ranking(clearing, effect)
     ranges = [
@@ -133,6 +135,9 @@ def _feeders(
                 "saving_per_hour": saved,
             }
         )
-    return sorted(
-        feeders, key=lambda f: math.inf if f["saving_per_hour"] is None else -f["saving_per_hour"] / f["mw"]
-    )
+    return sorted(feeders, key=_saving_per_mw, reverse=True)
+
+
+def _saving_per_mw(feeder: dict[str, Any]) -> float:
+    saving = feeder["saving_per_hour"]
+    return -math.inf if saving is None else float(saving / feeder["mw"])

@@ -22,7 +22,9 @@ class InfeasibleError(InputError):
 
 class Market:
     def __init__(self, case: Case, load_scale: float = 1.0, capacity_scale: float = 1.0) -> None:
-        self.case, self.flows, self.blocks = case, Flows(case), blocks_of(case, capacity_scale)
+        self.case = case
+        self.flows = Flows(case)
+        self.blocks = blocks_of(case, capacity_scale)
         self.load_mw: Floats = case.buses.load_mw * load_scale
         # The watched lines, each with the direction in which it was overloaded.
         self._lines: Ints = np.zeros(0, np.intp)
@@ -32,8 +34,10 @@ class Market:
         self, aggregators_mw: Mapping[int, float] | None = None, more_load_mw: Floats | float = 0.0
     ) -> Clearing:
         """Aggregators go by bus number, and are positive when discharging. `more_load_mw` is by bus index."""
-        case, blocks = self.case, self.blocks
-        load_mw, injected_mw = self.load_mw + case.buses.shunt_mw + more_load_mw, np.zeros(len(self.load_mw))
+        case = self.case
+        blocks = self.blocks
+        load_mw = self.load_mw + case.buses.shunt_mw + more_load_mw
+        injected_mw = np.zeros(len(self.load_mw))
         for number, mw in (aggregators_mw or {}).items():
             injected_mw[case.bus_index(number)] += mw
         self._check_balance(float((load_mw - injected_mw).sum()))
@@ -44,32 +48,33 @@ class Market:
             )
             bounds = ratings + rows @ (load_mw - injected_mw)
             if (found := cheapest(blocks, rows[:, blocks.bus], bounds)) is None:
-                raise InfeasibleError(self._blame(least_overloads(blocks, rows[:, blocks.bus], bounds)))
+                raise InfeasibleError(
+                    self._describe_overloads(least_overloads(blocks, rows[:, blocks.bus], bounds))
+                )
             net_mw = np.bincount(blocks.bus, found[0], len(load_mw)) + injected_mw - load_mw
             if not self._watch_overloaded(self.flows.caused_by(net_mw) + self.flows.circulating):
                 problem = Problem(case, self.flows, blocks, load_mw, injected_mw, self._lines, rows, ratings)
-                return Clearing(problem, judge_binding(problem, *found), found[0]).mended()
+                return Clearing(problem, judge_binding(problem, *found), found[0]).corrected()
 
     def _watch_overloaded(self, flow_mw: Floats) -> bool:
         loading = abs(flow_mw) / self.case.lines.rating_mva
         loading[self._lines[self._signs * flow_mw[self._lines] > 0]] = 0
         worst = np.argsort(-loading)[:_LINES_A_ROUND]
         worst = worst[loading[worst] > 1 + 1e-9]
-        self._lines, self._signs = (
-            np.append(self._lines, worst),
-            np.append(self._signs, np.sign(flow_mw[worst])),
-        )
+        self._lines = np.append(self._lines, worst)
+        self._signs = np.append(self._signs, np.sign(flow_mw[worst]))
         return len(worst) > 0
 
     def _check_balance(self, demand_mw: float) -> None:
-        least, most = self.blocks.min_mw.sum(), self.blocks.max_mw.sum()
+        least = self.blocks.min_mw.sum()
+        most = self.blocks.max_mw.sum()
         if not least - 1e-9 <= demand_mw <= most + 1e-9:
             raise InfeasibleError(
                 f"{self.case.name}: the load is {demand_mw:,.1f} MW, "
                 f"but the units make from {least:,.1f} to {most:,.1f} MW"
             )
 
-    def _blame(self, overloads_mw: Floats) -> str:
+    def _describe_overloads(self, overloads_mw: Floats) -> str:
         worst = [i for i in np.argsort(-overloads_mw)[:5] if overloads_mw[i] > 0]
         lines = ", ".join(
             f"{self.case.line_name(self._lines[i])} by {overloads_mw[i]:,.1f} MW" for i in worst

@@ -32,7 +32,8 @@ def blocks_of(case: Case, capacity_scale: float) -> Blocks:
     units = case.units
     if units.cost is None:
         raise InputError(f"{case.name}: has no mpc.gencost, so there are no prices")
-    rows, fixed_cost = [], 0.0
+    rows = []
+    fixed_cost = 0.0
     for unit, cost in enumerate(units.cost):
         most = units.max_mw[unit] * capacity_scale
         try:
@@ -59,7 +60,8 @@ def _blocks(cost: Floats, least: float, most: float) -> tuple[list[_Block], floa
         if values[:-3].any() or square < 0:
             raise ValueError("must be linear or a convex quadratic")
         return [(linear, 2 * square, least, most)], fixed
-    mw, money = values[::2], values[1::2]
+    mw = values[::2]
+    money = values[1::2]
     if (
         len(mw) < 2
         or (np.diff(mw) <= 0).any()

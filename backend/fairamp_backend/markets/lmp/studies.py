@@ -47,20 +47,27 @@ def vary_load(
 ) -> Spread:
     """Draw the bus's load uniformly within ±share. Prices are linear while the binding set holds, so only
     a draw outside every range seen so far is cleared again."""
-    reach_mw, at = share * abs(market.load_mw[bus]), np.array([bus])
+    reach_mw = share * abs(market.load_mw[bus])
+    at = np.array([bus])
     waiting = np.random.default_rng([seed, bus]).uniform(-reach_mw, reach_mw, draws)
-    sums, served, clearings, clearing, at_mw = np.zeros((2, len(base.price))), 0, 0, base, 0.0
+    # Of each price's change from the base, over the draws that are served.
+    total = np.zeros(len(base.price))
+    total_of_squares = np.zeros(len(base.price))
+    served = clearings = 0
+    clearing, at_mw = base, 0.0
     while True:
         low, high = clearing.valid_range_mw(at)[0] + at_mw
         inside = (waiting >= low - 1e-9) & (waiting <= high + 1e-9)
-        offset, slope, steps = (
-            clearing.price - base.price,
-            clearing.sensitivity(at)[0],
-            waiting[inside] - at_mw,
+        offset = clearing.price - base.price
+        slope = clearing.sensitivity(at)[0]
+        steps = waiting[inside] - at_mw
+        total += len(steps) * offset + steps.sum() * slope
+        total_of_squares += (
+            len(steps) * offset**2 + 2 * steps.sum() * offset * slope + (steps @ steps) * slope**2
         )
-        sums[0] += len(steps) * offset + steps.sum() * slope
-        sums[1] += len(steps) * offset**2 + 2 * steps.sum() * offset * slope + (steps @ steps) * slope**2
-        waiting, served, clearings = waiting[~inside], served + len(steps), clearings + 1
+        waiting = waiting[~inside]
+        served = served + len(steps)
+        clearings = clearings + 1
         while len(waiting):
             at_mw = float(waiting[0])
             try:
@@ -71,7 +78,8 @@ def vary_load(
                 waiting = waiting[waiting * at_mw < at_mw**2]
         else:
             break
-    mean, mean_square = sums / max(served, 1)
+    mean = total / max(served, 1)
+    mean_square = total_of_squares / max(served, 1)
     predicted = abs(base.sensitivity(at)[0]) * reach_mw / math.sqrt(3)
     return Spread(predicted, np.sqrt((mean_square - mean**2).clip(min=0)), clearings, draws - served)
 
@@ -80,7 +88,8 @@ def saving(
     market: Market, base: Clearing, aggregators_mw: Mapping[int, float], bus: int, mw: float
 ) -> float | None:
     """What curtailing this much saves in an hour. None if the market could then not be cleared."""
-    if -mw >= base.valid_range_mw(np.array([bus]))[0, 0]:
+    [(least_charging_mw, _)] = base.valid_range_mw(np.array([bus]))
+    if -mw >= least_charging_mw:
         return float(base.price[bus] * mw - base.sensitivity(np.array([bus]))[0, bus] * mw**2 / 2)
     try:
         return base.cost - market.clear(aggregators_mw, -mw * (np.arange(len(base.price)) == bus)).cost

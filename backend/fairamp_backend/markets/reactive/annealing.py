@@ -26,16 +26,15 @@ def anneal(
 ) -> Floats:
     """Where the chains end, by weighting and then from the best chain down."""
     group = np.arange(len(starts)).repeat(len(_TEMPERATURES))
-    chains, heat = np.arange(len(group)), np.tile(_TEMPERATURES, len(starts))
+    chains = np.arange(len(group))
+    heat = np.tile(_TEMPERATURES, len(starts))
     watched = np.max([point.excess for _, point in starts], axis=0) > -_WATCHED
     # By weighting, unit and limit: the excess that one more MVAr causes.
     slopes = np.array(
         [(p.excess_slopes[watched] @ np.linalg.pinv(p.bus_mvar_slopes) @ network.at_bus).T for _, p in starts]
     )
-    mvar, excess = (
-        np.array([q for q, _ in starts])[group],
-        np.array([p.excess[watched] for _, p in starts])[group],
-    )
+    mvar = np.array([q for q, _ in starts])[group]
+    excess = np.array([p.excess[watched] for _, p in starts])[group]
 
     def value_of(outputs: Floats) -> Floats:
         value: Floats = (measures(settle(offers, outputs), least_payment) * weights[group]).sum(axis=1)
@@ -52,7 +51,8 @@ def anneal(
             1 - random.random(len(group))
         )
         taken = lucky & ((excess + moved).max(axis=1, initial=0) <= 0)
-        mvar[taken], value[taken] = trial[taken], trial_value[taken]
+        mvar[taken] = trial[taken]
+        value[taken] = trial_value[taken]
         excess[taken] += moved[taken]
     order = np.argsort(-value.reshape(len(starts), -1), axis=1, kind="stable")
     return np.take_along_axis(mvar.reshape(*order.shape, -1), order[:, :, None], axis=1)
@@ -61,7 +61,8 @@ def anneal(
 def _propose(offers: Offers, mvar: Floats, random: np.random.Generator) -> tuple[Floats, Ints, Ints]:
     """One unit steps, or jumps into a region, often to its edge. Mostly, another makes up for it."""
     count, units = mvar.shape
-    chains, (low, high) = np.arange(count), offers.spans
+    chains = np.arange(count)
+    (low, high) = offers.spans
     first, second = random.integers(units, size=(2, count))
     kind, place, size, alone = random.random((4, count))
     region = random.integers(4, size=count)

@@ -28,15 +28,17 @@ class Point:
 
 class AcNetwork:
     def __init__(self, case: Case) -> None:
-        buses, lines, count = case.buses, case.lines, len(case.buses.number)
+        buses = case.buses
+        lines = case.lines
+        count = len(case.buses.number)
         self.case = case
         self.unit_buses, place = np.unique(case.units.bus, return_inverse=True)
         self.at_bus: Floats = (place == np.arange(len(self.unit_buses))[:, None]).astype(float)
-        series, ratio = (
-            1 / (lines.resistance + 1j * lines.reactance),
-            lines.tap * np.exp(1j * lines.shift_rad),
-        )
-        own, start, end = series + 0.5j * lines.charging, np.eye(count)[lines.start], np.eye(count)[lines.end]
+        series = 1 / (lines.resistance + 1j * lines.reactance)
+        ratio = lines.tap * np.exp(1j * lines.shift_rad)
+        own = series + 0.5j * lines.charging
+        start = np.eye(count)[lines.start]
+        end = np.eye(count)[lines.end]
         from_start = (own / abs(ratio) ** 2)[:, None] * start - (series / ratio.conj())[:, None] * end
         from_end = own[:, None] * end - (series / ratio)[:, None] * start
         self._admittance = (
@@ -45,10 +47,8 @@ class AcNetwork:
             + np.diag(buses.shunt_mw + 1j * buses.shunt_mvar) / case.base_mva
         )
         rated = np.tile(np.isfinite(lines.rating_mva), 2)
-        self._ends, self._end_admittance = (
-            np.vstack([start, end])[rated],
-            np.vstack([from_start, from_end])[rated],
-        )
+        self._ends = np.vstack([start, end])[rated]
+        self._end_admittance = np.vstack([from_start, from_end])[rated]
         self._rating = np.tile(lines.rating_mva, 2)[rated] / case.base_mva
         self._given = (
             np.bincount(case.units.bus, case.units.mw, count) - buses.load_mw - 1j * buses.load_mvar
@@ -57,12 +57,14 @@ class AcNetwork:
         self._free = np.append(np.arange(count) != case.slack, ~np.isin(np.arange(count), self.unit_buses))
 
     def first_point(self) -> Point | None:
-        flat, units = np.ones(len(self._given), complex), self.case.units
+        flat = np.ones(len(self._given), complex)
+        units = self.case.units
         return self.solve(self.at_bus @ units.voltage_pu / self.at_bus.sum(axis=1), flat)
 
     def solve(self, unit_bus_pu: Floats, near: Complexes) -> Point | None:
         """Newton's method from a nearby state. None if it does not converge."""
-        count, free = len(near), self._free
+        count = len(near)
+        free = self._free
         state = np.append(np.angle(near), abs(near))
         state[count + self.unit_buses] = unit_bus_pu
         for _ in range(_NEWTON_STEPS):
@@ -81,7 +83,9 @@ class AcNetwork:
         return None
 
     def _point(self, voltage: Complexes, mismatch: Floats, jacobian: Floats) -> Point:
-        buses, free, count = self.case.buses, self._free, len(voltage)
+        buses = self.case.buses
+        free = self._free
+        count = len(voltage)
         controls = count + self.unit_buses
         moves = np.eye(2 * count)[:, controls]
         moves[free] = -np.linalg.solve(jacobian[free][:, free], jacobian[free][:, controls])
@@ -104,7 +108,8 @@ class AcNetwork:
 
 def _power(at: Floats, admittance: Complexes, voltage: Complexes) -> tuple[Complexes, Complexes]:
     """The power leaving the buses `at` through `admittance`, and its slopes by angles and magnitudes."""
-    local, current = at @ voltage, (admittance @ voltage).conj()
+    local = at @ voltage
+    current = (admittance @ voltage).conj()
     slopes = [
         current[:, None] * at * move + local[:, None] * (admittance * move).conj()
         for move in (1j * voltage, voltage / abs(voltage))

@@ -14,7 +14,8 @@ from fairamp_shared.errors import InputError
 OUT, ABSORBING, PRODUCING, LOST_OPPORTUNITY = range(4)
 # Regions are kept this far apart, so that an output alone says which one a unit is in.
 APART_MVAR = 0.01
-_EDGES, _PRICES = ("q_min_mvar", "q_base_mvar", "q_a_mvar", "q_b_mvar"), ("a0", "m1", "m2", "m3")
+_EDGES = ("q_min_mvar", "q_base_mvar", "q_a_mvar", "q_b_mvar")
+_PRICES = ("a0", "m1", "m2", "m3")
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,8 @@ class Offers:
 def nearest_within(mvar: Floats, low: Floats, high: Floats) -> Floats:
     """The nearest output that lies in some region, given spans by region."""
     inside = np.minimum(np.maximum(mvar, low), high)
-    nearest: Floats = inside[
-        np.where(low <= high, abs(inside - mvar), np.inf).argmin(axis=0), np.arange(len(mvar))
-    ]
+    distance = np.where(low <= high, abs(inside - mvar), np.inf)
+    nearest: Floats = inside[distance.argmin(axis=0), np.arange(len(mvar))]
     return nearest
 
 
@@ -62,10 +62,13 @@ def read_offers(path: Path, case: Case, options: TableOptions | None = None) -> 
             f"{table.name}: has no offer of unit {lacking[0]}, which is in service in {case.name}"
         )
     rows = np.array([row_of[unit] for unit in case.units.number.tolist()])
-    buses, named = case.buses.number[case.units.bus], table.integers("bus", default=0)[rows]
+    buses = case.buses.number[case.units.bus]
+    named = table.integers("bus", default=0)[rows]
     for unit in np.flatnonzero((named != 0) & (named != buses))[:1]:
         table.reject(rows[unit], f"in {case.name} this unit is at bus {buses[unit]}")
     edges = np.array([table.numbers(name, least=-1e6, most=1e6)[rows] for name in _EDGES])
-    for unit in np.flatnonzero((np.diff(np.insert(edges, 1, 0, axis=0), axis=0) < 0).any(axis=0))[:1]:
+    q_min, q_base, q_a, q_b = edges
+    in_order = (q_min <= 0) & (q_base >= 0) & (q_base <= q_a) & (q_a <= q_b)
+    for unit in np.flatnonzero(~in_order)[:1]:
         table.reject(rows[unit], "it must have q_min <= 0 <= q_base <= q_a <= q_b")
     return Offers(*edges, *(table.numbers(name, least=0, most=1e9)[rows] for name in _PRICES))

@@ -16,7 +16,8 @@ _STEPS = 12
 def own_spans(offers: Offers, mvar: Floats) -> tuple[Floats, Floats]:
     """How far each unit may move and keep its region, and not come near its limit if it is not."""
     low, high = (edges[offers.region(mvar), np.arange(len(mvar))] for edges in offers.spans)
-    least, most = NEAR_LIMIT * offers.q_min + 1e-4, NEAR_LIMIT * offers.q_b - 1e-4
+    least = NEAR_LIMIT * offers.q_min + 1e-4
+    most = NEAR_LIMIT * offers.q_b - 1e-4
     return np.where(mvar >= least, np.maximum(low, least), low), np.where(
         mvar <= most, np.minimum(high, most), high
     )
@@ -30,7 +31,8 @@ def project(
     for _ in range(_STEPS):
         if point is None or (step := _nearest(network, point, wanted, low, high)) is None:
             break
-        mvar, moves = step[: len(wanted)].clip(low, high), step[len(wanted) :]
+        mvar = step[: len(wanted)].clip(low, high)
+        moves = step[len(wanted) :]
         point = network.solve(abs(point.voltage[network.unit_buses]) + moves, point.voltage)
         if (
             point is not None
@@ -42,7 +44,8 @@ def project(
 
 
 def _nearest(network: AcNetwork, point: Point, wanted: Floats, low: Floats, high: Floats) -> Floats | None:
-    units, buses = len(wanted), len(network.unit_buses)
+    units = len(wanted)
+    buses = len(network.unit_buses)
     each = np.eye(units, units + buses)
     rows = np.vstack(
         [

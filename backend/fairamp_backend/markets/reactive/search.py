@@ -18,7 +18,9 @@ from fairamp_backend.markets.reactive.weights import WEIGHTINGS, measures
 from fairamp_shared.errors import InputError
 
 MAX_BUSES, MAX_UNITS = 300, 100
-_ROUNDS, _STEPS_A_UNIT, _PROJECTED = 8, 45, 2
+_ROUNDS = 8
+_STEPS_A_UNIT = 45
+_PROJECTED = 2
 _FIRST_TRIES = 30
 
 
@@ -40,11 +42,9 @@ def clear_market(
     if len(case.buses.number) > MAX_BUSES or len(offers.q_b) > MAX_UNITS:
         raise InputError(f"{case.name}: this market takes {MAX_BUSES} buses and {MAX_UNITS} units at most")
     weightings = {**WEIGHTINGS, **(own_weights or {})}
-    network, weights, random = (
-        AcNetwork(case),
-        np.array(list(weightings.values())),
-        np.random.default_rng(seed),
-    )
+    network = AcNetwork(case)
+    weights = np.array(list(weightings.values()))
+    random = np.random.default_rng(seed)
     pool = [_first_feasible(network, offers, random)]
     for done in range(_ROUNDS):
         progress(done / _ROUNDS)

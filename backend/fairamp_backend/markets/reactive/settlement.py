@@ -24,16 +24,24 @@ class Settlement:
 
 
 def settle(offers: Offers, mvar: Floats) -> Settlement:
-    taking_part, absorbing, producing, lost = mvar != 0, mvar < 0, mvar > 0, mvar > offers.q_a
+    taking_part = mvar != 0
+    absorbing = mvar < 0
+    producing = mvar > 0
+    lost = mvar > offers.q_a
     setters = (taking_part, absorbing, producing, lost)
     asked = (offers.a0, offers.m1, offers.m2, offers.m3)
     amounts = (offers.q_b - offers.q_min, -mvar, mvar - offers.q_base, (mvar**2 - offers.q_a**2) / 2)
-    prices, payments, costs = [], np.zeros_like(mvar), np.zeros_like(mvar)
+    prices = []
+    payments = np.zeros_like(mvar)
+    costs = np.zeros_like(mvar)
     for sets, own, amount in zip(setters, asked, amounts, strict=True):
         prices.append((own * sets).max(axis=-1))
-        payments += prices[-1][..., None] * (paid_for := amount * sets)
+        paid_for = amount * sets
+        payments += prices[-1][..., None] * paid_for
         costs += own * paid_for
-    surpluses, units_in, total = payments - costs, taking_part.sum(axis=-1), payments.sum(axis=-1)
+    surpluses = payments - costs
+    units_in = taking_part.sum(axis=-1)
+    total = payments.sum(axis=-1)
     near_limit = taking_part & np.where(
         absorbing, mvar <= NEAR_LIMIT * offers.q_min, mvar >= NEAR_LIMIT * offers.q_b
     )
@@ -56,17 +64,15 @@ def shares(values: Floats) -> Floats:
 
 def hhi_bounds(largest_shares: Floats, units: int) -> tuple[float, float]:
     """The least and most that the HHI can be when only the largest shares are known."""
-    known, rest, least = (
-        float(largest_shares @ largest_shares),
-        max(1 - float(largest_shares.sum()), 0),
-        float(largest_shares.min()),
-    )
+    known = float(largest_shares @ largest_shares)
+    rest = max(1 - float(largest_shares.sum()), 0)
+    least = float(largest_shares.min())
     if least <= 0 or units <= len(largest_shares):
         return known, known
     whole = rest // least
-    return known + rest**2 / (units - len(largest_shares)), known + whole * least**2 + (
-        rest - whole * least
-    ) ** 2
+    spread_evenly = known + rest**2 / (units - len(largest_shares))
+    concentrated = known + whole * least**2 + (rest - whole * least) ** 2
+    return spread_evenly, concentrated
 
 
 def _spread_of_shares(values: Floats) -> Floats:

@@ -40,7 +40,8 @@ def parse_weights(text: str) -> Floats:
         }
     except ValueError:
         given = {}
-    if not (given.keys() <= set(INDICES) and 0 < sum(given.values()) < math.inf and min(given.values()) >= 0):
+    all_known = given.keys() <= set(INDICES)
+    if not (all_known and 0 < sum(given.values()) < math.inf and min(given.values()) >= 0):
         raise InputError(f"weights {text[:60]!r} must be one of {', '.join(WEIGHTINGS)}, or as upr=2,gsr=5")
     return _weighting(np.array([given.get(index, 0) for index in INDICES]) / sum(given.values()))
 

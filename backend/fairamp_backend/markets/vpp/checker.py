@@ -29,12 +29,13 @@ def check_plan(
     portfolio: Portfolio, scenarios: Scenarios, options: VppOptions, decisions: Decisions
 ) -> Floats:
     """Each scenario's profit on the true curves."""
-    portfolio, check = portfolio.of(options.members), _Checker(scenarios, options, decisions)
+    portfolio = portfolio.of(options.members)
+    check = _Checker(scenarios, options, decisions)
     profit = check.market(portfolio)
-    profit += sum(map(check.generator, portfolio.generator)) + sum(
-        map(check.flexible_load, portfolio.flexible_load)
-    )
-    profit += sum(map(check.storage, portfolio.storage)) + sum(map(check.contract, portfolio.contract))
+    profit += sum(map(check.generator, portfolio.generator))
+    profit += sum(map(check.flexible_load, portfolio.flexible_load))
+    profit += sum(map(check.storage, portfolio.storage))
+    profit += sum(map(check.contract, portfolio.contract))
     if portfolio.diesel is not None:
         _within(DIESEL, "output", decisions.mw[DIESEL], 0, portfolio.diesel.max_mw)
         profit -= portfolio.diesel.cost_per_mwh * check.total(decisions.mw[DIESEL])
@@ -45,8 +46,12 @@ def check_plan(
 
 class _Checker:
     def __init__(self, scenarios: Scenarios, options: VppOptions, decisions: Decisions) -> None:
-        self._price, self._hours, self._options = scenarios.price_per_mwh, scenarios.period_h, options
-        self._sold, self._mw, self._on = decisions.day_ahead_mw, decisions.mw, decisions.on
+        self._price = scenarios.price_per_mwh
+        self._hours = scenarios.period_h
+        self._options = options
+        self._sold = decisions.day_ahead_mw
+        self._mw = decisions.mw
+        self._on = decisions.on
 
     def mean(self, rate: Floats) -> Floats:
         return (rate + np.hstack([rate[:, :1], rate[:, :-1]])) / 2 if self._options.energy == "mean" else rate
@@ -56,12 +61,10 @@ class _Checker:
         return total
 
     def market(self, portfolio: Portfolio) -> Floats:
-        sold, price, most, at_ends = (
-            self._sold,
-            self._price,
-            portfolio.connection_mw,
-            portfolio.given_at_ends(),
-        )
+        sold = self._sold
+        price = self._price
+        most = portfolio.connection_mw
+        at_ends = portfolio.given_at_ends()
         bought = self._mw.get(REAL_TIME, 0 * sold)
         _within(REAL_TIME, "trade", bought * (not self._options.real_time), 0, 0)
         supply = sum(self.mean(mw) if name in at_ends else mw for name, mw in self._mw.items())
@@ -70,22 +73,23 @@ class _Checker:
         # Knowing the scenario must not help: a bid follows the price at most, and then never falls with it.
         bound = (price[:, None] >= price[None, :]) | (self._options.bids == "schedule")
         _within("the coalition", "day-ahead bid", (sold[:, None] - sold[None, :]) * bound, 0, np.inf)
-        money: Floats = (price * (sold - bought) - portfolio.real_time_spread * abs(price * bought)).sum(
-            axis=1
-        ) * self._hours
+        per_hour = price * (sold - bought) - portfolio.real_time_spread * abs(price * bought)
+        money: Floats = per_hour.sum(axis=1) * self._hours
         return money
 
     def generator(self, unit: Generator) -> Floats:
-        mw, on, cost = self._mw[unit.name], self._on[unit.name], unit.cost
+        mw = self._mw[unit.name]
+        on = self._on[unit.name]
+        cost = unit.cost
         starts = np.array([len(runs(row)) for row in on], dtype=float)
         _within(unit.name, "output", mw, unit.min_mw * on, unit.max_mw * on)
-        _within(
-            unit.name, "number of starts", starts, 0, np.inf if unit.max_starts is None else unit.max_starts
-        )
+        most_starts = np.inf if unit.max_starts is None else unit.max_starts
+        _within(unit.name, "number of starts", starts, 0, most_starts)
         return -self.total(cost.a * mw**2 + cost.b * mw + cost.c * on) - unit.start_cost * starts
 
     def flexible_load(self, load: FlexibleLoad) -> Floats:
-        mw, utility = -self._mw[load.name], load.utility
+        mw = -self._mw[load.name]
+        utility = load.utility
         ramp = np.inf if load.ramp_mw_per_h is None else load.ramp_mw_per_h * self._hours
         _within(load.name, "power", mw, load.min_mw, load.max_mw)
         _within(load.name, "ramp", np.diff(mw), -ramp, ramp)
@@ -102,13 +106,15 @@ class _Checker:
         return -store.cost_per_mwh * self.total(abs(mw))
 
     def contract(self, terms: Contract) -> Floats:
-        mw, on = self._mw[terms.name], self._on[terms.name]
+        mw = self._mw[terms.name]
+        on = self._on[terms.name]
         offered = np.array([terms.mw_at(period * self._hours) for period in range(on.shape[1])])
         _within(terms.name, "all or nothing", mw - offered * (on > 0.5), 0, 0)
         calls = [np.array(runs(row)).reshape(-1, 2) * self._hours for row in on]
         for made in calls:
-            _within(terms.name, "length of a call", made[:, 1] - made[:, 0], terms.min_hours, terms.max_hours)
-            _within(terms.name, "time between calls", made[1:, 0] - made[:-1, 1], 1, np.inf)
+            starts_h, ends_h = made.T
+            _within(terms.name, "length of a call", ends_h - starts_h, terms.min_hours, terms.max_hours)
+            _within(terms.name, "time between calls", starts_h[1:] - ends_h[:-1], 1, np.inf)
         count = np.array([len(made) for made in calls], dtype=float)
         _within(terms.name, "number of calls", count, 0, terms.max_calls)
         money: Floats = -terms.price_per_mwh * mw.sum(axis=1) * self._hours - terms.start_cost * count

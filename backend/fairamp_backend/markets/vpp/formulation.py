@@ -21,17 +21,17 @@ class Formulation:
     def __init__(
         self, portfolio: Portfolio, scenarios: Scenarios, options: VppOptions, one_way: OneWay
     ) -> None:
-        self._portfolio, self._scenarios, self._options = portfolio, scenarios, options
+        self._portfolio = portfolio
+        self._scenarios = scenarios
+        self._options = options
         self.day = day = Day(scenarios.price_per_mwh.shape[1], scenarios.period_h, options.energy == "mean")
-        self._day_ahead = np.array(
-            [self._bid(prices) for prices in scenarios.price_per_mwh.T], dtype=object
-        ).T
+        by_period = [self._bid(prices) for prices in scenarios.price_per_mwh.T]
+        self._day_ahead = np.array(by_period, dtype=object).T
         self.parts = [self._members(scenario, one_way) for scenario in range(len(scenarios.names))]
         profits = [self._balance_and_profit(scenario) for scenario in range(len(scenarios.names))]
         expected = pulp.lpDot(scenarios.probability.tolist(), profits)
-        day.problem.setObjective(
-            (1 - options.beta) * expected + (options.beta * self._cvar(profits) if options.beta else 0)
-        )
+        risk = options.beta * self._cvar(profits) if options.beta else 0
+        day.problem.setObjective((1 - options.beta) * expected + risk)
 
     def decisions(self) -> Decisions:
         def values(rows: list[list[Linear]]) -> Floats:
@@ -58,12 +58,13 @@ class Formulation:
         return [by_price[price] for price in prices.tolist()]
 
     def _members(self, scenario: int, one_way: OneWay) -> dict[str, Part]:
-        day, portfolio, scenarios = self.day, self._portfolio, self._scenarios
+        day = self.day
+        portfolio = self._portfolio
+        scenarios = self._scenarios
         parts = {unit.name: members.generator(day, unit) for unit in portfolio.generator}
         parts |= {load.name: members.flexible_load(day, load) for load in portfolio.flexible_load}
-        parts |= {
-            s.name: members.storage(day, s, one_way.get((scenario, s.name), set())) for s in portfolio.storage
-        }
+        for store in portfolio.storage:
+            parts[store.name] = members.storage(day, store, one_way.get((scenario, store.name), set()))
         parts |= {terms.name: members.contract(day, terms) for terms in portfolio.contract}
         if portfolio.diesel is not None:
             parts[DIESEL] = members.diesel(day, portfolio.diesel)
@@ -75,8 +76,11 @@ class Formulation:
         return parts
 
     def _real_time(self, scenario: int) -> Part:
-        day, most, price = self.day, self._portfolio.connection_mw, self._scenarios.price_per_mwh[scenario]
-        bought, sold = day.series(0, 2 * most), day.series(0, 2 * most)
+        day = self.day
+        most = self._portfolio.connection_mw
+        price = self._scenarios.price_per_mwh[scenario]
+        bought = day.series(0, 2 * most)
+        sold = day.series(0, 2 * most)
         for t in day.periods:
             exported = self._day_ahead[scenario, t] + sold[t] - bought[t]
             day.require(exported <= most, exported >= -most)
@@ -85,7 +89,9 @@ class Formulation:
         return Part([bought[t] - sold[t] for t in day.periods], money * day.period_h)
 
     def _balance_and_profit(self, scenario: int) -> Linear:
-        day, parts, sold = self.day, self.parts[scenario], self._day_ahead[scenario].tolist()
+        day = self.day
+        parts = self.parts[scenario]
+        sold = self._day_ahead[scenario].tolist()
         at_ends = self._portfolio.given_at_ends()
         supplies = [day.means(part.mw) if name in at_ends else part.mw for name, part in parts.items()]
         day.require(*(pulp.lpSum(supply[t] for supply in supplies) == sold[t] for t in day.periods))
@@ -93,7 +99,8 @@ class Formulation:
         return revenue + pulp.lpSum(part.money for part in parts.values())
 
     def _cvar(self, profits: list[Linear]) -> Linear:
-        threshold, shortfalls = self.day.variable(None), [self.day.variable() for _ in profits]
+        threshold = self.day.variable(None)
+        shortfalls = [self.day.variable() for _ in profits]
         self.day.require(
             *(short >= threshold - profit for short, profit in zip(shortfalls, profits, strict=True))
         )

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from fairamp_backend import reports as r
 from fairamp_backend.markets.model import Inputs, Outcome
 from fairamp_backend.markets.options import VppOptions
 from fairamp_backend.markets.scenarios import Scenarios, read_scenarios
@@ -13,6 +12,7 @@ from fairamp_backend.markets.vpp import report
 from fairamp_backend.markets.vpp.plan import Plan, runs
 from fairamp_backend.markets.vpp.portfolio import Contracts, Portfolio
 from fairamp_backend.markets.vpp.solving import plan_day
+from fairamp_backend.reports import Block, Section
 from fairamp_shared.errors import InputError
 from fairamp_shared.settings import load_settings
 
@@ -20,15 +20,18 @@ _BETAS = (0.0, 0.25, 0.5, 0.75, 0.99)
 
 
 def run(inputs: Inputs, options: VppOptions) -> Outcome:
-    portfolio, scenarios = _portfolio(inputs), read_scenarios(inputs.files["scenarios"], inputs.reading)
+    portfolio = _portfolio(inputs)
+    scenarios = read_scenarios(inputs.files["scenarios"], inputs.reading)
     cases = four_cases(options) if options.compare else {}
     frontier = [replace(options, beta=beta) for beta in _BETAS] if options.frontier else []
-    wanted, plans = dict.fromkeys([options, *cases.values(), *frontier]), {}
+    wanted = dict.fromkeys([options, *cases.values(), *frontier])
+    plans = {}
     for done, chosen in enumerate(wanted):
         inputs.progress(done / len(wanted))
         plans[chosen] = plan_day(portfolio, scenarios, chosen)
 
-    plan, portfolio = plans[options], portfolio.of(options.members)
+    plan = plans[options]
+    portfolio = portfolio.of(options.members)
     sold = plan.decisions.day_ahead_mw
     result = _figures(plan) | {
         "day_ahead_mw": (sold[0] if options.bids == "schedule" else scenarios.probability @ sold).tolist(),
@@ -38,16 +41,16 @@ def run(inputs: Inputs, options: VppOptions) -> Outcome:
         ],
     }
     sections = report.plan_sections(plan, scenarios, result["scenarios"])
+    studies: list[Block] = []
     if cases:
         result["cases"] = {name: _figures(plans[case]) for name, case in cases.items()}
         plant, aggregator, both = (plans[cases[name]] for name in ("plant", "aggregator", "both"))
         result |= split_surplus(plant.objective, aggregator.objective, both.objective, both.gap)
-        sections[0] = r.Section(sections[0].title, [*sections[0].blocks, *report.cases(result)])
+        studies += report.cases(result)
     if frontier:
         result["frontier"] = [{"beta": chosen.beta, **_figures(plans[chosen])} for chosen in frontier]
-        sections[0] = r.Section(
-            sections[0].title, [*sections[0].blocks, *report.frontier(result["frontier"])]
-        )
+        studies += report.frontier(result["frontier"])
+    sections[0] = Section(sections[0].title, [*sections[0].blocks, *studies])
     return Outcome(result, report.whole(plan, scenarios, options, sections), _rows(plan, scenarios))
 
 

@@ -33,7 +33,9 @@ class Day:
 
     def __init__(self, periods: int, period_h: float, mean_of_ends: bool) -> None:
         self.problem = pulp.LpProblem("coalition", pulp.LpMaximize)
-        self.periods, self.period_h, self._mean_of_ends = range(periods), period_h, mean_of_ends
+        self.periods = range(periods)
+        self.period_h = period_h
+        self._mean_of_ends = mean_of_ends
         self._numbers = count()
 
     def variable(self, low: float | None = 0, high: float | None = None, *, binary: bool = False) -> Linear:
@@ -53,18 +55,17 @@ class Day:
             self.problem += rule
 
     def means(self, values: list[Linear]) -> list[Linear]:
-        return (
-            [(values[max(t - 1, 0)] + values[t]) * 0.5 for t in self.periods]
-            if self._mean_of_ends
-            else values
-        )
+        if not self._mean_of_ends:
+            return values
+        return [(values[max(t - 1, 0)] + values[t]) * 0.5 for t in self.periods]
 
     def over_day(self, rates: list[Linear]) -> Linear:
         return pulp.lpSum(self.means(rates)) * self.period_h
 
 
 def generator(day: Day, unit: Generator) -> Part:
-    on, starts = day.series(binary=True), day.series(0, 1)
+    on = day.series(binary=True)
+    starts = day.series(0, 1)
     mw, costs = _on_curve(day, unit.cost, unit.min_mw, unit.max_mw, on)
     day.require(*(starts[t] >= on[t] - (on[t - 1] if t else 0) for t in day.periods))
     if unit.max_starts is not None:
@@ -74,10 +75,8 @@ def generator(day: Day, unit: Generator) -> Part:
 
 def flexible_load(day: Day, load: FlexibleLoad) -> Part:
     mw, utilities = _on_curve(day, load.utility, load.min_mw, load.max_mw, None)
-    if (
-        load.ramp_mw_per_h is not None
-        and (ramp := load.ramp_mw_per_h * day.period_h) < load.max_mw - load.min_mw
-    ):
+    ramp = math.inf if load.ramp_mw_per_h is None else load.ramp_mw_per_h * day.period_h
+    if ramp < load.max_mw - load.min_mw:
         for t in day.periods[1:]:
             day.require(mw[t] - mw[t - 1] <= ramp, mw[t - 1] - mw[t] <= ramp)
     day.require(day.over_day(mw) >= load.min_energy_mwh)
@@ -86,7 +85,8 @@ def flexible_load(day: Day, load: FlexibleLoad) -> Part:
 
 def storage(day: Day, store: Storage, one_way: set[int]) -> Part:
     """Only the periods in `one_way` get a binary: elsewhere, going both ways at once has not paid."""
-    charge, discharge = day.series(0, store.charge_mw), day.series(0, store.discharge_mw)
+    charge = day.series(0, store.charge_mw)
+    discharge = day.series(0, store.discharge_mw)
     energy = [store.initial_mwh, *day.series(store.min_mwh, store.max_mwh)]
     gains = day.means(
         [
@@ -115,13 +115,14 @@ def diesel(day: Day, unit: Diesel) -> Part:
 
 def contract(day: Day, terms: Contract) -> Part:
     """One binary for each call that could be made. On and start binaries relax far more weakly."""
-    periods, hours = len(day.periods), day.period_h
-    lengths = range(
-        math.ceil(terms.min_hours / hours - 1e-9),
-        min(math.floor(terms.max_hours / hours + 1e-9), periods) + 1,
-    )
+    periods = len(day.periods)
+    hours = day.period_h
+    shortest = math.ceil(terms.min_hours / hours - 1e-9)
+    longest = min(math.floor(terms.max_hours / hours + 1e-9), periods)
     calls = {
-        (first, first + n): day.variable(binary=True) for n in lengths for first in range(periods - n + 1)
+        (first, first + length): day.variable(binary=True)
+        for length in range(shortest, longest + 1)
+        for first in range(periods - length + 1)
     }
     if not calls:
         return Part([0] * periods, on=[0] * periods)
@@ -140,14 +141,15 @@ def _on_curve(
 ) -> tuple[list[Linear], list[Linear]]:
     """Power and money by period along straight pieces. A piece of width w is off by at most |a|w²/4."""
     size = abs(curve.a) * high**2 + abs(curve.b) * high + abs(curve.c)
-    pieces = (
-        max(math.ceil((high - low) * math.sqrt(abs(curve.a) / (4 * _CURVE_ERROR * size))), 1) if size else 1
-    )
+    pieces_per_mw = math.sqrt(abs(curve.a) / (4 * _CURVE_ERROR * size)) if size else 0
+    pieces = max(math.ceil((high - low) * pieces_per_mw), 1)
     width = (high - low) / pieces
     slopes = (curve.b + curve.a * (2 * low + width * (2 * np.arange(pieces) + 1))).tolist()
-    mw, money = [], []
+    mw = []
+    money = []
     for t in day.periods:
-        running, along = 1 if on is None else on[t], [day.variable(0, width) for _ in slopes]
+        running = 1 if on is None else on[t]
+        along = [day.variable(0, width) for _ in slopes]
         if on is not None:
             day.require(*(piece <= width * running for piece in along))
         power = low * running + pulp.lpSum(along)

@@ -11,7 +11,9 @@ from fairamp_backend.markets.quadratic import Quadratic
 from fairamp_shared.settings import Settings
 
 MAX_MEMBERS = 100
-DIESEL, WIND_AND_SUN, REAL_TIME = "diesel", "wind and sun", "real-time market"
+DIESEL = "diesel"
+WIND_AND_SUN = "wind and sun"
+REAL_TIME = "real-time market"
 
 _Amount = Annotated[float, Meta(ge=0, le=1e6)]
 _Cost = Annotated[float, Meta(ge=0, le=1e9)]

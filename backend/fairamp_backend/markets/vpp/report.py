@@ -4,56 +4,74 @@ from typing import Any
 
 import numpy as np
 
-from fairamp_backend import reports as r
 from fairamp_backend.markets.options import VppOptions
 from fairamp_backend.markets.scenarios import Scenarios
 from fairamp_backend.markets.vpp.plan import Plan
+from fairamp_backend.reports import (
+    Axis,
+    Band,
+    BarChart,
+    Block,
+    Column,
+    Figure,
+    HeatMap,
+    Line,
+    LineChart,
+    Points,
+    Report,
+    ScatterChart,
+    Section,
+    Series,
+    Table,
+)
 
 _WHO = {"vpp": "The plant alone", "aggregator": "The aggregator alone", "both": "Plant and aggregator"}
 _FIGURES = [
-    *(r.Column(label, decimals=2) for label in ("Objective", "Expected profit", "CVaR")),
-    r.Column("Gap", "%", 3),
+    *(Column(label, decimals=2) for label in ("Objective", "Expected profit", "CVaR")),
+    Column("Gap", "%", 3),
 ]
 
 
-def whole(plan: Plan, scenarios: Scenarios, options: VppOptions, sections: list[r.Section]) -> r.Report:
+def whole(plan: Plan, scenarios: Scenarios, options: VppOptions, sections: list[Section]) -> Report:
     short = plan.gap > options.gap + 1e-6
     note = "stopped by the time limit" if short else ""
     figures = [
-        r.Figure("Objective", plan.objective, decimals=2, note=f"beta {options.beta:g}"),
-        r.Figure("Expected profit", plan.expected_profit, decimals=2),
-        r.Figure("CVaR", plan.cvar, decimals=2),
-        r.Figure("Gap", 100 * plan.gap, "%", 3, note, "warning" if short else "normal"),
+        Figure("Objective", plan.objective, decimals=2, note=f"beta {options.beta:g}"),
+        Figure("Expected profit", plan.expected_profit, decimals=2),
+        Figure("CVaR", plan.cvar, decimals=2),
+        Figure("Gap", 100 * plan.gap, "%", 3, note, "warning" if short else "normal"),
     ]
     market = " and the real-time market" if options.real_time else ""
     subtitle = f"{_WHO[options.members]}, in the day-ahead market{market}; {len(scenarios.names)} scenarios."
-    return r.Report("Coalition plan", subtitle, figures, sections)
+    return Report("Coalition plan", subtitle, figures, sections)
 
 
-def plan_sections(plan: Plan, scenarios: Scenarios, outcomes: list[dict[str, Any]]) -> list[r.Section]:
+def plan_sections(plan: Plan, scenarios: Scenarios, outcomes: list[dict[str, Any]]) -> list[Section]:
     hours = (np.arange(scenarios.price_per_mwh.shape[1]) * scenarios.period_h).tolist()
-    sold, price, weights = plan.decisions.day_ahead_mw, scenarios.price_per_mwh, scenarios.probability
+    sold = plan.decisions.day_ahead_mw
+    price = scenarios.price_per_mwh
+    weights = scenarios.probability
 
-    def over_day(title: str, values: Any, unit: str) -> r.LineChart:
+    def over_day(title: str, values: Any, unit: str) -> LineChart:
         spread = [
-            r.Band("Across scenarios", values.min(axis=0).tolist(), values.max(axis=0).tolist(), steps=True)
+            Band("Across scenarios", values.min(axis=0).tolist(), values.max(axis=0).tolist(), steps=True)
         ]
-        line = r.Line("Expected", (weights @ values).tolist(), steps=True)
-        return r.LineChart(
+        line = Line("Expected", (weights @ values).tolist(), steps=True)
+        return LineChart(
             title,
             hours,
             [line],
-            r.Axis("From hour"),
-            r.Axis(unit=unit),
+            Axis("From hour"),
+            Axis(unit=unit),
             spread if np.ptp(values, axis=0).any() else [],
         )
 
     columns = [
-        r.Column("From hour", decimals=2 * (scenarios.period_h % 1 > 0)),
-        r.Column("Expected price", decimals=2),
+        Column("From hour", decimals=2 * (scenarios.period_h % 1 > 0)),
+        Column("Expected price", decimals=2),
     ]
-    columns += [r.Column(label, "MW", 2) for label in ("Sold, least", "Sold, most")]
-    table = r.Table(
+    columns += [Column(label, "MW", 2) for label in ("Sold, least", "Sold, most")]
+    table = Table(
         "Day-ahead quantity; negative is buying",
         columns,
         np.array([hours, weights @ price, sold.min(axis=0), sold.max(axis=0)]).T.tolist(),
@@ -72,45 +90,45 @@ def plan_sections(plan: Plan, scenarios: Scenarios, outcomes: list[dict[str, Any
         for call in outcome["calls"]
     ]
     call_columns = [
-        r.Column("Scenario"),
-        r.Column("Contract"),
-        r.Column("From hour", decimals=2),
-        r.Column("Hours", decimals=2),
-        r.Column("Energy", "MWh", 3),
+        Column("Scenario"),
+        Column("Contract"),
+        Column("From hour", decimals=2),
+        Column("Hours", decimals=2),
+        Column("Energy", "MWh", 3),
     ]
-    details: list[r.Block] = [
+    details: list[Block] = [
         over_day("Price", price, "per MWh"),
-        r.BarChart("Profit by scenario", scenarios.names, [r.Series("Profit", plan.profits.tolist())]),
-        r.Table("Contract calls", call_columns, calls),
+        BarChart("Profit by scenario", scenarios.names, [Series("Profit", plan.profits.tolist())]),
+        Table("Contract calls", call_columns, calls),
     ]
     if members:
         details.insert(
             0,
-            r.HeatMap(
+            HeatMap(
                 "Expected supply by member; negative takes power",
                 hours,
                 list(members),
                 dispatch,
-                r.Axis("From hour"),
-                r.Axis(unit="MW"),
+                Axis("From hour"),
+                Axis(unit="MW"),
             ),
         )
     return [
-        r.Section("The bid", [over_day("Sold a day ahead", sold, "MW"), table]),
-        r.Section("Behind the bid", details),
+        Section("The bid", [over_day("Sold a day ahead", sold, "MW"), table]),
+        Section("Behind the bid", details),
     ]
 
 
-def cases(result: dict[str, Any]) -> list[r.Block]:
+def cases(result: dict[str, Any]) -> list[Block]:
     shares = [(name, result["cases"][name]["objective"], share) for name, share in result["shapley"].items()]
-    columns = [r.Column("Member"), r.Column("Alone", decimals=2), r.Column("In coalition", decimals=2)]
+    columns = [Column("Member"), Column("Alone", decimals=2), Column("In coalition", decimals=2)]
     return [
-        r.Table(
+        Table(
             "The four cases",
-            [r.Column("Case"), *_FIGURES],
+            [Column("Case"), *_FIGURES],
             [(name, *_row(case)) for name, case in result["cases"].items()],
         ),
-        r.Table(
+        Table(
             f"The surplus of {result['surplus']:z,.2f}, split by Shapley value; it is as exact as the gaps",
             columns,
             shares,
@@ -118,14 +136,14 @@ def cases(result: dict[str, Any]) -> list[r.Block]:
     ]
 
 
-def frontier(points: list[dict[str, float]]) -> list[r.Block]:
+def frontier(points: list[dict[str, float]]) -> list[Block]:
     risk, profit = ([point[key] for point in points] for key in ("cvar", "expected_profit"))
-    line = r.Points("Plans", risk, profit, [f"beta {point['beta']:g}" for point in points], joined=True)
+    line = Points("Plans", risk, profit, [f"beta {point['beta']:g}" for point in points], joined=True)
     return [
-        r.ScatterChart("The efficient frontier", [line], r.Axis("CVaR"), r.Axis("Expected profit")),
-        r.Table(
+        ScatterChart("The efficient frontier", [line], Axis("CVaR"), Axis("Expected profit")),
+        Table(
             "Along the frontier",
-            [r.Column("Beta", decimals=2), *_FIGURES],
+            [Column("Beta", decimals=2), *_FIGURES],
             [(point["beta"], *_row(point)) for point in points],
         ),
     ]

@@ -30,9 +30,11 @@ class Search(pulp.HiGHS):  # type: ignore[misc]
 
     def __init__(self, parts: Sequence[dict[str, Part]], gap: float, deadline_s: float) -> None:
         super().__init__(msg=False, gapRel=gap, threads=1)
-        self.gap, self.infeasible = 0.0, False
+        self.gap = 0.0
+        self.infeasible = False
         self._parts = [part for members in parts for part in members.values()]
-        self._wanted_gap, self._deadline_s = gap, deadline_s
+        self._wanted_gap = gap
+        self._deadline_s = deadline_s
 
     def callSolver(self, lp: Any) -> None:  # noqa: N802
         """Leaves the best plan in the solver, where PuLP reads it."""
@@ -58,7 +60,9 @@ class Search(pulp.HiGHS):  # type: ignore[misc]
         generators = [
             part.on for part in self._parts if part.on and not part.calls and not isinstance(part.on[0], int)
         ]
-        commitments, best, bound = np.array([_columns(on) for on in generators], np.int32), None, relaxed.loss
+        commitments = np.array([_columns(on) for on in generators], np.int32)
+        best = None
+        bound = relaxed.loss
         if commitments.size == len(binaries):
             best = self._commit(relaxed, binaries, commitments, bound)
         elif commitments.size:
@@ -70,11 +74,13 @@ class Search(pulp.HiGHS):  # type: ignore[misc]
                 # Other calls may suit these runs better. If so, they are soon found.
                 best = self._run(0.4, best, commitments.ravel(), most_s=calling_s / 2) or best
         if best is None:
-            best = self._run(0.2, relaxed, binaries[abs(relaxed.values[binaries] - 0.5) > 0.5 - 1e-6])
+            already_whole = abs(relaxed.values[binaries] - 0.5) > 0.5 - 1e-6
+            best = self._run(0.2, relaxed, binaries[already_whole])
         return best, bound
 
     def _with_partly_on(self, commitments: _Columns, bound: float) -> tuple[_Found | None, float]:
-        highs, count = self._highs, len(commitments)
+        highs = self._highs
+        count = len(commitments)
         highs.changeColsIntegrality(count, commitments, np.zeros(count, np.uint8))
         found = self._run(0.5, mip_rel_gap=self._wanted_gap / 2)
         bound = max(bound, highs.getInfo().mip_dual_bound)
@@ -85,7 +91,9 @@ class Search(pulp.HiGHS):  # type: ignore[misc]
         self, start: _Found, binaries: _Columns, commitments: _Columns, bound: float
     ) -> _Found | None:
         """Switch generators on and off, with the other binaries held where `start` has them."""
-        highs, values, until_s = self._highs, start.values.round(), (time.monotonic() + self._deadline_s) / 2
+        highs = self._highs
+        values = start.values.round()
+        until_s = (time.monotonic() + self._deadline_s) / 2
         highs.setOptionValue("solve_relaxation", True)
         highs.setOptionValue("time_limit", math.inf)
 
@@ -93,11 +101,9 @@ class Search(pulp.HiGHS):  # type: ignore[misc]
             values[commitments] = on
             highs.changeColsBounds(len(binaries), binaries, values[binaries], values[binaries])
             highs.run()
-            return (
-                highs.getObjectiveValue()
-                if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-                else math.inf
-            )
+            if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+                return math.inf
+            return float(highs.getObjectiveValue())
 
         on = improve(
             start.values[commitments],
@@ -118,17 +124,16 @@ class Search(pulp.HiGHS):  # type: ignore[misc]
         **options: float,
     ) -> _Found | None:
         """With the `fixed` binaries held where `start` has them."""
-        highs, seconds = (
-            self._highs,
-            max(min((self._deadline_s - time.monotonic()) * share_of_time, most_s), 0.5),
-        )
+        highs = self._highs
+        seconds = max(min((self._deadline_s - time.monotonic()) * share_of_time, most_s), 0.5)
         highs.clearSolver()
         usual = {"solve_relaxation": False, "mip_rel_gap": self._wanted_gap / 4, "time_limit": seconds}
         for name, value in (usual | options).items():
             highs.setOptionValue(name, value)
         if start is not None:
             if fixed is not None:
-                highs.changeColsBounds(len(fixed), fixed, *[start.values[fixed].round()] * 2)
+                held = start.values[fixed].round()
+                highs.changeColsBounds(len(fixed), fixed, held, held)
             highs.setSolution(len(start.values), np.arange(len(start.values), dtype=np.int32), start.values)
         highs.run()
         found = None

@@ -20,7 +20,8 @@ _DEFAULTS = VppOptions()
 
 def plan_day(portfolio: Portfolio, scenarios: Scenarios, options: VppOptions = _DEFAULTS) -> Plan:
     """The best plan found, verified. Raises InputError, naming the member at fault, if there can be none."""
-    portfolio, deadline_s = portfolio.of(options.members), time.monotonic() + options.time_limit_s
+    portfolio = portfolio.of(options.members)
+    deadline_s = time.monotonic() + options.time_limit_s
     _check_possible(portfolio, scenarios)
     # Wasting energy pays mostly at negative prices. Any other period in which it does is found by trying.
     one_way = {
@@ -30,9 +31,8 @@ def plan_day(portfolio: Portfolio, scenarios: Scenarios, options: VppOptions = _
     }
     while True:
         model = Formulation(portfolio, scenarios, options, one_way)
-        solver = Search(
-            model.parts, options.gap, max(deadline_s, time.monotonic() + options.time_limit_s / 4)
-        )
+        until_s = max(deadline_s, time.monotonic() + options.time_limit_s / 4)
+        solver = Search(model.parts, options.gap, until_s)
         model.day.problem.solve(solver)
         if solver.infeasible:
             raise InputError(_why_infeasible(portfolio))
@@ -50,13 +50,10 @@ def plan_day(portfolio: Portfolio, scenarios: Scenarios, options: VppOptions = _
 
     decisions = model.decisions()
     profits = check_plan(portfolio, scenarios, options, decisions)
-    expected, risk = (
-        float(scenarios.probability @ profits),
-        cvar(profits, scenarios.probability, portfolio.cvar_alpha),
-    )
-    return Plan(
-        decisions, profits, expected, risk, (1 - options.beta) * expected + options.beta * risk, solver.gap
-    )
+    expected = float(scenarios.probability @ profits)
+    risk = cvar(profits, scenarios.probability, portfolio.cvar_alpha)
+    objective = (1 - options.beta) * expected + options.beta * risk
+    return Plan(decisions, profits, expected, risk, objective, solver.gap)
 
 
 def _check_possible(portfolio: Portfolio, scenarios: Scenarios) -> None:

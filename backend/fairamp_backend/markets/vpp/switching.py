@@ -17,13 +17,10 @@ def improve(
 
     `loss_of` is infinite where the rules cannot be kept. None if no rounding keeps them.
     """
-    loss, on = min(
-        (
-            (loss_of(rounded), rounded)
-            for rounded in ((needed > least).astype(float) for least in (0.01, 0.5))
-        ),
-        key=lambda pair: pair[0],
-    )
+    roundings = [(needed > least).astype(float) for least in (0.01, 0.5)]
+    losses = [loss_of(rounded) for rounded in roundings]
+    loss = min(losses)
+    on = roundings[losses.index(loss)]
     before = np.inf
     while loss < before:
         before = loss
