@@ -8,7 +8,7 @@ import pytest
 
 from fairamp_backend.api.fields import from_ms
 from fairamp_backend.rewards.jobs import scheduler
-from fairamp_backend.telemetry import summarising
+from fairamp_backend.telemetry import maintenance_plan
 from fairamp_shared.clock import DAY_MS
 from fairamp_shared.wire import Reading
 from fairamp_simulators.settling.past_season import seed_past_season
@@ -127,7 +127,7 @@ def test_the_seeded_past_season_is_ready_to_close(api):
 
 def test_a_running_backend_maintains_its_store_by_itself(tmp_path, monkeypatch):
     monkeypatch.setattr(scheduler, "_MAINTAIN_EVERY_S", 0.1)
-    monkeypatch.setattr(summarising, "_QUIET_MS", 0)
+    monkeypatch.setattr(maintenance_plan, "_QUIET_MS", 0)
     with running_backend(tmp_path) as api:
         store = api.backend.store
         old_ms = api.backend.clock.now_ms() - 40 * DAY_MS

@@ -1,10 +1,11 @@
-"""What every store does. Each test runs on SQLite and on a real InfluxDB."""
+"""What every store does. Each test runs on SQLite, a real InfluxDB 1.x, and stand-ins for 2.x and 3."""
 
 import itertools
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -20,6 +21,9 @@ AWKWARD_IDS = [
     "m i1=9 5", ":null", "{}", ":", "nan", "inf", "time", "007", "7", "1e3", "$meter", "/.*/", "a+b&c;d",
     "x" * 64,
 ]  # fmt: skip
+
+# InfluxDB 3 cannot delete.
+where_points_can_be_removed = pytest.mark.parametrize("store", ["sqlite", "influx", "influx2"], indirect=True)
 
 
 def reading(meter, time_ms, current_a=1.0, **more):
@@ -49,7 +53,8 @@ def test_readings_of_every_shape_come_back_as_written(store):
     value = st.none() | st.floats(-1e15, 1e15)
     phases = st.lists(value, max_size=3).map(tuple) | st.tuples(st.floats(-1e6, 1e6))
     caps = st.none() | st.lists(st.none() | st.floats(0, 1e6), min_size=1, max_size=3).map(tuple)
-    shapes = st.tuples(phases, phases, value, value, value, caps, st.sampled_from(SupplyState), st.booleans())
+    state, flag = st.sampled_from(SupplyState), st.booleans()
+    shapes = st.tuples(phases, phases, value, value, value, caps, state, flag, flag)
     names = map(str, itertools.count())
 
     @settings(max_examples=25, suppress_health_check=list(HealthCheck))
@@ -161,6 +166,7 @@ def answers(store):
     return store.history("m", *span, DAY_MS), store.loads("n", *span, 3_600_000), store.levels(["m"], *span)
 
 
+@where_points_can_be_removed
 def test_long_charts_and_levels_are_the_same_once_the_readings_are_gone(store):
     three_days(store)
     before, stamps = answers(store), store.stamps(*ALWAYS)
@@ -171,7 +177,7 @@ def test_long_charts_and_levels_are_the_same_once_the_readings_are_gone(store):
     assert [b.mean_a for b in fine] == [7, 10, 12, 13, 14, 15, 16, 17]
 
 
-def test_a_late_reading_shows_at_once_and_outlives_removal(store):
+def test_a_late_reading_shows_at_once_and_changes_the_stamp_of_its_slot(store):
     three_days(store)
     maintain(store, Keeping(0))
     stamps = store.stamps(*ALWAYS)
@@ -179,6 +185,16 @@ def test_a_late_reading_shows_at_once_and_outlives_removal(store):
     assert [slot for slot, stamp in store.stamps(*ALWAYS).items() if stamp != stamps[slot]] == [T0]
     late = answers(store)
     assert late[2]["m"][0] == Level(T0, 3.0, 3.0, 600.0, False)
+    maintain(store, Keeping(0))
+    assert answers(store) == late
+
+
+@where_points_can_be_removed
+def test_a_late_reading_outlives_removal(store):
+    three_days(store)
+    maintain(store, Keeping(0))
+    store.write([reading("m", T0 + 1, 9.0)])
+    late = answers(store)
     # Just written, so not yet summarised, and so not to be removed.
     store.maintain(time.time_ns() // 1_000_000, Keeping(T0 + DAY_MS))
     assert store.count(T0, T0 + DAY_MS) == 7
@@ -186,6 +202,7 @@ def test_a_late_reading_shows_at_once_and_outlives_removal(store):
     assert (store.count(T0, T0 + DAY_MS), answers(store)) == (0, late)
 
 
+@where_points_can_be_removed
 def test_maintenance_spares_what_is_needed_and_removes_old_summaries(store):
     three_days(store)
     maintain(store, Keeping(T0 + 9 * DAY_MS, [(T0 + DAY_MS + 5, T0 + DAY_MS + 6)], T0 + 2 * DAY_MS))

@@ -1,6 +1,5 @@
-"""How InfluxDB fails: a real 1.x, and a stand-in that answers as 2.x and 3.x are documented to."""
+"""How InfluxDB fails: a real 1.x, and a scripted server that gives the failures of other versions."""
 
-import contextlib
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -12,7 +11,6 @@ from msgspec.structs import replace
 
 from fairamp_backend.telemetry import influx as influx_store
 from fairamp_backend.telemetry import influx_writer
-from fairamp_backend.telemetry.opening import open_store
 from fairamp_backend.telemetry.settings import InfluxSettings
 from fairamp_backend.telemetry.store import SLOT_MS, Keeping, StoreError
 from fairamp_shared.clock import DAY_MS
@@ -27,12 +25,6 @@ ALWAYS = (0, 2**53)
 
 def readings(count, time_ms=NOW_MS):
     return [Reading(f"m{i % 7}", time_ms + i, (float(i),)) for i in range(count)]
-
-
-@pytest.fixture
-def opened(tmp_path):
-    with contextlib.ExitStack() as stack:
-        yield lambda settings: stack.enter_context(contextlib.closing(open_store(settings, tmp_path)))
 
 
 def test_the_shipped_file_listens_only_on_loopback(influx):
@@ -119,7 +111,7 @@ def test_every_meter_is_summarised_though_no_query_may_take_them_all(tmp_path, o
 
 
 @pytest.fixture
-def stand_in():
+def scripted():
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = self.rfile.read(int(self.headers["Content-Length"]))
@@ -130,11 +122,16 @@ def stand_in():
             self.end_headers()
             self.wfile.write(answer.encode())
 
+        def do_GET(self):
+            self.send_response(204 if server.version else 404)
+            self.send_header("X-Influxdb-Version", server.version)
+            self.end_headers()
+
         def log_message(self, *_):
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.logins = []
+        server.logins, server.version = [], ""
         server.settings = InfluxSettings(f"http://127.0.0.1:{server.server_port}", token="s3cret")
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
@@ -150,15 +147,15 @@ def stand_in():
         (400, '{"error":"parsing failed for write_lp endpoint","data":{}}'),
     ],
 )
-def test_a_server_that_takes_all_or_nothing_gets_all_the_good_lines(stand_in, opened, refusal):
+def test_a_server_that_takes_all_or_nothing_gets_all_the_good_lines(scripted, opened, refusal):
     taken = []
-    stand_in.answer = lambda body: (
+    scripted.answer = lambda body: (
         refusal if b"=bad " in body else taken.extend(body.split(b"\n")) or (204, "")
     )
-    store = opened(stand_in.settings)
+    store = opened(scripted.settings)
     store.write([*readings(20), Reading("bad", NOW_MS)])
     assert (sum(line.startswith(b"readings") for line in taken), store.refused_points) == (20, 1)
-    assert set(stand_in.logins) == {"Token s3cret"}
+    assert set(scripted.logins) == {"Token s3cret"}
 
 
 @pytest.mark.parametrize(
@@ -167,6 +164,10 @@ def test_a_server_that_takes_all_or_nothing_gets_all_the_good_lines(stand_in, op
         (200, "<html>a web site</html>"),
         (400, "Client sent an HTTP request to an HTTPS server."),
         (400, '{"error":"partial write: shard is pending deletion dropped=1"}'),
+        (
+            422,
+            '{"error":"partial write","data":[{"error_message":"would exceed limit of 5"}]}',
+        ),
         (404, '{"message":"no dbrp mapping found"}'),
         (413, ""),
         (429, ""),
@@ -174,9 +175,9 @@ def test_a_server_that_takes_all_or_nothing_gets_all_the_good_lines(stand_in, op
         (503, ""),
     ],
 )
-def test_other_failures_are_never_taken_for_stored(stand_in, opened, answer):
-    stand_in.answer = lambda _: answer
-    store = opened(stand_in.settings)
+def test_other_failures_are_never_taken_for_stored(scripted, opened, answer):
+    scripted.answer = lambda _: answer
+    store = opened(scripted.settings)
     with pytest.raises(StoreError):
         store.write(readings(2))
     assert store.refused_points == 0
@@ -193,17 +194,35 @@ _PIECE = '{"results":[{"series":[{"values":[[0,5]]%s}]%s}]}\n'
         (200, _PIECE % ("", "") + '{"results":[{"error":"max-select-point limit exceeded"}]}'),
         (200, _PIECE % ("", ""), 9999),
         (200, (_PIECE % ("", ""))[:30]),
-        (200, ""),
+        (200, _PIECE.strip() % ("", "") + '{"error":"json: unsupported value: +Inf"}'),
+        (200, _PIECE.strip() % ("", ',"partial":true') * 2),
+        (200, '{"status":"ok"}'),
         (500, "Query would scan 433 Parquet files, exceeding the file limit"),
     ],
 )
-def test_part_of_an_answer_never_passes_as_whole(stand_in, opened, answer):
-    store = opened(stand_in.settings)
-    stand_in.answer = lambda _: (200, _PIECE % ("", ""))
+def test_part_of_an_answer_never_passes_as_whole(scripted, opened, answer):
+    store = opened(scripted.settings)
+    scripted.answer = lambda _: (200, _PIECE % ("", ""))
     assert store.count(*ALWAYS) == 5
-    stand_in.answer = lambda _: answer
+    scripted.answer = lambda _: answer
     with pytest.raises(StoreError):
         store.count(*ALWAYS)
+
+
+@pytest.mark.parametrize("separator", ["", "\n", "\r\n"])
+def test_chunks_are_read_with_any_separator_or_none(scripted, opened, separator):
+    chunks = [_PIECE.strip() % ("", partial) for partial in (',"partial":true', ',"partial":true', "")]
+    scripted.answer = lambda _: (200, separator.join(chunks) + separator)
+    assert opened(scripted.settings).count(*ALWAYS) == 15
+
+
+def test_an_empty_answer_means_no_rows_except_from_a_version_that_never_sends_one(scripted, opened):
+    scripted.answer = lambda _: (200, "")
+    for scripted.version in ("3.7.0", ""):
+        assert opened(scripted.settings).count(*ALWAYS) == 0
+    for scripted.version in ("1.11.8", "v2.7.12"):
+        with pytest.raises(StoreError, match="cut an answer short"):
+            opened(scripted.settings).count(*ALWAYS)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,8 @@ from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 
-from fairamp_backend.telemetry.influx_api import InfluxApi, RefusedError, TooLargeError
+from fairamp_backend.telemetry.influx_api import InfluxApi
+from fairamp_backend.telemetry.influx_http import RefusedError, TooLargeError
 from fairamp_backend.telemetry.store import StoreError
 from fairamp_shared.logs import ErrorCounts
 
@@ -27,7 +28,8 @@ class LineWriter:
     def write(self, lines: Sequence[bytes]) -> int:
         """Returns how many lines were set aside."""
         starts = range(0, len(lines), _LINES_PER_REQUEST)
-        waiting, splits, refused = deque(lines[i : i + _LINES_PER_REQUEST] for i in starts), 0, 0
+        waiting = deque(lines[start : start + _LINES_PER_REQUEST] for start in starts)
+        splits = refused = 0
         while waiting:
             group = waiting.popleft()
             try:
@@ -43,7 +45,7 @@ class LineWriter:
                     refused += len(group)
         return refused
 
-    def _set_aside(self, lines: Sequence[bytes], cause: RefusedError) -> None:
+    def _set_aside(self, lines: Sequence[bytes], refusal: RefusedError) -> None:
         path, fate = self._refused_path, "they are dropped"
         if path is not None:
             try:
@@ -56,5 +58,5 @@ class LineWriter:
                     else:
                         fate = f"they are dropped, as {path} is full"
             except OSError as error:
-                raise StoreError(f"{cause}, and {path} cannot keep them: {error.strerror}") from None
-        self._errors.add("points_refused", f"{fate}. {cause}", len(lines))
+                raise StoreError(f"{refusal}, and {path} cannot keep them: {error.strerror}") from None
+        self._errors.add("points_refused", f"{fate}. {refusal}", len(lines))

@@ -12,7 +12,9 @@ from fairamp_shared.wire import Reading, SupplyState
 
 # Every measurement's name ends with the version of its format.
 FORMAT = "_v1"
-READING_FIELDS = "shape,i1,i2,i3,v1,v2,v3,cap1,cap2,cap3,power_w,unsure_power_w,import_wh,export_wh,state"
+READING_FIELDS = (
+    "shape,i1,i2,i3,v1,v2,v3,cap1,cap2,cap3,power_w,unsure_power_w,import_wh,export_wh,state,direction_unsure"
+)
 
 _FREE = SupplyState.FREE
 _NO_PHASES = (None, None, None)
@@ -24,6 +26,7 @@ _NULL_FIELD = re.compile(rb',"\w+":null')
 _JSON_TO_LINE = bytes.maketrans(b":'", b'="'), b'{}"'
 _STATE_VALUES = {state: f"'{state}'" for state in SupplyState}
 _SHAPE_FIELDS = [f" shape={shape}" for shape in range(1334)]
+_SHAPE_DIGITS = [tuple(map(int, f"{shape:04d}")) for shape in range(1334)]
 _ONE_PHASE = 110
 _encode_lines = msgspec.json.Encoder().encode_lines
 
@@ -55,6 +58,7 @@ class _Point(msgspec.Struct, omit_defaults=True, gc=False):
     cap3: float | None = None
     state: str | None = None
     unsure_power_w: float | None = None
+    direction_unsure: int | None = None
     time: int = -1
 
 
@@ -83,19 +87,21 @@ def reading_lines(readings: Sequence[Reading]) -> list[bytes]:
 
 def to_reading(meter: str, row: Row) -> Reading:
     """From the time and the READING_FIELDS of a point."""
-    unsure, shape = divmod(int(row[1]), 1000)
-    power_w, unsure_power_w, import_wh, export_wh, state = row[11:]
+    time_ms, shape, i1, i2, i3, v1, v2, v3, cap1, cap2, cap3, *rest = row
+    power_w, unsure_power_w, import_wh, export_wh, state, direction_unsure = rest
+    time_unsure, current_count, voltage_count, cap_count = _SHAPE_DIGITS[int(shape)]
     return Reading(
         meter,
-        row[0],
-        row[2 : 2 + shape // 100],
-        row[5 : 5 + shape // 10 % 10],
-        unsure_power_w if unsure else power_w,
+        time_ms,
+        (i1, i2, i3)[:current_count],
+        (v1, v2, v3)[:voltage_count],
+        unsure_power_w if time_unsure else power_w,
         import_wh,
         export_wh,
-        row[8 : 8 + shape % 10] or None,
+        (cap1, cap2, cap3)[:cap_count] or None,
         _FREE if state is None else SupplyState(state),
-        bool(unsure),
+        bool(time_unsure),
+        bool(direction_unsure),
     )
 
 
@@ -124,5 +130,8 @@ def _point(r: Reading) -> _Point:
     if r.state is not _FREE:
         point.state = _STATE_VALUES[r.state]
         point.dark = 1 if r.state in DARK_STATES and not r.time_unsure else None
-    point.tag_and_shape, point.time = tag(r.meter) + _SHAPE_FIELDS[shape], r.time_ms
+    if r.direction_unsure:
+        point.direction_unsure = 1
+    point.tag_and_shape = tag(r.meter) + _SHAPE_FIELDS[shape]
+    point.time = r.time_ms
     return point

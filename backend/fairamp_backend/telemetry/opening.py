@@ -15,5 +15,6 @@ def open_store(settings: InfluxSettings | None, data_folder: Path) -> TelemetryS
         return SqliteStore(data_folder / TELEMETRY_FILE)
     # Importing the client takes half a second and 20 MB, which an installation on SQLite is spared.
     from fairamp_backend.telemetry.influx import InfluxStore
+    from fairamp_backend.telemetry.influx_api import InfluxApi
 
-    return InfluxStore(settings, data_folder / "influx-refused.lp")
+    return InfluxStore(InfluxApi(settings), data_folder / "influx-refused.lp")

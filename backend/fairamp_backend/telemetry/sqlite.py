@@ -5,24 +5,19 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 
-import msgspec
 from msgspec.structs import astuple
 
-from fairamp_backend.telemetry.series import DARK_STATES, METERS, NODES, Row, Series, currents, lowest_cap
+from fairamp_backend.telemetry.late_journal import decode_spans, encode_spans
+from fairamp_backend.telemetry.series import METERS, NODES, Row, Series
+from fairamp_backend.telemetry.slots import Progress, Slot, new_stamp, slot_start
 from fairamp_backend.telemetry.sqlite_file import TelemetryFile
-from fairamp_backend.telemetry.store import SLOT_MS, NodeLoad
-from fairamp_backend.telemetry.summarising import Progress, Slot, SummarisingStore, new_stamp
-from fairamp_shared.wire import Reading, SupplyState
+from fairamp_backend.telemetry.sqlite_rows import reading_row, to_reading
+from fairamp_backend.telemetry.store import SLOT_MS, LateWrite, NodeLoad
+from fairamp_backend.telemetry.summarising import SummarisingStore
+from fairamp_shared.wire import Reading
 
 # Python gives up its lock for each statement and may wait 5 ms to get it back, so rows go in many at a time.
 _ROWS_PER_STATEMENT = 500
-
-_Phases = tuple[float | None, ...]
-_Value = float | None
-_encode = msgspec.json.Encoder().encode
-_decode_body = msgspec.json.Decoder(
-    tuple[_Phases, _Phases, _Value, _Value, _Value, _Phases | None, SupplyState, bool]
-).decode
 
 _OVERLAPS = f"slot_ms > :start - {SLOT_MS} AND slot_ms < :end"
 _SLOTS = f"SELECT slot_ms FROM slots WHERE series = :series AND {_OVERLAPS}"
@@ -32,13 +27,11 @@ _IN_RANGE = "time_ms >= :start AND time_ms < :end"
 
 class SqliteStore(SummarisingStore):
     def __init__(self, path: Path) -> None:
+        super().__init__()
         self._file = TelemetryFile(path)
 
-    def write(self, readings: Sequence[Reading]) -> None:
-        self._insert(METERS, [_row(reading) for reading in readings])
-
     def write_loads(self, loads: Sequence[NodeLoad]) -> None:
-        self._insert(NODES, [(load.time_ms - load.time_ms % SLOT_MS, *astuple(load)) for load in loads])
+        self._insert(NODES, [(slot_start(load.time_ms), *astuple(load)) for load in loads])
 
     def read(self, meters: Sequence[str], start_ms: int, end_ms: int) -> dict[str, list[Reading]]:
         query = (
@@ -46,7 +39,7 @@ class SqliteStore(SummarisingStore):
             f"AND {_IN_RANGE} ORDER BY slot_ms, meter, time_ms"
         )
         return {
-            meter: [Reading(meter, time_ms, *_decode_body(body)) for time_ms, body in rows]
+            meter: [to_reading(meter, time_ms, body) for time_ms, body in rows]
             for meter, rows in self._by_name(query, METERS, meters, start_ms, end_ms).items()
         }
 
@@ -56,15 +49,35 @@ class SqliteStore(SummarisingStore):
             return int(db.execute(query, {"start": start_ms, "end": end_ms}).fetchone()[0])
 
     def ping(self) -> None:
-        self._slots(METERS, 0, 0)
+        self.slots(METERS, 0, 0)
 
     def close(self) -> None:
         self._file.close()
 
+    def late_writes(self, after_stamp: int, most: int) -> list[LateWrite]:
+        query = "SELECT stamp, spans FROM late WHERE stamp > ? ORDER BY stamp LIMIT ?"
+        with self._file.reading() as db:
+            rows = db.execute(query, (after_stamp, most))
+            return [LateWrite(stamp, decode_spans(spans)) for stamp, spans in rows]
+
+    def remove_late_writes(self, start_ms: int, end_ms: int) -> None:
+        with self._file.writing() as db:
+            db.execute("DELETE FROM late WHERE stamp >= ? AND stamp < ?", (start_ms * 1000, end_ms * 1000))
+
+    def _write_readings(self, readings: Sequence[Reading]) -> None:
+        self._insert(METERS, [reading_row(reading) for reading in readings])
+
+    def _write_late(self, entries: Sequence[LateWrite]) -> None:
+        rows = [(entry.stamp, encode_spans(entry.spans)) for entry in entries]
+        with self._file.writing() as db:
+            db.executemany("INSERT INTO late VALUES (?, ?)", rows)
+
     def _insert(self, series: Series, rows: Sequence[Row]) -> None:
         if not rows:
             return
-        places, stamp = f"({','.join('?' * len(rows[0]))})", new_stamp()
+        places = f"({','.join('?' * len(rows[0]))})"
+        stamp = new_stamp()
+        slots_ms = {row[0] for row in rows}
         with self._file.writing() as db:
             for first in range(0, len(rows), _ROWS_PER_STATEMENT):
                 some = rows[first : first + _ROWS_PER_STATEMENT]
@@ -73,8 +86,9 @@ class SqliteStore(SummarisingStore):
             db.executemany(
                 "INSERT INTO slots VALUES (?, ?, ?, NULL, NULL) "
                 "ON CONFLICT (series, slot_ms) DO UPDATE SET written = excluded.written",
-                [(series.points, slot_ms, stamp) for slot_ms in {row[0] for row in rows}],
+                [(series.points, slot_ms, stamp) for slot_ms in slots_ms],
             )
+        self._maintenance.note_write(min(slots_ms))
 
     def _by_name(
         self, query: str, series: Series, names: Sequence[str], start_ms: int, end_ms: int
@@ -106,7 +120,7 @@ class SqliteStore(SummarisingStore):
         )
         return self._by_name(query, series, names, start_ms, end_ms)
 
-    def _slots(self, series: Series, start_ms: int, end_ms: int) -> list[Slot]:
+    def slots(self, series: Series, start_ms: int, end_ms: int) -> list[Slot]:
         query = (
             "SELECT slot_ms, written, summarised, removed FROM slots "
             "WHERE series = ? AND slot_ms >= ? AND slot_ms < ? ORDER BY slot_ms"
@@ -114,7 +128,7 @@ class SqliteStore(SummarisingStore):
         with self._file.reading() as db:
             return list(map(Slot._make, db.execute(query, (series.points, start_ms, end_ms))))
 
-    def _summarise(self, series: Series, slot_ms: int) -> None:
+    def summarise(self, series: Series, slot_ms: int) -> None:
         with self._file.writing() as db:
             db.execute(
                 f"INSERT OR REPLACE INTO {series.summaries} "
@@ -123,20 +137,20 @@ class SqliteStore(SummarisingStore):
                 (slot_ms,),
             )
 
-    def _mark(self, series: Series, slots: Iterable[Slot], progress: Progress) -> None:
+    def mark(self, series: Series, slots: Iterable[Slot], progress: Progress) -> None:
         with self._file.writing() as db:
             db.executemany(
                 f"UPDATE slots SET {progress} = ? WHERE series = ? AND slot_ms = ?",
                 [(slot.written, series.points, slot.time_ms) for slot in slots],
             )
 
-    def _remove_points(self, series: Series, start_ms: int, end_ms: int) -> None:
-        # One slot at a time, so that live readings get their turn.
-        for slot in self._slots(series, start_ms, end_ms):
+    def remove_points(self, series: Series, start_ms: int, end_ms: int) -> None:
+        # One slot at a time, so that live readings are written in between.
+        for slot in self.slots(series, start_ms, end_ms):
             with self._file.writing() as db:
                 db.execute(f"DELETE FROM {series.points} WHERE slot_ms = ?", (slot.time_ms,))
 
-    def _remove_summaries(self, series: Series, start_ms: int, end_ms: int) -> None:
+    def remove_summaries(self, series: Series, start_ms: int, end_ms: int) -> None:
         span = "slot_ms >= ? AND slot_ms < ?"
         with self._file.writing() as db:
             db.execute(f"DELETE FROM {series.summaries} WHERE {span}", (start_ms, end_ms))
@@ -145,13 +159,3 @@ class SqliteStore(SummarisingStore):
 
 def _measures(series: Series) -> str:
     return ", ".join(f"{'avg' if m.function == 'mean' else m.function}({m.source})" for m in series.measures)
-
-
-def _row(r: Reading) -> Row:
-    body = _encode(
-        (r.current_a, r.voltage_v, r.power_w, r.import_wh, r.export_wh, r.cap_a, r.state, r.time_unsure)
-    )
-    key = r.time_ms - r.time_ms % SLOT_MS, r.meter, r.time_ms
-    if r.time_unsure:
-        return *key, None, None, None, None, None, body
-    return *key, *currents(r), lowest_cap(r), r.power_w, r.state in DARK_STATES or None, body

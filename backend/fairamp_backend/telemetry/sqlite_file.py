@@ -32,6 +32,8 @@ CREATE TABLE IF NOT EXISTS slots (
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+# A file of release 0.1.0 lacks this table.
+_LATE_TABLE = "CREATE TABLE IF NOT EXISTS late (stamp INTEGER PRIMARY KEY, spans BLOB NOT NULL)"
 
 
 class TelemetryFile:
@@ -84,5 +86,6 @@ class TelemetryFile:
             db.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
             if version == 0:
                 db.executescript(_SCHEMA)
+            db.execute(_LATE_TABLE)
             on_failure.pop_all()
         return db

@@ -3,7 +3,7 @@
 Ranges are half-open, in Unix milliseconds: `start_ms <= time < end_ms`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 from msgspec import Struct
@@ -13,6 +13,8 @@ from fairamp_shared.wire import Reading
 
 # Readings are summarised by the quarter of an hour.
 SLOT_MS = 900_000
+# A reading that is stored this long after its time is entered in the journal of late writes.
+LATE_MS = 20_000
 
 
 class StoreError(FairampError):
@@ -51,12 +53,21 @@ class Level(NamedTuple):
     capped: bool
 
 
+class LateWrite(NamedTuple):
+    """The times of each meter's first and last late reading in a write. `stamp` is Unix microseconds."""
+
+    stamp: int
+    spans: dict[str, tuple[int, int]]
+
+
 class Keeping(NamedTuple):
     """What maintenance must leave: readings from a time on and in some spans before it, and summaries."""
 
     readings_from_ms: int
     reading_spans: Sequence[tuple[int, int]] = ()
     summaries_from_ms: int = 0
+    # Late writes from the millisecond of this stamp on.
+    late_from_stamp: int = 0
 
 
 class TelemetryStore(Protocol):
@@ -64,6 +75,13 @@ class TelemetryStore(Protocol):
 
     # Readings and other points that the store would never take, and that were set aside.
     refused_points: int
+    # The clock by which a reading is late.
+    now_ms: Callable[[], int]
+
+    @property
+    def maintenance_problem(self) -> str | None:
+        """Which steps of `maintain` fail, and why, in words for an alarm."""
+        ...
 
     def write(self, readings: Sequence[Reading]) -> None:
         """Durable on return. A reading with a stored `(meter, time_ms)` is not stored twice."""
@@ -87,6 +105,10 @@ class TelemetryStore(Protocol):
         """By the start of each slot with readings, a number that changes whenever one is written to it."""
         ...
 
+    def late_writes(self, after_stamp: int, most: int) -> list[LateWrite]:
+        """Oldest first. An entry is made once its readings are durable, and before `write` returns."""
+        ...
+
     def write_loads(self, loads: Sequence[NodeLoad]) -> None: ...
 
     def loads(self, node: str, start_ms: int, end_ms: int, bucket_ms: int) -> list[NodeLoad]:
@@ -94,7 +116,10 @@ class TelemetryStore(Protocol):
         ...
 
     def maintain(self, now_ms: int, keeping: Keeping) -> bool:
-        """Do a short piece of summarising or removing. False means that there was nothing left to do."""
+        """Do a short piece of summarising or removing. False means that there was nothing left to do.
+
+        A step that fails holds up no other. StoreError is raised once only such steps are left.
+        """
         ...
 
     def ping(self) -> None:
