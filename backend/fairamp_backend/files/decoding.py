@@ -67,14 +67,14 @@ def _code_pages(data: bytes) -> tuple[str, ...]:
         if "\ufffd" not in used.decode(page, errors="replace")
     }
     # A page stays in the running unless it makes nonsense of clearly more words than the best one does.
-    bearable = 2 * min(oddities.values(), default=0)
+    tolerated = 2 * min(oddities.values(), default=0)
     pages = sorted(oddities, key=oddities.__getitem__)
-    if bearable > len(judged) / 2:  # None makes sense, so none can be ruled out.
+    if tolerated > len(judged) / 2:  # None makes sense, so none can be ruled out.
         return (
             *pages,
             *(page for page in _EAST_ASIAN if pages and "\ufffd" not in data.decode(page, "replace")),
         )
-    return tuple(page for page in pages if oddities[page] <= bearable)
+    return tuple(page for page in pages if oddities[page] <= tolerated)
 
 
 def _is_odd(word: str) -> bool:

@@ -16,7 +16,7 @@ from fairamp_backend.files.limits import (
     MAX_DISTINCT_CELLS,
     MAX_ROWS,
 )
-from fairamp_backend.files.spelling import tidy
+from fairamp_backend.files.spelling import clean_cell
 from fairamp_shared.errors import InputError
 
 # A float is a workbook's own number, which has no decimal mark to be in doubt about.
@@ -64,7 +64,7 @@ def build_grid(name: str, rows: Iterable[Row], width: int, separator: str | None
     # Spare separators are harmless on every row. On some, they are what a decimal comma pushed out.
     if split_row is not None and overlong < len(numbers):
         raise _too_many_cells(name, split_row, width)
-    cells = [tidy(cell) if isinstance(cell, str) else cell for cell in pool]
+    cells = [clean_cell(cell) if isinstance(cell, str) else cell for cell in pool]
     matrix = np.frombuffer(codes, np.int32).reshape(-1, width)
     row_numbers = np.frombuffer(numbers, np.int32)
     lengths = np.fromiter((len(c) if isinstance(c, str) else 1 for c in cells), np.int32, len(cells))
@@ -83,7 +83,7 @@ def check_width(name: str, number: int, width: int) -> None:
 
 
 def _fitted(name: str, number: int, row: Sequence[Cell], width: int) -> list[Cell]:
-    if any(tidy(cell_text(cell)) for cell in row[width:]):
+    if any(clean_cell(cell_text(cell)) for cell in row[width:]):
         raise _too_many_cells(name, number, width)
     return [*row[:width], *[""] * (width - len(row))]
 

@@ -8,7 +8,7 @@ from statistics import median_low
 
 from fairamp_backend.files.grid import Row, cell_text
 from fairamp_backend.files.limits import HEAD_ROWS
-from fairamp_backend.files.spelling import key, quoted, tidy
+from fairamp_backend.files.spelling import clean_cell, key, quoted
 from fairamp_shared.errors import InputError, did_you_mean
 
 
@@ -44,7 +44,7 @@ def find_header(rows: Iterator[Row], wanted: Wanted) -> Header | None:
     head: list[tuple[int, list[str]]] = []
     try:
         for number, row in islice(rows, HEAD_ROWS):
-            head.append((number, [tidy(cell_text(cell)) for cell in row]))
+            head.append((number, [clean_cell(cell_text(cell)) for cell in row]))
     except InputError:
         # The fault may lie in the separator being tried. If not, reading the whole file meets it again.
         if not head:
@@ -68,18 +68,18 @@ def find_header(rows: Iterator[Row], wanted: Wanted) -> Header | None:
 
 def check_header(name: str, header: Header, wanted: Wanted) -> None:
     known = {key(column) for column in (*wanted.required, *wanted.optional)}
-    strangers = {k: text for k, text in zip(header.keys, header.names, strict=True) if k and k not in known}
+    unknown = {k: text for k, text in zip(header.keys, header.names, strict=True) if k and k not in known}
     where = f"{name} row {header.row}"
     if header.missing:
         seen = ", ".join(quoted(text) for text in header.names[:8] if text)
-        hint = did_you_mean(header.missing[0], (text.lower() for text in strangers.values()))
+        hint = did_you_mean(header.missing[0], (text.lower() for text in unknown.values()))
         raise InputError(
             f'{where}: the column "{header.missing[0]}" is missing{hint.replace("did you mean", "is it")} '
             f"(needed: {', '.join(wanted.required)}; found: {seen})"
         )
     # Ignoring a mistyped optional column would silently put defaults in place of the user's values.
     for column in wanted.optional:
-        if key(column) not in header.keys and (close := get_close_matches(key(column), strangers, 1, 0.85)):
+        if key(column) not in header.keys and (close := get_close_matches(key(column), unknown, 1, 0.85)):
             raise InputError(
-                f'{where}: the column {quoted(strangers[close[0]])} is not known; did you mean "{column}"?'
+                f'{where}: the column {quoted(unknown[close[0]])} is not known; did you mean "{column}"?'
             )

@@ -7,15 +7,15 @@ import unicodedata
 _INVISIBLE = dict.fromkeys(
     [0x61C, 0x200B, 0x200E, 0x200F, *range(0x202A, 0x202F), *range(0x2060, 0x206A), 0xFEFF]
 )
-_TIDY: dict[int, str | None] = {**_INVISIBLE, 0xA0: " ", 0x2009: " ", 0x202F: " "}
+_SPACING: dict[int, str | None] = {**_INVISIBLE, 0xA0: " ", 0x2009: " ", 0x202F: " "}
 _DIGITS = {zero + digit: str(digit) for zero in (0x660, 0x6F0, 0x966, 0xFF10) for digit in range(10)}
 _MISSING = frozenset(["", "-", "--", "–", "—", "n/a", "n/e", "na", "nan", "null", "none", "#n/a"])
 
 
-def tidy(text: str) -> str:
+def clean_cell(text: str) -> str:
     """A cell without padding, invisible marks, or the guards that keep a spreadsheet from computing it."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_TIDY))
+        text = unicodedata.normalize("NFC", text.translate(_SPACING))
     text = text.strip()
     if text.startswith('="') and text.endswith('"') and text.count('"') == 2:
         return text[2:-1].strip()

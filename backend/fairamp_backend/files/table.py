@@ -17,7 +17,7 @@ from fairamp_backend.files.header import Header
 from fairamp_backend.files.number_column import number_texts
 from fairamp_backend.files.numbers import marks_shown, readings
 from fairamp_backend.files.options import DecimalMark
-from fairamp_backend.files.spelling import is_missing, key, quoted, tidy
+from fairamp_backend.files.spelling import clean_cell, is_missing, key, quoted
 from fairamp_backend.files.text_column import certain_texts, read_ids
 from fairamp_backend.files.times import Times, read_times
 from fairamp_backend.foundation.arrays import Floats, Mask
@@ -101,7 +101,7 @@ class Table:
         matrix = np.array([[codes.setdefault(text, len(codes))] for text in texts], np.int32).reshape(-1, 1)
         part = copy.copy(self)
         part.header, part._keys = [column], [key(column)]
-        part._grid = Grid([tidy(text) for text in codes], matrix, self._grid.rows)
+        part._grid = Grid([clean_cell(text) for text in codes], matrix, self._grid.rows)
         return part
 
     def filled(self, column: Name) -> Mask:
