@@ -2,7 +2,13 @@
 
 from fairamp_backend.files.column import Problem
 from fairamp_backend.files.limits import MAX_BYTES
-from fairamp_backend.files.options import AmbiguousError, TableOptions, add_table_arguments, table_options
+from fairamp_backend.files.options import (
+    AmbiguousError,
+    TableOptions,
+    add_series_arguments,
+    add_table_arguments,
+    table_options,
+)
 from fairamp_backend.files.reader import Upload, read_table
 from fairamp_backend.files.table import Table
 from fairamp_backend.files.times import Times
@@ -16,6 +22,7 @@ __all__ = [
     "TableOptions",
     "Times",
     "Upload",
+    "add_series_arguments",
     "add_table_arguments",
     "csv_lines",
     "read_table",

@@ -11,6 +11,9 @@ from fairamp_shared.errors import InputError
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 RepeatedHour = Literal["first", "second"]
+Stamps = Literal["start", "end"]
+Step = Literal["5min", "10min", "15min", "30min", "60min"]
+ColumnsAre = Literal["homes", "channels", "periods"]
 
 
 class AmbiguousError(InputError):
@@ -30,6 +33,12 @@ class TableOptions(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     timezone: str | None = None
     repeated_hour: RepeatedHour | None = None
     sheet: str | None = None
+    # The rest apply to time series alone.
+    time_column: str | None = None
+    stamps: Stamps | None = None
+    step: Step | None = None
+    select: str | None = None
+    columns_are: ColumnsAre | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -61,6 +70,24 @@ def add_table_arguments(parser: argparse.ArgumentParser, *, times: bool = True) 
             choices=get_args(RepeatedHour),
             help="which is meant by a local time that comes twice when clocks go back",
         )
+
+
+def add_series_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the further flags that `table_options` reads for a command that takes a time series."""
+    group = parser.add_argument_group("time series", "needed only where the file's own evidence fails")
+    group.add_argument("--time-column", metavar="TEXT", help="the column of times, or DATE+TIME for two")
+    group.add_argument("--stamps", choices=get_args(Stamps), help="which end of its period a time marks")
+    group.add_argument("--step", choices=get_args(Step), help="the length of a numbered period")
+    group.add_argument(
+        "--select",
+        metavar="COLUMN=VALUE",
+        help='keep only these rows, such as "node=HUB A"; join several conditions with ";"',
+    )
+    group.add_argument(
+        "--columns-are",
+        choices=get_args(ColumnsAre),
+        help="each column is a home, a channel of one meter, or a period of its row's day",
+    )
 
 
 def table_options(args: argparse.Namespace) -> TableOptions:
