@@ -1,7 +1,10 @@
+import asyncio
+
 import pytest
 
 from fairamp_edge.devices.hardware import Devices
 from fairamp_edge.devices.settings import ModbusSource
+from fairamp_shared.cli.main import main
 from fairamp_simulators.meters.modbus_server import ModbusServer
 from tests.devices.wiring import Rs485
 
@@ -34,3 +37,24 @@ def meter_of(server, devices):
         return devices.meter(ModbusSource(tcp=server.address, profile=profile, timeout_s=timeout_s))
 
     return connect
+
+
+@pytest.fixture
+async def bridge():
+    writers = []
+    async with await asyncio.start_server(lambda _, writer: writers.append(writer), "127.0.0.1", 0) as bridge:
+        bridge.address = f"127.0.0.1:{bridge.sockets[0].getsockname()[1]}"
+        bridge.send = lambda data: writers and writers[-1].write(data)
+        bridge.writers = writers
+        yield bridge
+        for writer in writers:
+            writer.close()
+
+
+@pytest.fixture
+def read(capsys):
+    async def run(words):
+        status = await asyncio.to_thread(main, ["edge", "read", *words.split()])
+        return status, *capsys.readouterr()
+
+    return run

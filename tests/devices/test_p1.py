@@ -7,8 +7,8 @@ from dsmr_parser.parsers import TelegramParser
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fairamp_edge.devices.p1.checksum import DamagedTelegramError
 from fairamp_edge.devices.p1.telegram import (
-    DamagedTelegramError,
     parse_telegram,
     read_telegram_file,
     take_last_telegram,
@@ -16,7 +16,8 @@ from fairamp_edge.devices.p1.telegram import (
 from fairamp_edge.devices.ports import DeviceError, Sample
 from fairamp_edge.devices.settings import P1Source
 from fairamp_shared.errors import InputError
-from tests.devices.wiring import Pty, crc16, eventually
+from tests.devices.telegrams import repeating, telegram
+from tests.devices.wiring import Pty, eventually
 from tests.support.data import public_data
 
 READINGS = {
@@ -31,30 +32,8 @@ READINGS = {
 }
 
 
-def telegram(*lines, second=0):
-    head = ["/XYZ5 TEST", "", "1-3:0.2.8(50)", f"0-0:1.0.0(2601011200{second:02}W)"]
-    body = "\r\n".join([*head, *lines, "!"]).encode()
-    return body + f"{crc16(body, 0):04X}\r\n".encode()
-
-
 def drawing(current_a, second):
     return telegram(f"1-0:31.7.0({current_a:05.2f}*A)", second=second)
-
-
-@contextlib.asynccontextmanager
-async def repeating(send, data):
-    """A meter talks whether or not anyone listens."""
-
-    async def talk():
-        while True:
-            send(data)
-            await asyncio.sleep(0.02)
-
-    task = asyncio.create_task(talk())
-    try:
-        yield
-    finally:
-        task.cancel()
 
 
 @pytest.fixture
@@ -62,18 +41,6 @@ async def port(tmp_path):
     port = Pty(tmp_path / "ttyUSB0")
     yield port
     port.unplug()
-
-
-@pytest.fixture
-async def bridge():
-    writers = []
-    async with await asyncio.start_server(lambda _, writer: writers.append(writer), "127.0.0.1", 0) as bridge:
-        bridge.address = f"127.0.0.1:{bridge.sockets[0].getsockname()[1]}"
-        bridge.send = lambda data: writers and writers[-1].write(data)
-        bridge.writers = writers
-        yield bridge
-        for writer in writers:
-            writer.close()
 
 
 @pytest.mark.parametrize("name", READINGS)
@@ -138,7 +105,7 @@ def test_a_file_however_saved_gives_its_last_whole_telegram(tmp_path, encoding, 
         (b"", "no whole P1 telegram"),
         (drawing(4, 0).replace(b"04.00", b"40.00"), "fails its checksum"),
         (drawing(4, 0)[:-6], "has no checksum"),
-        (telegram("1-0:1.8.1(0001.?*kWh)", "1-0:1.8.2(0001.0*kWh)"), "not a number of Wh"),
+        (b"/XYZ2\r\n1-0:1.8.1(0001.?*kWh)\r\n1-0:1.8.2(0001.0*kWh)\r\n!\r\n", "not a number of Wh"),
         (telegram("0-1:24.2.1(170102161005W)(00000.107*m3)"), "no electricity values"),
     ],
 )

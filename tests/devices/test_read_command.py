@@ -6,7 +6,6 @@ import sys
 import pytest
 
 from fairamp_edge.devices.modbus.profile import FOLDER
-from fairamp_shared.cli.main import main
 from fairamp_simulators.meters.meter import SimulatedMeter
 from fairamp_simulators.meters.modbus_device import ModbusMeterDevice
 from tests.devices.dlms_rig import dlms_rig
@@ -15,15 +14,6 @@ from tests.support.data import public_data
 from tests.support.processes import free_port, run_fairamp
 
 EXPORTING = {0: [0x4366, 0], 6: [0x4143, 0x3333], 0x0C: [0xC52F, 0], 0x48: [0x4651, 0xBECD, 0x7FC0, 0]}
-
-
-@pytest.fixture
-def read(capsys):
-    async def run(words):
-        status = await asyncio.to_thread(main, ["edge", "read", *words.split()])
-        return status, *capsys.readouterr()
-
-    return run
 
 
 async def test_the_program_prints_the_json_of_the_contract(server):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import msgspec
 
+from fairamp_edge.devices.direction.orientation import orient
 from fairamp_edge.devices.hardware import Devices
 from fairamp_edge.devices.p1.telegram import read_telegram_file
 from fairamp_edge.devices.ports import Sample
@@ -21,6 +22,7 @@ _SOURCES: dict[str, type[Source]] = {"modbus": ModbusSource, "p1": P1Source, "dl
 _KEYS = (
     *("tcp", "serial", "baud", "timeout_s", "device_id", "parity", "stop_bits", "framing", "pause_ms"),
     *("phases", "client_address", "server_address", "security", "secrets_file"),
+    *("reverse", "never_exports"),
 )
 
 
@@ -41,6 +43,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     line.add_argument("--baud", type=whole_number(300, 1_000_000), help="default: Modbus 9600, P1 115200")
     line.add_argument(
         "--timeout-s", type=number(0.01, 60), metavar="S", help="default: Modbus 1, P1 15, DLMS 5"
+    )
+    direction = parser.add_argument_group("the direction")
+    direction.add_argument(
+        "--reverse",
+        nargs="?",
+        const=True,
+        choices=("power", "counters"),
+        help="reverse currents and powers, and swap the counters; or only the half that is named",
+    )
+    direction.add_argument(
+        "--never-exports", action="store_const", const=True, help="the home has no generator or battery"
     )
     modbus = parser.add_argument_group("Modbus")
     modbus.add_argument("--device-id", type=whole_number(0, 255), metavar="N", help="default: 1")
@@ -71,17 +84,24 @@ def run(args: argparse.Namespace) -> None:
         keys["serial"], args.p1 = args.p1, ""
     if not args.p1:
         sample = asyncio.run(_read(_source(args, keys), args.state or Path()))
-    elif extra := keys.keys() - {"phases"}:
+    elif extra := keys.keys() - {"phases", "reverse", "never_exports"}:
         raise InputError(f"{_flag(min(extra))} does not go with --p1 FILE")
     else:
         sample = read_telegram_file(Path(args.p1), args.phases)
+        sample = orient(sample, args.reverse or False, bool(args.never_exports))
     if args.json:
         print_json(msgspec.structs.asdict(sample))
     else:
         _print_sample(sample)
     for problem in sample.problems:
         print(f"fairamp: warning: {problem}", file=sys.stderr)
-    if args.p1 is not None and sample.current_a == (None,) and not args.phases:
+    if sample.direction_unsure:
+        print(
+            "fairamp: warning: this reading cannot tell import from export; "
+            "`fairamp edge check` tests the direction",
+            file=sys.stderr,
+        )
+    if args.p1 is not None and set(sample.current_a) == {None} and not args.phases:
         print(
             "fairamp: this meter reports no current; --phases 1 or 3 estimates it from power", file=sys.stderr
         )

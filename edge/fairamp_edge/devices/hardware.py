@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, Self, TypeVar, cast
 
+from fairamp_edge.devices.direction.orientation import OrientedMeter
 from fairamp_edge.devices.feedback import SwitchWithFeedback
 from fairamp_edge.devices.ports import Limiter, Meter, Switch
 from fairamp_edge.devices.settings import (
@@ -54,6 +55,9 @@ class Devices:
             connection.close()
 
     def meter(self, source: Source) -> Meter:
+        return OrientedMeter(self._driver(source), source.reverse, source.never_exports)
+
+    def _driver(self, source: Source) -> Meter:
         if isinstance(source, ModbusSource):
             return self._modbus_meter(source)
         if isinstance(source, DlmsSource):

@@ -7,7 +7,6 @@ from fairamp_edge.devices.samples import Slot
 # Groups C, D and E of an electricity code: 1-0:32.7.0 is (32, 7, 0).
 Code = tuple[int, int, int]
 
-NOMINAL_VOLTAGE_V = 230.0
 # Group C counts the same quantities from 21 for L1, 41 for L2 and 61 for L3.
 _PHASES = (20, 40, 60)
 _IMPORT, _EXPORT, _REACTIVE_IMPORT, _REACTIVE_EXPORT, _CURRENT, _VOLTAGE = 1, 2, 3, 4, 11, 12

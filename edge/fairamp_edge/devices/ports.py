@@ -20,7 +20,7 @@ class Sample(Struct, frozen=True):
     import_wh: float | None = None
     export_wh: float | None = None
     reactive_var: float | None = None
-    # Why values were withheld as implausible. They are None above, so that they cannot trip a relay.
+    # Why values were withheld as implausible or unreadable. They are None above, and trip no relay.
     problems: tuple[str, ...] = ()
     # Nothing tells import from export, so the currents may have either sign. Such a home is never tripped.
     direction_unsure: bool = False

@@ -1,9 +1,9 @@
 """From a meter's own values to a sample: implausible ones withheld, and currents given their sign."""
 
-import math
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
+from fairamp_edge.devices.direction.signs import Phase, sign_currents
 from fairamp_edge.devices.ports import Sample
 
 Quantity = Literal["voltage", "current", "phase_power", "power", "reactive", "import", "export"]
@@ -57,20 +57,18 @@ def make_sample(values: Values, phases: int, remedy: str = "check the meter") ->
     phase_powers_w = [kept.get(("phase_power", phase)) for phase in range(phases)]
     if ("power", 0) not in values and None not in phase_powers_w:
         power_w = round(sum(filter(None, phase_powers_w)), 6) + 0.0
+    by_phase = [
+        Phase(kept.get(("current", phase)), kept.get(("voltage", phase)), phase_w)
+        for phase, phase_w in enumerate(phase_powers_w)
+    ]
+    signed = sign_currents(by_phase, power_w)
     return Sample(
-        current_a=tuple(
-            _signed(kept.get(("current", phase)), power_w if phase_w is None else phase_w)
-            for phase, phase_w in enumerate(phase_powers_w)
-        ),
-        voltage_v=tuple(kept.get(("voltage", phase)) for phase in range(phases)),
+        current_a=signed.current_a,
+        voltage_v=tuple(phase.voltage_v for phase in by_phase),
         power_w=power_w,
         import_wh=kept.get(("import", 0)),
         export_wh=kept.get(("export", 0)),
         reactive_var=kept.get(("reactive", 0)),
         problems=tuple(problems),
+        direction_unsure=signed.unsure,
     )
-
-
-def _signed(current_a: float | None, power_w: float | None) -> float | None:
-    """Many meters report current without a sign, and a home that exports must not be taken for a load."""
-    return math.copysign(current_a, power_w) if current_a and power_w else current_a

@@ -13,6 +13,8 @@ DeviceId = Annotated[int, Meta(ge=0, le=255)]
 Baud = Annotated[int, Meta(ge=300, le=1_000_000)]
 Parity = Literal["none", "even", "odd"]
 TimeoutS = Annotated[float, Meta(ge=0.01, le=60)]
+# True reverses currents and powers and swaps the counters. A name does only that half.
+Reverse = bool | Literal["power", "counters"]
 
 MODBUS_PORT = 502
 DLMS_PORT = 4059
@@ -59,6 +61,8 @@ class OnModbus(Settings, frozen=True, kw_only=True, tag_field="type"):
 class ModbusSource(OnModbus, frozen=True, kw_only=True, tag="modbus"):
     profile: str | None = None
     profile_file: Path | None = None
+    reverse: Reverse = False
+    never_exports: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -75,6 +79,8 @@ class P1Source(Settings, frozen=True, kw_only=True, tag_field="type", tag="p1"):
     phases: Literal[1, 3] | None = None
     # Meters before DSMR 5 send a telegram every 10 s.
     timeout_s: TimeoutS = 15
+    reverse: Reverse = False
+    never_exports: bool = False
 
     def __post_init__(self) -> None:
         _one_of(tcp=self.tcp, serial=self.serial)
@@ -90,6 +96,8 @@ class DlmsSource(Settings, frozen=True, kw_only=True, tag_field="type", tag="dlm
     secrets_file: Path | None = None
     limiter: bool = False
     timeout_s: TimeoutS = 5
+    reverse: Reverse = False
+    never_exports: bool = False
 
     def __post_init__(self) -> None:
         host_and_port(self.tcp, DLMS_PORT)

@@ -4,7 +4,8 @@ import struct
 
 from fairamp_edge.devices.modbus.profile import SUNSPEC, built_in_layout
 from fairamp_edge.devices.modbus.registers import FORMATS, Field
-from fairamp_edge.devices.modbus.sunspec import END_OF_MODELS, MARKER, model_layout
+from fairamp_edge.devices.modbus.sunspec import END_OF_MODELS, MARKER
+from fairamp_edge.devices.modbus.sunspec_models import model_layout
 from fairamp_edge.devices.samples import Slot
 from fairamp_simulators.meters.meter import RELAY_COIL, SimulatedMeter
 

@@ -4,12 +4,12 @@ import asyncio
 import math
 import struct
 
+from fairamp_edge.devices.direction.signs import NOMINAL_VOLTAGE_V
 from fairamp_edge.devices.dlms.disconnect import DisconnectControl
 from fairamp_edge.devices.dlms.encoding import Data, Tag, structure
 from fairamp_edge.devices.dlms.messages import CLOCK, LIMITER, Cosem
 from fairamp_edge.devices.dlms.meter import DlmsMeter, scale_and_unit
 from fairamp_edge.devices.dlms.session import DeclinedError, Session
-from fairamp_edge.devices.obis import NOMINAL_VOLTAGE_V
 
 _MONITORED, _NORMAL, _EMERGENCY, _PROFILE, _GROUPS, _ACTIVE = 2, 4, 5, 8, 9, 10
 _DEMAND_REGISTER = 5

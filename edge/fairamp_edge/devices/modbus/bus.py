@@ -32,6 +32,7 @@ class NoReplyError(DeviceError):
 class _Device:
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     misses: int = 0
+    last_failure: str = ""
     rests_until_s: float = 0.0
     owes_reply: bool = False
     settled_at_s: float = 0.0
@@ -69,7 +70,7 @@ class Bus:
         device = self._devices[request.dev_id]
         async with device.lock:
             if monotonic_s() < device.rests_until_s:
-                raise DeviceError(self._silence(request.dev_id))
+                raise DeviceError(device.last_failure)
             if device.owes_reply:
                 # RTU replies do not say what they answer, so the first after a missed one is thrown away,
                 # and the device gets the time to send any other that it owes.
@@ -90,7 +91,7 @@ class Bus:
                 if self._settings.tcp and (self._misses_in_a_row > 1 or self._is_out_of_step):
                     # The far end may have gone without a word, which only a new connection shows.
                     self._line.close()
-                raise self._missed(device, request.dev_id) from None
+                raise self._missed(device, request.dev_id, self._framing.mismatch) from None
             self._misses_in_a_row = 0
             if reply.exception_code in _BRIDGE_FAILURES:
                 raise self._missed(device, request.dev_id)
@@ -119,14 +120,19 @@ class Bus:
         self._reserved_until_s = 0.0
         return reply
 
-    def _missed(self, device: _Device, device_id: int) -> NoReplyError:
+    def _missed(self, device: _Device, device_id: int, mismatch: str | None = None) -> DeviceError:
         device.misses += 1
         silent = sum(other.misses > 0 for other in self._devices.values())
         # One lost frame earns no rest, and when all are silent there is nobody to make room for.
         if device.misses > 1 and silent < len(self._devices):
             timeouts = min(2 ** min(device.misses - 1, 16), _SILENT_SHARE * silent)
             device.rests_until_s = monotonic_s() + min(timeouts * self._timeout_s, MAX_REST_S)
-        return NoReplyError(self._silence(device_id))
+        if mismatch:
+            # Not a NoReplyError, which would be taken to mean that the meter lacks these registers.
+            device.last_failure = f"{self.name} device {device_id}: the reply is refused: {mismatch}"
+            return DeviceError(device.last_failure)
+        device.last_failure = self._silence(device_id)
+        return NoReplyError(device.last_failure)
 
     def _silence(self, device_id: int) -> str:
         if self._settings.tcp:

@@ -25,31 +25,47 @@ class TcpFraming:
     def __init__(self) -> None:
         self._framer = FramerSocket(_DECODER)
         self._number = 0
+        # What was wrong with the last frame that was passed over since the request went out.
+        self.mismatch: str | None = None
 
     def frame(self, request: ModbusPDU) -> bytes:
+        self.mismatch = None
         request.transaction_id = self._number = self._number % 0xFFFF + 1
         return self._framer.buildFrame(request)
 
     def reply_to(self, request: ModbusPDU, received: bytearray) -> ModbusPDU | None:
-        start, length = expected_reply(request)
         while True:
             used, _, number, unit = self._framer.decode(bytes(received))
             if not used:
                 return None
-            if number == request.transaction_id and (
-                (len(unit) == length and unit.startswith(start))
-                or (len(unit) == _EXCEPTION_BYTES and unit[0] == request.function_code | 0x80)
-            ):
-                del received[:used]
-                return _DECODER.decode(unit)
             del received[:used]
+            if number != request.transaction_id:
+                self.mismatch = (
+                    f"its transaction id is {number}, not {request.transaction_id}, so it may answer another "
+                    'request; raise "timeout_s" if replies are late, or else update the device or its bridge'
+                )
+            elif _answers(request, unit):
+                return _DECODER.decode(unit)
+            else:
+                self.mismatch = (
+                    "its function or length does not fit the request; "
+                    "check that no other program uses the same bridge"
+                )
+
+
+def _answers(request: ModbusPDU, unit: bytes) -> bool:
+    start, length = expected_reply(request)
+    is_refusal = len(unit) == _EXCEPTION_BYTES and unit[0] == request.function_code | 0x80
+    return is_refusal or (len(unit) == length and unit.startswith(start))
 
 
 class RtuFraming:
     def __init__(self) -> None:
         self._framer = FramerRTU(_DECODER)
+        self.mismatch: str | None = None
 
     def frame(self, request: ModbusPDU) -> bytes:
+        self.mismatch = None
         return self._framer.buildFrame(request)
 
     def reply_to(self, request: ModbusPDU, received: bytearray) -> ModbusPDU | None:
@@ -63,4 +79,7 @@ class RtuFraming:
                 if len(crc) == _CRC_BYTES and FramerRTU.check_CRC(frame, int.from_bytes(crc)):
                     received.clear()
                     return _DECODER.decode(frame[1:])
+                # An adapter's echo of the request may begin as the reply does.
+                if len(crc) == _CRC_BYTES and not received.startswith(self._framer.buildFrame(request), at):
+                    self.mismatch = "it fails its checksum (CRC); check the parity, wiring and termination"
         return None

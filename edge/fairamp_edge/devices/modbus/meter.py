@@ -1,13 +1,13 @@
 """Polling a Modbus meter in as few requests as it will answer."""
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 
 from fairamp_edge.devices.modbus.bus import NoReplyError
 from fairamp_edge.devices.modbus.device import ModbusDevice, RefusedError
 from fairamp_edge.devices.modbus.registers import Layout, decode
-from fairamp_edge.devices.modbus.sunspec import BASES, discover
+from fairamp_edge.devices.modbus.sunspec import SunSpecSearch
 from fairamp_edge.devices.ports import DeviceError, Sample
 from fairamp_shared.clock import monotonic_s
 
@@ -63,11 +63,11 @@ class ModbusMeter:
         self._blocks: list[Block] = []
         self._silences: Counter[Block] = Counter()
         self._replan_at_s = 0.0
-        self._sunspec_bases = deque(BASES)
+        self._sunspec = SunSpecSearch(device)
 
     async def read(self) -> Sample:
         if self._layout is None or not self._blocks or monotonic_s() >= self._replan_at_s:
-            self._layout = self._given or await discover(self._device, self._sunspec_bases)
+            self._layout = self._given or await self._sunspec.find_meter()
             self._blocks = plan_reads(self._layout)
             self._replan_at_s = monotonic_s() + REPLAN_AFTER_S
         words = await self._fetch(self._layout.function)

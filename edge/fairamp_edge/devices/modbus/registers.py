@@ -10,6 +10,8 @@ from fairamp_edge.devices.samples import Slot, describe, is_plausible, make_samp
 
 NumberType = Literal["i16", "u16", "i32", "u32", "i64", "u64", "f32", "f64"]
 NoValue = Literal["largest", "smallest", "high_word_7fff"]
+# "ignored" takes the magnitude. "suspected" reads the top of an unsigned range as negative.
+Sign = Literal["as_given", "ignored", "suspected"]
 Words = Mapping[int, int]
 
 _STRUCT_CODES = {
@@ -25,6 +27,8 @@ _STRUCT_CODES = {
 FORMATS = {name: struct.Struct(f">{code}") for name, code in _STRUCT_CODES.items()}
 _WORDS = {count: struct.Struct(f">{count}H") for count in (1, 2, 4)}
 _LEAST_MAINS_V, _MOST_MAINS_V = 50, 500
+# A counter this near the top of 32 bits is far more likely to have counted down from 0 than up to there.
+_SUSPECTED_NEGATIVE = 0xF000_0000
 
 
 class Field(NamedTuple):
@@ -36,6 +40,7 @@ class Field(NamedTuple):
     scale: float = 1.0
     no_value: NoValue | None = None
     exponent_at: int | None = None
+    sign: Sign = "as_given"
 
     @property
     def addresses(self) -> range:
@@ -66,7 +71,7 @@ def decode(layout: Layout, words: Words) -> Sample:
                 )
                 nothing = (None,) * layout.phases
                 return Sample(current_a=nothing, voltage_v=nothing, problems=(problem,))
-    return make_sample(values, layout.phases, "likely causes are the wrong profile or the wrong word order")
+    return make_sample(values, layout.phases, "likely causes are the wrong profile, sign or word order")
 
 
 def _value(field: Field, words: Words, low_word_first: bool) -> float | None:
@@ -87,6 +92,10 @@ def _value(field: Field, words: Words, low_word_first: bool) -> float | None:
         return None
     if field.type == "f32":
         number = _as_displayed(number)
+    if field.sign == "ignored":
+        number = abs(number)
+    elif field.sign == "suspected" and number >= _SUSPECTED_NEGATIVE:
+        number -= 2**32
     return number * field.scale * 10.0**exponent
 
 

@@ -2,8 +2,12 @@
 
 import asyncio
 
+from msgspec.structs import replace
+
 from fairamp_edge.devices.lines import Line, TcpLine
-from fairamp_edge.devices.p1.telegram import DamagedTelegramError, parse_telegram, take_last_telegram
+from fairamp_edge.devices.p1.checksum import DamagedTelegramError
+from fairamp_edge.devices.p1.clock import StampWatch
+from fairamp_edge.devices.p1.telegram import parse_telegram, take_last_telegram
 from fairamp_edge.devices.ports import DeviceError, Sample
 from fairamp_edge.devices.serial_line import SerialLine
 from fairamp_edge.devices.settings import P1Source, host_and_port
@@ -22,7 +26,7 @@ class P1Meter:
         self._lock = asyncio.Lock()
         self._newest: bytes | None = None
         self._newest_at_s = 0.0
-        self._last_stamp: str | None = None
+        self._stamps = StampWatch()
         self._last_failure: str | None = None
 
     def close(self) -> None:
@@ -56,15 +60,14 @@ class P1Meter:
         if raw is None or monotonic_s() - self._newest_at_s > FRESH_FOR_S:
             return None
         try:
-            sample, stamp = parse_telegram(raw, self._source.phases)
+            telegram = parse_telegram(raw, self._source.phases)
         except DamagedTelegramError as error:
             self._last_failure = f"the last one {error}; check the cable"
             return None
-        if stamp is not None and stamp == self._last_stamp:
-            self._last_failure = "the same time stamp keeps coming, so the bridge may have lost the meter"
+        if not self._stamps.admit(telegram, self._newest_at_s):
+            self._last_failure = "the same telegram keeps coming, so the bridge may have lost the meter"
             return None
-        self._last_stamp = stamp
-        return sample
+        return replace(telegram.sample, clock_stopped=self._stamps.clock_stopped)
 
     @staticmethod
     def _likely_cause(heard: bool) -> str:

@@ -4,7 +4,11 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from fairamp_edge.devices import obis
+from fairamp_edge.devices.direction.signs import NEGLIGIBLE_W, NOMINAL_VOLTAGE_V
+from fairamp_edge.devices.p1.checksum import DamagedTelegramError, verify_checksum
 from fairamp_edge.devices.ports import Sample
 from fairamp_edge.devices.samples import Slot, make_sample
 from fairamp_shared.errors import InputError
@@ -14,19 +18,21 @@ MAX_FILE_BYTES = 16 * 2**20
 
 _TELEGRAM = re.compile(rb"/[^/!]*![^\r\n/]{0,8}\r?\n")
 _LINE = re.compile(r"^1-[01]:(\d{1,3})\.(\d{1,3})\.(\d{1,3})(?:[.*]255)?(\(.*?)\r?$", re.MULTILINE)
-_VALUE = re.compile(r"\((-?\d{1,15}(\.\d{1,9})?)\*([kM]?)(\w+)\)")
+_VALUE = re.compile(r"\((?P<number>[-+]?\d{1,15}(\.\d{1,9})?)\*(?P<prefix>[kKM]?)(?P<unit>\w+)\)")
 _STAMP = re.compile(r"0-0:1\.0\.0\((\w+)\)")
 _DSMR_4_OR_LATER = "1-3:0.2.8("
-_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6}
-
-
-class DamagedTelegramError(ValueError):
-    """The message completes "the telegram ..."."""
+_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6}
 
 
 class Telegram(NamedTuple):
     sample: Sample
     stamp: str | None
+
+
+class _Lines(NamedTuple):
+    found: dict[obis.Code, float | None]
+    whole_numbers: set[obis.Code]
+    unreadable: dict[obis.Code, str]
 
 
 def take_last_telegram(received: bytearray) -> bytes | None:
@@ -55,72 +61,63 @@ def read_telegram_file(path: Path, phases: int | None = None) -> Sample:
 def parse_telegram(raw: bytes, phases: int | None = None) -> Telegram:
     """`phases` is how many the connection has, for a meter that reports only its total power."""
     text = raw.decode("ascii", errors="replace")
-    _verify_checksum(raw, required=_DSMR_4_OR_LATER in text)
-    found: dict[obis.Code, float | None] = {}
-    whole_numbers = set()
-    for line in _LINE.finditer(text):
-        code = int(line[1]), int(line[2]), int(line[3])
-        if code not in obis.UNITS:
-            continue
-        if line[4] == "()":
-            found[code] = None
-        elif (value := _VALUE.fullmatch(line[4])) and value[4].lower() == obis.UNITS[code].lower():
-            found[code] = float(value[1]) * _PREFIXES[value[3]]
-            if value[2] is None:
-                whole_numbers.add(code)
-        else:
-            raise DamagedTelegramError(
-                f"has {line[0].strip()[:60]!r}, which is not a number of {obis.UNITS[code]}"
-            )
+    is_intact = verify_checksum(raw, required=_DSMR_4_OR_LATER in text)
+    found, whole_numbers, unreadable = _read_lines(text)
+    # Without a checksum, one garbled line is the only sign that others may be garbled too.
+    if unreadable and not is_intact:
+        raise DamagedTelegramError(next(iter(unreadable.values())))
     if not found:
         raise DamagedTelegramError("has no electricity values")
     values, count = obis.by_slot(found), obis.count_phases(found)
-    has_phase_values = any(values.get(slot) is not None for slot in (("current", 0), ("phase_power", 0)))
-    if phases and not has_phase_values and (power_w := values.get(("power", 0))) is not None:
+    power_w = values.get(("power", 0))
+    if phases and power_w is not None and not _has_phase_values(values, count):
         count = phases
         values.update({("phase_power", phase): power_w / count for phase in range(count)})
     for phase in range(count):
         if obis.current_code(phase) in whole_numbers or obis.current_code(phase) not in found:
-            values["current", phase] = _finer_current(values, phase)
+            values["current", phase] = _finer_current(values, phase, count)
+    sample = make_sample(values, count)
+    # Nothing is decided by reactive power, so its loss is no fault of the meter's.
+    lost = [f"the telegram {why}" for code, why in unreadable.items() if obis.UNITS[code] != "var"]
     stamp = _STAMP.search(text)
-    return Telegram(make_sample(values, count), stamp[1] if stamp else None)
+    return Telegram(replace(sample, problems=(*sample.problems, *lost)), stamp[1] if stamp else None)
 
 
-def _finer_current(values: dict[Slot, float | None], phase: int) -> float | None:
+def _read_lines(text: str) -> _Lines:
+    lines = _Lines({}, set(), {})
+    for line in _LINE.finditer(text):
+        quantity, processing, tariff, content = line.groups()
+        code = int(quantity), int(processing), int(tariff)
+        if code not in obis.UNITS:
+            continue
+        lines.found[code] = None
+        value, unit = _VALUE.fullmatch(content), obis.UNITS[code]
+        if value and value["unit"].lower() == unit.lower():
+            lines.found[code] = float(value["number"]) * _PREFIXES[value["prefix"]]
+            if "." not in value["number"]:
+                lines.whole_numbers.add(code)
+        elif content != "()":
+            lines.unreadable[code] = f"has {line[0].strip()[:60]!r}, which is not a number of {unit}"
+    return lines
+
+
+def _has_phase_values(values: dict[Slot, float | None], count: int) -> bool:
+    has_power = values.get(("phase_power", 0)) is not None and not _phase_powers_are_blank(values, count)
+    return has_power or values.get(("current", 0)) is not None
+
+
+def _phase_powers_are_blank(values: dict[Slot, float | None], count: int) -> bool:
+    """On 3 x 230 V, some meters put 0 for every phase while the total flows."""
+    all_zero = all(values.get(("phase_power", phase)) == 0 for phase in range(count))
+    return all_zero and abs(values.get(("power", 0)) or 0) > NEGLIGIBLE_W
+
+
+def _finer_current(values: dict[Slot, float | None], phase: int, count: int) -> float | None:
     """Power over voltage, held to what the meter's whole amperes allow, whether it rounds or truncates."""
     whole_a, power_w = values.get(("current", phase)), values.get(("phase_power", phase))
-    if power_w is None:
+    if power_w is None or _phase_powers_are_blank(values, count) or (whole_a and not power_w):
         return whole_a
-    current_a = abs(power_w) / (values.get(("voltage", phase)) or obis.NOMINAL_VOLTAGE_V)
+    current_a = abs(power_w) / (values.get(("voltage", phase)) or NOMINAL_VOLTAGE_V)
     if whole_a is not None:
         current_a = min(max(current_a, abs(whole_a) - 0.5), abs(whole_a) + 1)
     return round(current_a, 2)
-
-
-def _verify_checksum(raw: bytes, required: bool) -> None:
-    end = raw.index(b"!") + 1
-    stated = raw[end:].strip()
-    if not stated and not required:
-        return
-    if not re.fullmatch(rb"[0-9A-Fa-f]{1,4}", stated):
-        raise DamagedTelegramError('has no checksum (CRC) after its "!"')
-    if int(stated, 16) != (computed := _crc16(raw[:end])):
-        raise DamagedTelegramError(
-            f"fails its checksum (CRC): it states {stated.decode()}, not {computed:04X}"
-        )
-
-
-def _crc_of_byte(crc: int) -> int:
-    for _ in range(8):
-        crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
-    return crc
-
-
-_CRC_TABLE = [_crc_of_byte(byte) for byte in range(256)]
-
-
-def _crc16(data: bytes) -> int:
-    crc = 0
-    for byte in data:
-        crc = crc >> 8 ^ _CRC_TABLE[(crc ^ byte) & 0xFF]
-    return crc
