@@ -119,7 +119,7 @@ def test_shedding_counts_from_the_whole_system_at_each_trees_own_voltage():
 
 @pytest.mark.parametrize("seed", range(25))
 def test_shares_and_dark_homes_in_force_never_sum_to_too_much_and_settle_on_the_load(seed):
-    """Workers take turns at random, some grants are lost after they are stored, and load and limit move."""
+    """Workers renew at random, some grants are lost after they are stored, and load and limit move."""
     chance = random.Random(seed)
     event = Event("e", 600, 0, phase="L1", steps=(Step(40, chance.choice([150, 400, 900])),))
     budget, owners = DisconnectionBudget(homes=12), {"x": {"a", "b"}, "y": {"c"}, "z": {"d"}}

@@ -12,8 +12,8 @@ from fairamp_backend.curtailment.results import CapChange, Condition, NodeView, 
 from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.curtailment.topology.model import Limit
 from fairamp_backend.curtailment.topology.network import Network
-from fairamp_backend.live.ownership import TreeState
-from fairamp_backend.live.plan import Plan, share_of
+from fairamp_backend.live.assignment import Assignment, share_of
+from fairamp_backend.live.workers.leases import TreeState
 from fairamp_shared import codec, topics
 from fairamp_shared.clock import SteadyClock
 from fairamp_shared.errors import InputError
@@ -33,7 +33,7 @@ class ControlLoop:
         record_suspects: Callable[[list[SuspectReading]], None],
     ) -> None:
         self.dispatcher = Dispatcher(Network(), settings)
-        self.plan = Plan()
+        self.assignment = Assignment()
         self.conditions: list[Condition] = []
         self.approval_requests: list[ApprovalRequest] = []
         self.stepped_ms = clock.now_ms()
@@ -44,29 +44,29 @@ class ControlLoop:
         self._released: set[str] = set()
         self._node_views: list[NodeView] | None = None
 
-    def follow(self, plan: Plan) -> None:
-        before, self.plan, now_ms = self.plan, plan, self._clock.now_ms()
-        self.dispatcher.fence = plan.holding.fence
-        changed = plan.territory.network is not before.territory.network
+    def follow(self, assignment: Assignment) -> None:
+        before, self.assignment, now_ms = self.assignment, assignment, self._clock.now_ms()
+        self.dispatcher.fence = assignment.lease.fence
+        changed = assignment.territory.network is not before.territory.network
         if changed:
-            self.dispatcher.set_network(plan.territory.network)
-        if changed := changed or plan.events is not before.events:
+            self.dispatcher.set_network(assignment.territory.network)
+        if changed := changed or assignment.events is not before.events:
             self._set_events()
-        if plan.holding is not before.holding:
-            for memory in plan.holding.inherited:
+        if assignment.lease is not before.lease:
+            for memory in assignment.lease.inherited:
                 self._restore(memory, now_ms)
-        if before.holding.workers and plan.released_ms != before.released_ms:
-            self.dispatcher.release_all(now_ms, max(0, plan.paused_until_ms - now_ms))
+        if before.lease.workers and assignment.released_ms != before.released_ms:
+            self.dispatcher.release_all(now_ms, max(0, assignment.paused_until_ms - now_ms))
             changed = True
-        elif plan.paused_until_ms < before.paused_until_ms:
+        elif assignment.paused_until_ms < before.paused_until_ms:
             self.dispatcher.resume_limits()
-        if changed or plan.holding.fence != before.holding.fence:
+        if changed or assignment.lease.fence != before.lease.fence:
             self.step()
 
     def release_all(self, paused_until_ms: int) -> None:
         """Lift every cap now, whether or not the database ever hears of it."""
         now_ms = self._clock.now_ms()
-        self._released |= {event.id for event in self.plan.events if event.active(now_ms)}
+        self._released |= {event.id for event in self.assignment.events if event.active(now_ms)}
         self._set_events()
         self.dispatcher.release_all(now_ms, max(0, paused_until_ms - now_ms))
         self.step()
@@ -80,7 +80,7 @@ class ControlLoop:
         if self._link.connected and self._session != self._link.sessions:
             self._session = self._link.sessions
             self.dispatcher.resend()
-        now_ms, territory = self._clock.now_ms(), self.plan.territory
+        now_ms, territory = self._clock.now_ms(), self.assignment.territory
         decision = self.dispatcher.step(now_ms)
         self.stepped_ms, self.conditions, self._node_views = now_ms, decision.conditions, None
         self.approval_requests = decision.approval_requests
@@ -103,7 +103,7 @@ class ControlLoop:
         """None if the event is on another worker's node."""
         if event.node is not None and event.node not in self.dispatcher.network.nodes:
             return None
-        return self.dispatcher.preview(share_of(event, self.plan.share), self._clock.now_ms())
+        return self.dispatcher.preview(share_of(event, self.assignment.share), self._clock.now_ms())
 
     def preview_standing(self, limits: Mapping[str, tuple[Limit, ...]]) -> Preview | None:
         """None if all the nodes are other workers'."""
@@ -125,12 +125,14 @@ class ControlLoop:
                 self.dispatcher.node_view(root).load_kw,
                 self.dispatcher.memory(now_ms, root) if with_memory else None,
             )
-            for root in self.plan.holding.roots
+            for root in self.assignment.lease.roots
         }
 
     def _set_events(self) -> None:
-        self._released &= {event.id for event in self.plan.events}
-        self.dispatcher.set_events([event for event in self.plan.events if event.id not in self._released])
+        self._released &= {event.id for event in self.assignment.events}
+        self.dispatcher.set_events(
+            [event for event in self.assignment.events if event.id not in self._released]
+        )
 
     def _restore(self, memory: bytes, now_ms: int) -> None:
         try:

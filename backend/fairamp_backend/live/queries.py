@@ -15,7 +15,7 @@ from fairamp_backend.curtailment.results import CapProgress, MeterView, NodeView
 from fairamp_backend.curtailment.topology.model import Limit
 from fairamp_backend.live import totals
 from fairamp_backend.live.control import ControlLoop
-from fairamp_backend.live.uplink import Uplink
+from fairamp_backend.live.gateways.uplink import Uplink
 from fairamp_backend.live.views import GatewayView, SystemStatus
 
 A = TypeVar("A")
@@ -78,9 +78,9 @@ class Status(Query[SystemStatus], frozen=True):
             worst_nodes=totals.worst_first(control.node_views(), self.worst_nodes)
             if self.worst_nodes
             else [],
-            gateways=len(control.plan.trusted),
+            gateways=len(control.assignment.trusted),
             gateways_online=len(worker.uplink.online()),
-            limits_paused_until_ms=control.plan.paused_until_ms,
+            limits_paused_until_ms=control.assignment.paused_until_ms,
             problems=worker.problems(),
         )
 

@@ -10,7 +10,7 @@ from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.results import CapProgress, MeterView, NodeView, Preview
 from fairamp_backend.curtailment.topology.model import Limit
 from fairamp_backend.live import queries
-from fairamp_backend.live.chores import Chores
+from fairamp_backend.live.housekeeping import Housekeeping
 from fairamp_backend.live.release import Release
 from fairamp_backend.live.views import GatewayView, ReleaseOutcome, SystemStatus, WorkerMetrics
 from fairamp_backend.live.worker import Worker
@@ -22,10 +22,10 @@ A = TypeVar("A")
 class LiveSystem:
     """Lookups leave out what no answering worker holds."""
 
-    def __init__(self, worker: Worker, chores: Chores) -> None:
+    def __init__(self, worker: Worker, housekeeping: Housekeeping) -> None:
         self.worker_name = worker.name
         self._worker = worker
-        self._chores = chores
+        self._housekeeping = housekeeping
 
     async def status(self, worst_nodes: int = 0) -> SystemStatus:
         status, silent = await self._worker.ask(queries.Status(worst_nodes))
@@ -73,11 +73,11 @@ class LiveSystem:
 
     async def catch_up(self) -> None:
         """Command: put what was just committed into effect, if the database allows it quickly."""
-        await self._chores.catch_up()
+        await self._housekeeping.catch_up()
 
     async def release_all(self, release: Release) -> ReleaseOutcome:
         """Command: stop every running event and lift every cap. It needs no database."""
-        recorded = await self._chores.release_all(release)
+        recorded = await self._housekeeping.release_all(release)
         return ReleaseOutcome(sent=self._worker.signals.connected, recorded=recorded)
 
     async def _ask(self, query: queries.Query[A]) -> A:

@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from fairamp_backend.curtailment.results import CapProgress, NodeView
-from fairamp_backend.live.presence import Presence
+from fairamp_backend.live.gateways.presence import Presence
 
 
 class SystemStatus(Struct, frozen=True):

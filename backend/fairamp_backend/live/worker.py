@@ -8,14 +8,14 @@ from fairamp_backend.broker.embedded import EmbeddedBroker
 from fairamp_backend.broker.link import Link
 from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.database.engine import Database
-from fairamp_backend.live import peers
+from fairamp_backend.live.assignment import Assignment
 from fairamp_backend.live.control import ControlLoop
-from fairamp_backend.live.ingest import Ingest
-from fairamp_backend.live.plan import Plan
+from fairamp_backend.live.gateways.ingest import Ingest
+from fairamp_backend.live.gateways.uplink import Uplink
 from fairamp_backend.live.queries import Query
 from fairamp_backend.live.release import Release
-from fairamp_backend.live.uplink import Uplink
 from fairamp_backend.live.views import WorkerMetrics
+from fairamp_backend.live.workers import peers
 from fairamp_backend.records.caps import CapRecord
 from fairamp_backend.records.suspects import SuspectRecord
 from fairamp_backend.telemetry.store import TelemetryStore
@@ -47,8 +47,8 @@ class Worker:
         self.name = name
         self.silent_after_ms = settings.silent_after_s * 1000
         self.errors = ErrorCounts(logging.getLogger("fairamp_backend"))
-        # What the chores have found wrong, by kind.
-        self.chore_problems: dict[str, str] = {}
+        # What the housekeeping have found wrong, by kind.
+        self.noted_problems: dict[str, str] = {}
         self._clock, self._store, self._embedded = clock, store, embedded
         # Readings have a connection of their own, so that a flood of backlog never queues before a cap.
         self.bulk = Link(broker, (), self._receive, self.errors, gather_s=0.1)
@@ -68,26 +68,28 @@ class Worker:
         tasks = [self.signals.run(), self.bulk.run(), self.control.run(step_s), self.ingest.run()]
         return tasks if self._embedded is None else [*tasks, self._embedded.keep_running()]
 
-    def follow(self, plan: Plan) -> None:
-        before = self.control.plan
-        if self._embedded is not None and plan.trusted is not before.trusted:
-            self._embedded.admit({gateway: hashed for gateway, hashed in plan.trusted.items() if hashed})
-        self.control.follow(plan)
-        if plan.territory is not before.territory:
-            self.uplink.follow_plan()
-        if plan.territory is not before.territory or plan.holding.workers != before.holding.workers:
+    def follow(self, assignment: Assignment) -> None:
+        before = self.control.assignment
+        if self._embedded is not None and assignment.trusted is not before.trusted:
+            self._embedded.admit(
+                {gateway: hashed for gateway, hashed in assignment.trusted.items() if hashed}
+            )
+        self.control.follow(assignment)
+        if assignment.territory is not before.territory:
+            self.uplink.follow_assignment()
+        if assignment.territory is not before.territory or assignment.lease.workers != before.lease.workers:
             # A lone worker hears everyone, and so can tell of a gateway that nobody registered.
-            gateways = plan.territory.gateways if len(plan.holding.workers) > 1 else ["+"]
+            gateways = assignment.territory.gateways if len(assignment.lease.workers) > 1 else ["+"]
             self.bulk.listen_to(f"{topics.ROOT}/{gateway}/{Channel.READINGS}" for gateway in gateways)
             filters = [f"{topics.ROOT}/{gateway}/{channel}" for gateway in gateways for channel in _SIGNALS]
             self.signals.listen_to([*filters, self._peers.filter])
 
     async def ask(self, query: Query[A]) -> peers.Combined[A]:
         """Of the whole system, whichever workers hold it."""
-        return await self._peers.ask(query, self.control.plan.holding.workers)
+        return await self._peers.ask(query, self.control.assignment.lease.workers)
 
     def release_everywhere(self, release: Release) -> None:
-        self._peers.order_release(release, self.control.plan.holding.workers)
+        self._peers.order_release(release, self.control.assignment.lease.workers)
         self._release(release)
 
     def metrics(self) -> WorkerMetrics:
@@ -95,7 +97,7 @@ class Worker:
         return WorkerMetrics(
             system=control.dispatcher.node_view(None),
             caps=control.dispatcher.progress(),
-            trees=len(control.plan.holding.roots),
+            trees=len(control.assignment.lease.roots),
             readings_received=self.uplink.received_readings,
             readings_written=self.ingest.stored_readings,
             readings_waiting=self.ingest.waiting_readings,
@@ -105,7 +107,7 @@ class Worker:
         )
 
     def problems(self) -> dict[str, str]:
-        problems = dict(self.chore_problems)
+        problems = dict(self.noted_problems)
         for link in (self.bulk, self.signals):
             if not link.connected:
                 problems["broker_down"] = f"No connection to the broker: {link.problem}."

@@ -18,7 +18,7 @@ from fairamp_backend.broker.embedded import EmbeddedBroker
 from fairamp_backend.database.engine import Database, open_database
 from fairamp_backend.foundation.data_folder import hold_folder, write_secret
 from fairamp_backend.installation.settings import BackendSettings
-from fairamp_backend.live.chores import Chores
+from fairamp_backend.live.housekeeping import Housekeeping
 from fairamp_backend.live.system import LiveSystem
 from fairamp_backend.live.worker import Worker
 from fairamp_backend.market_jobs.runner import JobRunner
@@ -82,20 +82,22 @@ async def open_backend(settings: BackendSettings) -> AsyncIterator[Backend]:
             embedded = EmbeddedBroker(settings.embedded_broker, folder / "broker")
             broker = embedded.login
         worker = Worker(_worker_name(folder), settings.control, broker, clock, database, store, embedded)
-        chores = Chores(worker, settings, clock, database, store)
-        await chores.refresh()
+        housekeeping = Housekeeping(worker, settings, clock, database, store)
+        await housekeeping.refresh()
         if embedded is not None:
             await embedded.start()
             stack.push_async_callback(embedded.stop)
-        stack.push_async_callback(chores.hand_over)
+        stack.push_async_callback(housekeeping.hand_over)
 
         jobs = JobRunner(folder / "jobs", worker.name, database, clock)
-        backend = Backend(settings, clock, database, store, broker, worker, LiveSystem(worker, chores), jobs)
+        backend = Backend(
+            settings, clock, database, store, broker, worker, LiveSystem(worker, housekeeping), jobs
+        )
         stack.push_async_callback(backend.end_tasks)
         rewards = RewardScheduler(
-            settings, clock, database, store, worker.errors, lambda: worker.control.plan.leads
+            settings, clock, database, store, worker.errors, lambda: worker.control.assignment.leads
         )
-        for work in (*worker.tasks(settings.step_s), *chores.all(), jobs.run(), *rewards.tasks()):
+        for work in (*worker.tasks(settings.step_s), *housekeeping.all(), jobs.run(), *rewards.tasks()):
             backend.keep_running(work)
         yield backend
 

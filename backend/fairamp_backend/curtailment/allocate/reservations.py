@@ -1,7 +1,7 @@
-"""Moving a system-wide event's shares between workers, which take turns and may stop at any moment.
+"""Moving a system-wide event's shares between workers, any of which may stop at any moment.
 
 A worker may lower its share at once, but raises it only into what nobody has reserved. What it gives up
-stays reserved until its next turn shows that the lower share is in force. So the shares in force never sum
+stays reserved until its next renewal shows that the lower share is in force. So the shares in force never sum
 to more than the limit, nor the dark homes to more than are allowed. A silent worker keeps what it has.
 """
 
@@ -41,7 +41,7 @@ class Reservations(Struct, frozen=True):
 
 
 class Grant(Struct, frozen=True):
-    """One worker's part of an event. One that is not `settled` wants another turn soon."""
+    """One worker's part of an event. One that is not `settled` is to be renewed soon."""
 
     roots: frozenset[str]
     value: float
@@ -84,7 +84,7 @@ class Situation:
 def renew(
     event: Event, situation: Situation, before: Reservations | None, in_force: Grant | None, dark: DarkHomes
 ) -> tuple[Reservations, Grant]:
-    """One worker's turn. It must have the reservations to itself until it has stored the new ones."""
+    """The worker must have the reservations to itself until it has stored the new ones."""
     roots, curves = list(situation.curves), list(situation.curves.values())
     own = np.array([root in situation.roots for root in roots])
     value, baseline = event.value_at(situation.now_ms), _baseline(event, situation, before)

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from fairamp_backend.curtailment.results import ConditionKind
 from fairamp_backend.live.alarms.store import AlarmKey
 from fairamp_backend.live.control import ControlLoop
-from fairamp_backend.live.presence import Presence
-from fairamp_backend.live.uplink import Uplink
+from fairamp_backend.live.gateways.presence import Presence
+from fairamp_backend.live.gateways.uplink import Uplink
 
 # A lost mast silences hundreds of gateways. The operator needs one line about it, not hundreds.
 _MOST_OF_A_KIND = 25
@@ -52,7 +52,7 @@ def _reported(
 ) -> Iterator[tuple[AlarmKey, str]]:
     def about(kind: str, meter: str | None) -> AlarmKey:
         # A gateway cannot raise an alarm in the name of another's meter.
-        if meter is not None and control.plan.territory.network.gateway_of(meter) == gateway:
+        if meter is not None and control.assignment.territory.network.gateway_of(meter) == gateway:
             return AlarmKey(kind, "meter", meter)
         return AlarmKey(kind, "gateway", gateway)
 

@@ -9,12 +9,12 @@ from fairamp_backend.database.engine import Database, DatabaseError
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.live import alarms
 from fairamp_backend.live.alarms.sources import present_alarms
+from fairamp_backend.live.assignment import AssignmentReader
 from fairamp_backend.live.load_history import load_point
-from fairamp_backend.live.ownership import resign
-from fairamp_backend.live.plan import Planner
 from fairamp_backend.live.queries import Status
 from fairamp_backend.live.release import Release, record_release
 from fairamp_backend.live.worker import Worker
+from fairamp_backend.live.workers.leases import resign
 from fairamp_backend.records.caps import forget_before
 from fairamp_backend.records.suspects import forget_spans_before
 from fairamp_backend.telemetry.store import StoreError, TelemetryStore
@@ -26,7 +26,7 @@ _SAVE_MEMORY_EVERY_MS = 4000
 _CLOCK_ALARM_S = 30
 
 
-class Chores:
+class Housekeeping:
     def __init__(
         self,
         worker: Worker,
@@ -42,7 +42,7 @@ class Chores:
             database,
             store,
         )
-        self._planner = Planner(database, worker.name, settings.lease_s)
+        self._reader = AssignmentReader(database, worker.name, settings.lease_s)
         self._one_refresh = asyncio.Lock()
         self._renewed_ms = self._saved_ms = self._certificates_seen_ms = 0
         self._saved_sets = 0
@@ -72,12 +72,14 @@ class Chores:
             control, now_ms, states = self._worker.control, self._clock.now_ms(), None
             if now_ms - self._renewed_ms >= self._settings.lease_s * 1000 / _RENEWALS_A_LEASE:
                 # Memory changes only with the caps, and a worker among others may have to hand it on.
-                wanted = control.published_sets != self._saved_sets or len(control.plan.holding.workers) > 1
+                wanted = (
+                    control.published_sets != self._saved_sets or len(control.assignment.lease.workers) > 1
+                )
                 if saving := wanted and now_ms - self._saved_ms >= _SAVE_MEMORY_EVERY_MS:
                     self._saved_ms, self._saved_sets = now_ms, control.published_sets
                 states, self._renewed_ms = control.tree_states(saving), now_ms
-            self._worker.follow(await asyncio.to_thread(self._planner.refresh, now_ms, states))
-            self._worker.chore_problems.pop("database_down", None)
+            self._worker.follow(await asyncio.to_thread(self._reader.refresh, now_ms, states))
+            self._worker.noted_problems.pop("database_down", None)
 
     async def catch_up(self) -> bool:
         """Refresh now, if the database allows it quickly. If not, the next poll does."""
@@ -93,7 +95,7 @@ class Chores:
         return release not in self._releases
 
     async def hand_over(self) -> None:
-        """The last chore. Caps stay in force, so that a restart or a successor leaves no gap."""
+        """The last task. Caps stay in force, so that a restart or a successor leaves no gap."""
         with contextlib.suppress(DatabaseError):
             for release in self._releases:
                 await asyncio.to_thread(self._database.run, record_release, release)
@@ -102,16 +104,16 @@ class Chores:
             states = self._worker.control.tree_states(with_memory=True)
             await asyncio.to_thread(self._database.run, resign, self._worker.name, states)
 
-    async def _repeat(self, chore: Callable[[], Awaitable[None]], every_s: float) -> None:
+    async def _repeat(self, task: Callable[[], Awaitable[None]], every_s: float) -> None:
         while True:
             await asyncio.sleep(every_s)
-            await self._try(chore)
+            await self._try(task)
 
-    async def _try(self, chore: Callable[[], Awaitable[None]]) -> bool:
+    async def _try(self, task: Callable[[], Awaitable[None]]) -> bool:
         try:
-            await chore()
+            await task()
         except DatabaseError as error:
-            self._worker.chore_problems["database_down"] = f"Control goes on as last planned, but {error}"
+            self._worker.noted_problems["database_down"] = f"Control goes on as last planned, but {error}"
             self._worker.errors.add("database_failed", str(error))
         except StoreError as error:
             self._worker.errors.add("store_failed", str(error))
@@ -121,26 +123,26 @@ class Chores:
 
     async def _raise_alarms(self) -> None:
         worker, now_ms = self._worker, self._clock.now_ms()
-        own = worker.problems() | (self._warnings if worker.control.plan.leads else {})
+        own = worker.problems() | (self._warnings if worker.control.assignment.leads else {})
         causes = present_alarms(
             worker.control, worker.uplink, own, worker.name, now_ms, worker.silent_after_ms
         )
         # While all is well, the table needs no look, unless another worker may have left alarms behind.
-        if causes != self._alarmed or len(worker.control.plan.holding.workers) > 1:
+        if causes != self._alarmed or len(worker.control.assignment.lease.workers) > 1:
             await asyncio.to_thread(self._database.run, alarms.reconcile, worker.name, causes, now_ms)
-            self._alarmed = None if len(worker.control.plan.holding.workers) > 1 else causes
+            self._alarmed = None if len(worker.control.assignment.lease.workers) > 1 else causes
 
     async def _store_loads(self) -> None:
         control = self._worker.control
         points = [load_point(view, control.stepped_ms) for view in control.node_views()]
-        if control.plan.leads:
+        if control.assignment.leads:
             status, silent = await self._worker.ask(Status(worst_nodes=0))
             if not silent:
                 points.append(load_point(status.system, control.stepped_ms))
         await asyncio.to_thread(self._store.write_loads, points)
 
     async def _forget_old_records(self) -> None:
-        if self._worker.control.plan.leads:
+        if self._worker.control.assignment.leads:
             before_ms = self._clock.now_ms() - self._settings.retention.summaries_days * DAY_MS
             await asyncio.to_thread(self._database.run, forget_before, before_ms)
             await asyncio.to_thread(self._database.run, forget_spans_before, before_ms)
@@ -156,8 +158,8 @@ class Chores:
 
     async def _watch_clock(self) -> None:
         ahead_s = self._clock.follow_wall()
-        self._worker.chore_problems.pop("clock_stepped", None)
+        self._worker.noted_problems.pop("clock_stepped", None)
         if abs(ahead_s) > _CLOCK_ALARM_S:
-            self._worker.chore_problems["clock_stepped"] = (
+            self._worker.noted_problems["clock_stepped"] = (
                 f"The clock stepped by {ahead_s / 60:+.0f} min. If it is now right, restart the backend."
             )

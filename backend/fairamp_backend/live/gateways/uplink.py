@@ -4,8 +4,8 @@ from copy import copy
 
 from fairamp_backend.broker.link import Link
 from fairamp_backend.live.control import ControlLoop
-from fairamp_backend.live.ingest import Ingest
-from fairamp_backend.live.presence import Presence
+from fairamp_backend.live.gateways.ingest import Ingest
+from fairamp_backend.live.gateways.presence import Presence
 from fairamp_backend.live.views import GatewayView
 from fairamp_shared import codec, topics
 from fairamp_shared.clock import SteadyClock
@@ -36,9 +36,9 @@ class Uplink:
         self._silent_after_ms = silent_after_ms
         self._meters: dict[str, set[str]] = {}
 
-    def follow_plan(self) -> None:
+    def follow_assignment(self) -> None:
         """Call when the territory has changed."""
-        territory, now_ms = self._control.plan.territory, self._clock.now_ms()
+        territory, now_ms = self._control.assignment.territory, self._clock.now_ms()
         self.gateways = {
             gateway: self.gateways.get(gateway) or Presence(now_ms) for gateway in territory.gateways
         }
@@ -64,7 +64,7 @@ class Uplink:
             return self._errors.add("unknown_topic", topic)
         gateway, channel = address
         if (presence := self.gateways.get(gateway)) is None:
-            if gateway not in self._control.plan.trusted and not retained:
+            if gateway not in self._control.assignment.trusted and not retained:
                 self._errors.add("unknown_gateway", f'"{gateway}" is revoked or not registered')
             return None
         now_ms = self._clock.now_ms()

@@ -1,4 +1,4 @@
-"""Which worker holds which tree. Claims take turns on a row lock and lapse by the database's own clock."""
+"""Which worker holds which tree. Claims queue on a row lock and lapse by the database's own clock."""
 
 import math
 import time
@@ -22,7 +22,7 @@ class TreeState:
 
 
 @dataclass(frozen=True)
-class Holding:
+class Lease:
     """`inherited` is the memory of the trees that were taken by this claim."""
 
     roots: frozenset[str]
@@ -37,11 +37,11 @@ def claim(
     worker: str,
     roots: Set[str],
     states: Mapping[str, TreeState],
-    before: Holding | None,
+    before: Lease | None,
     lease_s: float,
-) -> Holding:
+) -> Lease:
     """Renew the lease, take free trees up to a fair share, and give up any beyond it."""
-    now_ms, last_fence = _take_turn(db)
+    now_ms, last_fence = _take_lock(db)
     upsert(db, workers, [{"id": worker, "seen_ms": now_ms}])
     db.execute(workers.delete().where(workers.c.seen_ms < now_ms - lease_s * 1000))
     alive = tuple(sorted(db.scalars(select(workers.c.id))))
@@ -68,17 +68,17 @@ def claim(
         inherited = [
             memory for memory in db.scalars(select(trees.c.memory).where(trees.c.root.in_(taken))) if memory
         ]
-    return Holding(held, fence, alive, {root: row.load_kw for root, row in rows.items()}, tuple(inherited))
+    return Lease(held, fence, alive, {root: row.load_kw for root, row in rows.items()}, tuple(inherited))
 
 
 def resign(db: Connection, worker: str, states: Mapping[str, TreeState]) -> None:
     """Let another worker take over at once, instead of when the lease lapses."""
-    _take_turn(db)
+    _take_lock(db)
     _save(db, worker, states)
     db.execute(workers.delete().where(workers.c.id == worker))
 
 
-def _take_turn(db: Connection) -> tuple[int, int]:
+def _take_lock(db: Connection) -> tuple[int, int]:
     """The database's time and the last fence, once we hold the lock."""
     if db.dialect.name != "postgresql":
         return round(time.time() * 1000), advance(db, Counter.FENCE, by=0)

@@ -1,0 +1,1 @@
+"""What comes up from the gateways: readings, reports and health."""
