@@ -126,11 +126,13 @@ class Rig:
         payload = message if isinstance(message, bytes) else codec.encode(message)
         self.gateway.receive(topics.topic("gw", channel), payload)
 
-    def cap(self, *cap_a, life_s=3600, age_s=0):
-        """Every home alike. With no value, the caps are lifted."""
+    def cap(self, *cap_a, life_s=3600, age_s=0, **fields):
+        """Every home alike. With no value, the caps are lifted. Returns the set."""
         self.version += 1
         issued_ms, caps = self.time_ms - age_s * 1000, dict.fromkeys(self.homes, cap_a) if cap_a else {}
-        self.send(Channel.CAPS, wire.CapSet(1, self.version, issued_ms, issued_ms + life_s * 1000, caps))
+        cap_set = wire.CapSet(1, self.version, issued_ms, issued_ms + life_s * 1000, caps, **fields)
+        self.send(Channel.CAPS, cap_set)
+        return cap_set
 
     def run(self, seconds, step_s=1):
         for _ in range(seconds // step_s):

@@ -1,10 +1,27 @@
 """Which cap set is in force, and until when."""
 
 from enum import Enum
+from typing import NamedTuple
 
-from fairamp_shared.wire import MAX_CAP_LIFE_MS, CapSet
+from fairamp_edge.enforcement import Tripping
+from fairamp_shared.wire import MAX_CAP_LIFE_MS, CapSet, PhaseCaps
 
 _AHEAD_MS = 5000
+
+
+class HomeCap(NamedTuple):
+    cap_a: PhaseCaps | None = None
+    # A fallback has no end.
+    end_s: float | None = None
+    tripping: Tripping = Tripping.STRICT
+
+    def __str__(self) -> str:
+        if self.cap_a is None:
+            return "none"
+        return "/".join("-" if a is None else f"{a:g}" for a in self.cap_a) + " A"
+
+
+NO_CAP = HomeCap()
 
 
 class Verdict(Enum):
@@ -67,9 +84,26 @@ class Caps:
             self.in_force = False
         return ended
 
+    def for_home(self, meter: str, fallback_a: float | None) -> HomeCap:
+        if self.accepted is None:
+            return NO_CAP
+        cap_a = self.accepted.caps.get(meter)
+        if cap_a is not None and cap_a.count(None) == len(cap_a):
+            cap_a = None
+        if self.in_force:
+            return HomeCap(cap_a, self.end_s, _tripping(self.accepted, meter))
+        # With no backend to say whether a trip would help, the fallback is strict.
+        return NO_CAP if cap_a is None or fallback_a is None else HomeCap((fallback_a,))
+
 
 def is_mistimed(cap_set: CapSet, time_ms: int) -> bool:
     return not cap_set.issued_ms - _AHEAD_MS <= time_ms < cap_set.expires_ms
+
+
+def _tripping(cap_set: CapSet, meter: str) -> Tripping:
+    if cap_set.may_trip is None:
+        return Tripping.STRICT
+    return Tripping.ALLOWED if meter in cap_set.may_trip else Tripping.FORBIDDEN
 
 
 def _end_s(cap_set: CapSet, now_s: float, time_ms: int) -> float:

@@ -4,55 +4,59 @@ import math
 from collections.abc import Iterator
 from random import Random
 
-from msgspec.structs import replace
-
 from fairamp_edge.config import GatewaySettings
+from fairamp_edge.core import protection, resume
 from fairamp_edge.core.caps import Caps, Verdict, is_mistimed
+from fairamp_edge.core.close_orders import CloseOrders
 from fairamp_edge.core.effects import Host, Order
 from fairamp_edge.core.home import Home
-from fairamp_edge.core.limiter import LimiterOutput
+from fairamp_edge.core.refusals import refusals
 from fairamp_edge.core.timekeeper import Timekeeper
-from fairamp_edge.storage.saved import Saved, SavedHome, UnreadableStateError, load_state, save_state
+from fairamp_edge.enforcement.dark_time import NEVER_DARK
+from fairamp_edge.storage.safeguards import Protection
+from fairamp_edge.storage.saved import Saved, SavedHome, recover_state, save_state
 from fairamp_shared.logs import ErrorCounts
-from fairamp_shared.wire import CapReport, CapSet, Fault, Refusal
+from fairamp_shared.wire import CapReport, CapSet, Fault
 
-# After a reboot, how long a dark home waits for word that it should stay so, before its random restore.
-BOOT_WAIT_S = 10.0
 _RETRY_SAVE_S = 5.0
+_DAMAGE_FAULT_S = 3600.0
 
 
 class Control:
     def __init__(self, settings: GatewaySettings, host: Host, random: Random, errors: ErrorCounts) -> None:
         self._host = host
         self._errors = errors
-        self._faults: list[Fault] = []
-        self.resumed = saved = self._load(settings)
-        now_s = host.monotonic_s()
-        rebooted = saved.boot_id != host.boot_id or saved.saved_s > now_s
-        # How long the power was off is unknown, so timers go on from where they were saved.
-        shift_s = now_s - saved.saved_s if rebooted else 0.0
-        self.clock = Timekeeper(None if rebooted else saved.offset_ms, saved.lane, random)
+        self._started_s = now_s = host.monotonic_s()
+        recovered = recover_state(host.disk)
+        self.recovered = recovered.saved
+        saved = resume.resumed_state(recovered, settings, host, random)
+        self._damage = resume.damage_fault(recovered)
+        if self._damage:
+            errors.add(self._damage.kind, self._damage.detail)
+        self._unconfigured = list(resume.unconfigured_switch_faults(saved, settings))
+        self.clock = Timekeeper(saved.offset_ms, saved.lane, random)
         self.caps = Caps()
-        self.caps.resume(saved.cap_set, saved.caps_end_s + shift_s, now_s, self.clock.offset_ms is not None)
-        self.homes: dict[str, Home] = {}
-        for meter in settings.meters:
-            kept = saved.homes.get(meter.id, SavedHome())
-            state = kept.state.shifted(shift_s)
-            if rebooted and state.supply.dark:
-                wait_s = BOOT_WAIT_S + random.uniform(0, settings.enforcement.restore_s)
-                state = replace(state, restore_s=now_s + wait_s)
-            self.homes[meter.id] = Home(meter, settings, replace(kept, state=state), random.getrandbits(32))
-        self._note_orphans(saved)
+        self.caps.resume(saved.cap_set, saved.caps_end_s, now_s, self.clock.offset_ms is not None)
+        self.homes = {
+            meter.id: Home(meter, settings, saved.homes.get(meter.id, SavedHome()), random.getrandbits(32))
+            for meter in settings.meters
+        }
         self.relay_operations = saved.relay_operations
         self.dropped_readings = saved.dropped_readings
         self.must_save = True
-        self.report_due = self._stopping = False
+        self.report_due = False
+        self.save_error: str | None = None
+        self._stopping = False
         self._recorded: dict[str, object] = {}
-        self._save_error: str | None = None
         self._retry_save_s = -math.inf
-        self._apply_caps()
+        self._close_orders = CloseOrders(saved.close_orders, recovered.is_lost)
+        self._protection = Protection()
+        self._protect(saved.protection)
+        self._apply_caps(now_s)
 
     def offer(self, cap_set: CapSet, now_s: float) -> None:
+        if self.caps.accepted is None or cap_set.rank >= self.caps.accepted.rank:
+            self._protect(protection.extended(self._protection, cap_set, self.homes))
         self.caps.offer(cap_set, now_s)
         if (time_ms := self.clock.time_ms(now_s)) is not None and is_mistimed(cap_set, time_ms):
             self.clock.ask_soon()
@@ -66,14 +70,18 @@ class Control:
         verdict = self.caps.judge(now_s, time_ms)
         if verdict is Verdict.EXPIRED:
             self._errors.add("cap_set_expired", "ignored a cap set that had expired when it arrived")
+        if verdict is Verdict.ACCEPTED and (accepted := self.caps.accepted):
+            self._protect(protection.replaced(self._protection, accepted, self.homes))
+            started_ms = time_ms - round((now_s - self._started_s) * 1000)
+            self._close_orders.receive(accepted, started_ms, now_s)
         if verdict is Verdict.ACCEPTED or was_unjudged:
             self.must_save = True
-            self._apply_caps()
+            self._apply_caps(now_s)
 
     def expire(self, now_s: float) -> None:
         if self.caps.expire(now_s):
             self.report_due = True
-            self._apply_caps()
+            self._apply_caps(now_s)
 
     def stop(self) -> None:
         self._stopping = self.must_save = True
@@ -83,13 +91,15 @@ class Control:
     def step(self, now_s: float) -> list[Order]:
         """Decide, record, and only then act."""
         self.expire(now_s)
+        if not self.must_save:
+            for meter, end_s in self._close_orders.take_waiting(now_s):
+                if home := self.homes.get(meter):
+                    home.close_by_order(now_s, end_s)
+                    self.report_due = True
+        time_ms = self.clock.time_ms(now_s)
         due = [home for home in self.homes.values() if now_s >= home.due_s]
         for home in due:
-            home.advance(now_s)
-            outline = home.state.supply.dark, len(home.state.shed), home.held
-            if self._recorded.get(home.id) != outline:
-                self._recorded[home.id] = outline
-                self.must_save = True
+            self._advance(home, now_s, time_ms)
         if self.must_save and now_s >= self._retry_save_s:
             self.save(now_s)
         return [order for home in due for order in home.orders(now_s, recorded=not self.must_save)]
@@ -102,71 +112,71 @@ class Control:
             lane=self.clock.lane,
             cap_set=self.caps.accepted,
             caps_end_s=self.caps.end_s,
-            homes={
-                meter: SavedHome(home.state, home.held)
-                for meter, home in self.homes.items()
-                if home.held or home.state.openings_in_last_day(now_s) or home.state.shed
-            },
+            homes={meter: kept for meter, home in self.homes.items() if (kept := _worth_saving(home, now_s))},
             relay_operations=self.relay_operations,
             dropped_readings=self.dropped_readings,
+            protection=self._protection,
+            close_orders=self._close_orders.seen,
         )
         try:
             save_state(self._host.disk, saved)
         except OSError as error:
-            self._save_error = error.strerror or str(error)
+            self.save_error = error.strerror or str(error)
             self._retry_save_s = now_s + _RETRY_SAVE_S
             self._errors.add("disk_failed", f"the state: {error}")
         else:
-            self._save_error = None
+            self.save_error = None
             self.must_save = False
 
     def report(self, now_s: float) -> CapReport:
         if (accepted := self.caps.accepted) is None:
             return CapReport(0, 0)
-        refusals = []
-        for meter, cap_a in accepted.caps.items() if self.caps.in_force else ():
-            home = self.homes.get(meter)
-            if reason := home.refusal(cap_a, now_s) if home else "this gateway has no such meter":
-                refusals.append(Refusal(reason, meter))
-        return CapReport(accepted.fence, accepted.version, not self.caps.in_force, tuple(refusals))
+        if not self.caps.in_force:
+            return CapReport(accepted.fence, accepted.version, expired=True)
+        return CapReport(accepted.fence, accepted.version, refusals=(*refusals(accepted, self.homes, now_s),))
 
     def faults(self, now_s: float) -> Iterator[Fault]:
-        yield from self._faults
-        if self._save_error is not None:
-            yield Fault("state_unsaved", f"{self._save_error}; nothing is switched off until it can be saved")
+        yield from self._unconfigured
+        if self._damage and now_s - self._started_s < _DAMAGE_FAULT_S:
+            yield self._damage
+        if self.save_error is not None:
+            yield Fault("state_unsaved", f"{self.save_error}; nothing is switched off until it can be saved")
         if (accepted := self.caps.accepted) and accepted.caps and not self.caps.in_force:
-            yield Fault(
-                "caps_expired", "the caps were not renewed; the fallback applies until fresh ones come"
-            )
+            detail = "the caps were not renewed; the fallback applies until fresh ones come"
+            yield Fault("caps_expired", detail)
         for home in self.homes.values():
             yield from home.faults(now_s)
 
-    def _apply_caps(self) -> None:
-        if self._stopping or self.caps.accepted is None:
-            return
-        for meter, home in self.homes.items():
-            cap_a = self.caps.accepted.caps.get(meter)
-            if self.caps.in_force:
-                home.set_cap(cap_a, self.caps.end_s)
-            else:
-                was_capped = cap_a is not None and cap_a.count(None) < len(cap_a)
-                home.set_cap((home.fallback_a,) if was_capped and home.fallback_a is not None else None, None)
+    def _advance(self, home: Home, now_s: float, time_ms: int | None) -> None:
+        relief = home.dark_time.relief
+        home.advance(now_s, time_ms)
+        if home.dark_time.relief is not relief:
+            self.report_due = True
+        if self._recorded.get(home.id) != (essentials := _essentials(home)):
+            self._recorded[home.id] = essentials
+            self.must_save = True
 
-    def _load(self, settings: GatewaySettings) -> Saved:
-        try:
-            return load_state(self._host.disk)
-        except UnreadableStateError as error:
-            self._errors.add("state_unreadable", f"{error}; every relay and circuit is switched on")
-            homes = {
-                meter.id: SavedHome(held=(*meter.switches, LimiterOutput.name)) for meter in settings.meters
-            }
-            return Saved(homes=homes)
+    def _protect(self, learned: Protection) -> None:
+        if learned != self._protection:
+            self._protection = learned
+            self.must_save = True
+            protected = set(learned.meters)
+            for meter, home in self.homes.items():
+                home.set_protected(meter in protected)
 
-    def _note_orphans(self, saved: Saved) -> None:
-        for meter, kept in saved.homes.items():
-            home = self.homes.get(meter)
-            if lost := [
-                n for n in kept.held if n != LimiterOutput.name and not (home and n in home.switches)
-            ]:
-                detail = f"{', '.join(lost)}: left off, and no longer in the configuration; switch on by hand"
-                self._faults.append(Fault("switched_off", detail, meter))
+    def _apply_caps(self, now_s: float) -> None:
+        if not self._stopping:
+            for meter, home in self.homes.items():
+                home.set_cap(self.caps.for_home(meter, home.fallback_a), now_s)
+
+
+def _essentials(home: Home) -> object:
+    """A change in any of these is saved before it is acted on. Timers alone are not worth a write."""
+    switches = home.state.supply.dark, len(home.state.shed), home.held, home.outputs.left_off
+    return switches, home.dark_time.is_dark, home.dark_time.relief, home.dark_time == NEVER_DARK
+
+
+def _worth_saving(home: Home, now_s: float) -> SavedHome | None:
+    kept = SavedHome(home.held, home.outputs.left_off, home.dark_time, home.state)
+    has_safeguards = kept != SavedHome(state=home.state)
+    return kept if has_safeguards or home.state.shed or home.state.openings_in_last_day(now_s) else None

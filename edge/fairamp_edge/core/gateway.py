@@ -34,7 +34,7 @@ class Gateway:
         self.control = Control(settings, host, random, self.errors)
         self.homes = self.control.homes
         self.outbox = Outbox(settings.outbox, host.disk, host.boot_id, random, self.errors)
-        resumed = self.control.resumed
+        resumed = self.control.recovered
         self.outbox.inventory.dropped_readings = resumed.dropped_readings
         if resumed.offset_ms is not None:
             self.outbox.learn_offset(resumed.boot_id, resumed.offset_ms)
@@ -89,7 +89,7 @@ class Gateway:
 
     def meter_failed(self, meter: str, error: str) -> None:
         self.errors.add("meter_read_failed", f"{meter}: {error}")
-        self.homes[meter].miss(error)
+        self.homes[meter].meter.miss(error)
 
     def order_done(self, order: Order, is_on: bool = True) -> None:
         """`is_on` is what a switch read back."""
@@ -127,7 +127,7 @@ class Gateway:
     @property
     def unrestored(self) -> list[str]:
         """The meters with a switch or limiter that the agent has yet to put back."""
-        return [meter for meter, home in self.homes.items() if not home.is_restored]
+        return [meter for meter, home in self.homes.items() if not home.outputs.is_restored]
 
     @property
     def could_deliver(self) -> bool:
@@ -174,7 +174,8 @@ class Gateway:
             return []
         if (accepted := self.control.caps.accepted) is not None:
             self._notices.plan(accepted.notices)
-        return self._notices.due(self.homes, now_s, self.control.clock.time_ms(now_s))
+        time_ms = self.control.clock.time_ms(now_s)
+        return self._notices.due(self.homes, now_s, time_ms, can_record=self.control.save_error is None)
 
     def _find_faults(self, now_s: float) -> Iterator[Fault]:
         if self.control.clock.offset_ms is None and now_s - self.started_s >= _TIME_FAULT_AFTER_S:

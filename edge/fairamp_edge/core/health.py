@@ -15,7 +15,7 @@ MAX_FAULTS = 100
 _CHECK_S = 2.0
 _DETAIL_CHARACTERS = 300
 # When there are too many faults to list, these are the ones that must get through.
-_MOST_URGENT = ("relay_stuck", "switched_off", "limiter_failed")
+_MOST_URGENT = ("relay_stuck", "switched_off", "dark_too_long", "limiter_failed")
 
 
 class ActiveFaults:

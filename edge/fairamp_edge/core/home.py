@@ -7,23 +7,19 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from fairamp_edge.config import GatewaySettings, MeterSettings
-from fairamp_edge.core.effects import Order, SwitchOrder
-from fairamp_edge.core.limiter import LimiterOutput
-from fairamp_edge.core.switch import SwitchOutput
+from fairamp_edge.core.caps import NO_CAP, HomeCap
+from fairamp_edge.core.effects import Order
+from fairamp_edge.core.meter_status import MeterStatus
+from fairamp_edge.core.outputs import Outputs
 from fairamp_edge.devices.ports import Sample
-from fairamp_edge.devices.settings import GpioSwitch
-from fairamp_edge.enforcement import Action, enforce
+from fairamp_edge.enforcement import Action, State, Tripping, dark_time, enforce, relay
+from fairamp_edge.enforcement.dark_time import Relief
 from fairamp_edge.enforcement.headroom import even_cap_a
-from fairamp_edge.enforcement.relay import may_open
+from fairamp_edge.enforcement.machine import with_fresh_grace
 from fairamp_edge.storage.saved import SavedHome
 from fairamp_shared.wire import Fault, PhaseCaps, SupplyState
 
 log = logging.getLogger("fairamp.edge")
-
-_MISSES_FOR_FAULT = 3
-FLOWING_A = 1.0
-# Some meters show a current for a telegram or two after it has stopped.
-_FLOWING_FOR_FAULT_S = 15.0
 
 
 class Home:
@@ -31,167 +27,149 @@ class Home:
         self.id = meter.id
         self.policy = meter.policy(gateway.enforcement)
         self.fallback_a = gateway.fallback_a if meter.fallback_a is None else meter.fallback_a
-        self.cap_a: PhaseCaps | None = None
+        self.cap = NO_CAP
+        self.meter = MeterStatus(meter.id)
+        self.outputs = Outputs(meter, saved)
         # Nothing needs doing before this time, unless a cap, a reading or a switch says otherwise.
         self.due_s = -math.inf
-        self.switches = {
-            name: SwitchOutput(
-                meter.id,
-                name,
-                rests_on=name != "warning",
-                # A GPIO line forgets its level at a reboot, and nobody else can set it.
-                owned=name == "warning" or meter.always_reclose or isinstance(switch, GpioSwitch),
-                held=name in saved.held,
-            )
-            for name, switch in meter.switches.items()
-        }
-        self.limiter = (
-            LimiterOutput(meter.id, LimiterOutput.name in saved.held) if meter.has_limiter else None
-        )
-        self._outputs: list[SwitchOutput | LimiterOutput] = [*self.switches.values()]
-        self._outputs += [self.limiter] if self.limiter else []
-        self._circuits = [switch for name, switch in self.switches.items() if name.startswith("circuit ")]
-        shed = tuple(each for each in saved.state.shed if each.circuit < len(self._circuits))
+        shed = tuple(each for each in saved.state.shed if each.circuit < len(self.outputs.circuits))
         self.state = replace(saved.state, seed=seed, shed=shed)
-        self._cap_end_s: float | None = None
-        self._flowing_since_s: float | None = None
-        self._misses = 0
-        self._meter_fault: tuple[str, str] | None = None
-        if self.policy.protected or (self.state.supply.dark and not self.policy.has_relay):
+        self._set_dark_time(saved.dark_time)
+        self._configured_as_protected = meter.protected
+        if meter.protected or (self.state.supply.dark and not self.policy.has_relay):
             self.release()
 
-    def set_cap(self, cap_a: PhaseCaps | None, end_s: float | None) -> None:
-        no_cap = cap_a is None or self.policy.protected or cap_a.count(None) == len(cap_a)
-        self.cap_a = None if no_cap else cap_a
-        self._cap_end_s = end_s
-        self.due_s = -math.inf
-
-    def release(self) -> None:
-        """Everything back on at once. Only the relay's wear is remembered."""
-        self.state = type(self.state)(seed=self.state.seed, openings_s=self.state.openings_s)
-        self.set_cap(None, None)
-
-    def observe(self, sample: Sample, now_s: float) -> None:
-        self._misses = 0
-        self._meter_fault = None
-        if sample.problems:
-            self._meter_fault = "implausible_value", "; ".join(sample.problems)
-        elif sample.current_a.count(None) == len(sample.current_a):
-            self._meter_fault = "no_current", "the meter gives no current, so no overload can be seen"
-        relay = self.switches.get("relay")
-        if relay and relay.is_on is False and any(abs(a or 0) > FLOWING_A for a in sample.current_a):
-            if self._flowing_since_s is None:
-                self._flowing_since_s = now_s
-                relay.due_s = -math.inf
-                self.due_s = -math.inf
-        else:
-            self._flowing_since_s = None
-        self._enforce(sample, now_s)
-
-    def miss(self, error: str) -> None:
-        self._misses += 1
-        if self._misses >= _MISSES_FOR_FAULT:
-            self._meter_fault = "meter_silent", error
-
-    def advance(self, now_s: float) -> None:
-        """Run the timers, and tell the outputs what is wanted of them."""
-        self._enforce(None, now_s)
-        state = self.state
-        if relay := self.switches.get("relay"):
-            relay.want(state.supply.dark)
-        if warning := self.switches.get("warning"):
-            warning.want(state.warning)
-        for number, circuit in enumerate(self._circuits):
-            circuit.want(any(shed.circuit == number for shed in state.shed))
-        # Under a cap of 0 the relay does the work, and the limiter is left as it is.
-        if self.limiter and not (self.cap_a and 0 in self.cap_a and self.policy.has_relay):
-            threshold_a = None if self.cap_a is None or 0 in self.cap_a else even_cap_a(self.cap_a)
-            self.limiter.want(threshold_a, self._cap_end_s, now_s)
-
-    def orders(self, now_s: float, recorded: bool) -> list[Order]:
-        """Nothing is switched off until that is `recorded`, or nobody might know to switch it on."""
-        may_cut = recorded and self.cap_a is not None and self.state.restore_s is None
-        orders = [output.order(now_s, may_cut or output.name == "warning") for output in self._outputs]
-        calm = self.state.supply in (SupplyState.FREE, SupplyState.CAPPED) and self.state.over_since_s is None
-        if calm and self.at_rest:
-            self.due_s = min((switch.due_s for switch in self.switches.values()), default=math.inf)
-        return [order for order in orders if order is not None]
-
-    def order_done(self, order: Order, is_on: bool, now_s: float) -> bool:
-        """True if the order moved a switch."""
-        self.due_s = -math.inf
-        if isinstance(order, SwitchOrder):
-            return self.switches[order.switch].done(order, is_on, now_s)
-        if self.limiter:
-            self.limiter.done()
-        return False
-
-    def order_failed(self, order: Order, error: str, now_s: float) -> None:
-        self.due_s = -math.inf
-        output = self.switches[order.switch] if isinstance(order, SwitchOrder) else self.limiter
-        if output:
-            output.failed(error, now_s)
-
     @property
-    def is_restored(self) -> bool:
-        return not any(output.held for output in self._outputs)
-
-    @property
-    def at_rest(self) -> bool:
-        return all(output.at_rest for output in self._outputs)
+    def cap_a(self) -> PhaseCaps | None:
+        return self.cap.cap_a
 
     @property
     def held(self) -> tuple[str, ...]:
-        return tuple(output.name for output in self._outputs if output.held and output.name != "warning")
+        return self.outputs.held
 
     @property
     def supply(self) -> SupplyState:
         """As it truly is: a home is dark when its relay is open, whatever the machine has decided."""
-        supply = self.state.supply
-        relay = self.switches.get("relay")
-        if relay is None or relay.is_on is None:
-            return supply
-        if not relay.is_on and self._flowing_since_s is None:
-            return supply if supply.dark else SupplyState.OPEN
-        if supply.dark:
-            return SupplyState.FREE if self.cap_a is None else SupplyState.WARNED
-        return supply
+        decided = self.state.supply
+        is_dark = self.outputs.is_dark
+        if is_dark is None or is_dark == decided.dark:
+            return decided
+        if is_dark:
+            return SupplyState.OPEN
+        return SupplyState.FREE if self.cap_a is None else SupplyState.WARNED
 
-    def refusal(self, cap_a: PhaseCaps, now_s: float) -> str | None:
-        if self.policy.protected and cap_a.count(None) < len(cap_a):
-            return "the customer is protected"
-        if 0 in cap_a and not self.policy.has_relay:
-            return "there is no relay to disconnect with"
-        if 0 in cap_a and not self.state.supply.dark and not may_open(self.state, now_s, self.policy):
-            return "the relay has used up its openings for the day"
-        return None
+    def set_cap(self, cap: HomeCap, now_s: float) -> None:
+        if self.cap.tripping is Tripping.FORBIDDEN and cap.tripping is Tripping.STRICT:
+            # The household has seen no countdown, and nobody has judged that cutting it would help.
+            self.state = with_fresh_grace(self.state, now_s, self.policy)
+        self.cap = NO_CAP if self.policy.protected else cap
+        self.due_s = -math.inf
+
+    def set_protected(self, learned: bool) -> None:
+        """The backend can end only a protection that it began."""
+        protected = learned or self._configured_as_protected
+        if protected != self.policy.protected:
+            log.info("%s: %s", self.id, "protected" if protected else "no longer protected")
+            self.policy = replace(self.policy, protected=protected)
+            if protected:
+                self.release()
+
+    def release(self) -> None:
+        """Everything back on at once. Only the relay's wear is remembered."""
+        self.state = State(seed=self.state.seed, openings_s=self.state.openings_s)
+        self.cap = NO_CAP
+        self.due_s = -math.inf
+
+    def close_by_order(self, now_s: float, end_s: float) -> None:
+        """A relief follows, or a cap of 0 would open the relay again at once."""
+        if self.outputs.relay is None:
+            return
+        log.warning("%s: an operator orders the supply closed", self.id)
+        if self.state.supply.dark or self.supply.dark:
+            self._set_dark_time(replace(self.dark_time, relief=self.dark_time.relief or Relief.ORDERED))
+        if self.state.supply.dark:
+            self.state = relay.reclose(self.state, self.cap_a, now_s)
+        self.outputs.relay.close_once(end_s)
+        self.due_s = -math.inf
+
+    def observe(self, sample: Sample, now_s: float) -> None:
+        self.meter.observe(sample, now_s)
+        if self.outputs.check_flow(sample, now_s):
+            self.due_s = -math.inf
+        self._enforce(sample, now_s)
+
+    def advance(self, now_s: float, time_ms: int | None) -> None:
+        """Run the timers, and tell the outputs what is wanted of them."""
+        is_dark = self.supply.dark
+        counted = dark_time.count(self.dark_time, is_dark, now_s, time_ms, self.policy.timing)
+        if self.dark_time.relief and not counted.relief:
+            # The warning has had no countdown while the relief lasted.
+            self.state = with_fresh_grace(self.state, now_s, self.policy)
+        self._set_dark_time(counted)
+        self._enforce(None, now_s)
+        self.outputs.want(self.state)
+        self._set_limiter(now_s)
+
+    def orders(self, now_s: float, recorded: bool) -> list[Order]:
+        """Nothing is switched off until that is `recorded`, or nobody might know to switch it on."""
+        may_cut = recorded and self.cap_a is not None and self.state.restore_s is None
+        orders = self.outputs.orders(now_s, may_cut)
+        # A cap that a limiter is not being handed may become due at any moment.
+        awaits_limiter = self.outputs.limiter is not None and self.cap_a is not None
+        if self.state.is_calm and not awaits_limiter:
+            self.due_s = self.outputs.due_s
+        return orders
+
+    def order_done(self, order: Order, is_on: bool, now_s: float) -> bool:
+        """True if the order moved a switch."""
+        self.due_s = -math.inf
+        return self.outputs.done(order, is_on, now_s)
+
+    def order_failed(self, order: Order, error: str, now_s: float) -> None:
+        self.due_s = -math.inf
+        self.outputs.failed(order, error, now_s)
 
     def faults(self, now_s: float) -> Iterator[Fault]:
-        if self._meter_fault:
-            yield Fault(*self._meter_fault, self.id)
-        limited = self.limiter is not None and self.limiter.held
-        for output in self._outputs:
-            # A limiter opens the meter's relay in the course of its work.
-            if (fault := output.fault()) and not (limited and fault.kind == "switched_off"):
-                yield fault
-        if self._flowing_since_s is not None and now_s - self._flowing_since_s >= _FLOWING_FOR_FAULT_S:
-            detail = 'current flows though the relay reads open; check its contacts and "inverted"'
-            yield Fault("relay_stuck", detail, self.id)
-        if self.state.openings_s and self.policy.has_relay and not may_open(self.state, now_s, self.policy):
+        yield from self.meter.faults(now_s)
+        yield from self.outputs.faults(now_s)
+        timing = self.policy.timing
+        if (
+            self.state.openings_s
+            and self.policy.has_relay
+            and not relay.has_openings_left(self.state, now_s, timing)
+        ):
             detail = "the relay has used up its openings for the day; the home is only warned"
             yield Fault("relay_budget", detail, self.id)
+        if self.dark_time.relief is Relief.DARK_TOO_LONG and not self.outputs.is_opened_by_another:
+            detail = (
+                f"the home has been dark for {timing.longest_dark_s / 60:.0f} minutes; "
+                f"it is given {timing.relief_s / 60:.0f} minutes of supply, whatever its cap"
+            )
+            yield Fault("dark_too_long", detail, self.id)
+
+    def _set_dark_time(self, counted: dark_time.DarkTime) -> None:
+        self.dark_time = counted
+        must_stay_lit = counted.relief is not None
+        if must_stay_lit != self.policy.must_stay_lit:
+            self.policy = replace(self.policy, must_stay_lit=must_stay_lit)
+
+    def _set_limiter(self, now_s: float) -> None:
+        if (limiter := self.outputs.limiter) is None:
+            return
+        cap_a = self.cap_a
+        if cap_a is None or self.policy.must_stay_lit or self.meter.is_direction_unsure(now_s):
+            limiter.want(None, None, now_s)
+        elif 0 not in cap_a:
+            limiter.want(even_cap_a(cap_a), self.cap.end_s, now_s)
+        # Under a cap of 0 a relay does the work, and the limiter is left as it is.
+        elif not self.policy.has_relay:
+            limiter.want(None, None, now_s)
 
     def _enforce(self, sample: Sample | None, now_s: float) -> None:
         before = self.state
-        self.state, actions = enforce(before, sample, self.cap_a, now_s, self.policy)
+        self.state, actions = enforce(before, sample, self.cap_a, now_s, self.policy, self.cap.tripping)
         if self.state is not before:
             self.due_s = -math.inf
         for action in actions:
             level = logging.DEBUG if action in (Action.WARN, Action.END_WARNING) else logging.INFO
-            log.log(
-                level, "%s: %s (cap %s, now %s)", self.id, action, _amperes(self.cap_a), self.state.supply
-            )
-
-
-def _amperes(cap_a: PhaseCaps | None) -> str:
-    return "none" if cap_a is None else "/".join("-" if a is None else f"{a:g}" for a in cap_a) + " A"
+            log.log(level, "%s: %s (cap %s, now %s)", self.id, action, self.cap, self.state.supply)

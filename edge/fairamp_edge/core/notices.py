@@ -33,13 +33,15 @@ class HomeNotices:
         self._sent.clear()
         self._check_s = -math.inf
 
-    def due(self, homes: dict[str, Home], now_s: float, time_ms: int | None) -> list[Publish]:
+    def due(
+        self, homes: dict[str, Home], now_s: float, time_ms: int | None, can_record: bool
+    ) -> list[Publish]:
         if now_s < self._check_s:
             return []
         self._check_s = now_s + _CHECK_S
         messages = []
         for meter, home in homes.items():
-            left_s = seconds_left(home.state, home.cap_a, now_s, home.policy)
+            left_s = _countdown_s(home, now_s, can_record)
             event_ms = self._next_event_ms(meter, time_ms)
             content = home.supply, home.cap_a, event_ms, left_s is None
             sent, sent_s = self._sent.get(meter, (None, now_s))
@@ -54,3 +56,17 @@ class HomeNotices:
         if time_ms is None or meter not in self._events:
             return None
         return min((each.starts_ms for each in self._events[meter] if each.starts_ms > time_ms), default=None)
+
+
+def _countdown_s(home: Home, now_s: float, can_record: bool) -> float | None:
+    """Only to an opening or a closing that will really come."""
+    left_s = seconds_left(home.state, home.cap_a, now_s, home.policy, home.cap.tripping)
+    is_dark = home.supply.dark
+    if left_s is None or is_dark != home.state.supply.dark or home.outputs.is_opened_by_another:
+        return None
+    if not is_dark:
+        return left_s if can_record else None
+    if home.policy.must_stay_lit:
+        return left_s
+    # A relief may come first, at a moment that is not yet drawn.
+    return left_s if home.dark_time.dark_s + left_s <= home.policy.timing.longest_dark_s else None

@@ -47,6 +47,7 @@ class Reporter:
             export_wh=sample.export_wh,
             cap_a=cap_a,
             state=state,
+            direction_unsure=sample.direction_unsure,
         )
         self._gathered.append(reading)
         # The other meters get a moment to join the batch, and a dead one holds it up no longer than that.

@@ -31,6 +31,10 @@ class SwitchOutput:
         self.due_s = -math.inf
         self._rests_on = rests_on
         self._owned = owned
+        # An order to move it has gone out, or may have in an earlier run.
+        self._was_ordered = held
+        # An operator's order to close it lapses at this time.
+        self._close_by_s: float | None = None
         self._confirmed = self._busy = False
         self._last_on: bool | None = None
         self._failures = 0
@@ -38,7 +42,18 @@ class SwitchOutput:
 
     @property
     def at_rest(self) -> bool:
-        return not (self.active or self.held or self._busy or self._must_return)
+        is_wanted = self.active or self.held or self._close_by_s is not None
+        return not (is_wanted or self._busy or self._must_return)
+
+    @property
+    def is_left_off(self) -> bool:
+        """It is off, and nothing shows that the agent turned it off."""
+        return self._rests_on and self.is_on is False and not (self.held or self._owned)
+
+    def close_once(self, end_s: float) -> None:
+        """Turn it on, whoever turned it off, if that can be done before `end_s`."""
+        self._close_by_s = end_s
+        self.due_s = -math.inf
 
     def want(self, active: bool) -> None:
         if active and not self.active and not self.held:
@@ -46,13 +61,16 @@ class SwitchOutput:
             self._confirmed = False
             self.due_s = -math.inf
         self.active = active
-        if active and (self._owned or (self._confirmed and self.is_on == self._rests_on)):
-            self.held = True
+        if not self._was_ordered:
+            self.held = active and (self._owned or (self._confirmed and self.is_on == self._rests_on))
 
     def order(self, now_s: float, may_activate: bool) -> SwitchOrder | None:
+        if self._close_by_s is not None and now_s >= self._close_by_s:
+            self._close_by_s = None
         on = None
         if not self.active:
-            on = self._rests_on if self.held or self._must_return else None
+            is_to_return = self.held or self._must_return or self._close_by_s is not None
+            on = self._rests_on if is_to_return else None
         elif self.held and may_activate and not (self._confirmed and self.is_on != self._rests_on):
             on = not self._rests_on
         is_new = on is not None and (on != self._last_on or not self._failures)
@@ -60,6 +78,8 @@ class SwitchOutput:
             return None
         self._busy = True
         self._last_on = on
+        if self.active and on is not None:
+            self._was_ordered = True
         return SwitchOrder(self.meter, self.name, on)
 
     def done(self, order: SwitchOrder, is_on: bool, now_s: float) -> bool:
@@ -75,7 +95,8 @@ class SwitchOutput:
         self._failures = 0
         self.due_s = now_s + READ_BACK_S
         if order.on == self._rests_on:
-            self.held = False
+            self.held = self._was_ordered = False
+            self._close_by_s = None
         return moved
 
     def failed(self, error: str, now_s: float) -> None:
@@ -91,8 +112,10 @@ class SwitchOutput:
             position = "on" if self.is_on else "off"
             detail = f"{self.name} stays {position} against orders; check it and its wiring"
             return Fault("relay_stuck", detail, self.meter)
-        if self._rests_on and self.is_on is False and not (self.held or self._owned):
-            detail = f"{self.name} is off, but not by this agent, which leaves it so"
+        if self.is_left_off:
+            detail = (
+                f"{self.name} is off, and the agent cannot show that it turned it off, so it leaves it so"
+            )
             return Fault("switched_off", detail, self.meter)
         return None
 

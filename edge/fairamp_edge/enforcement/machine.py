@@ -33,7 +33,7 @@ def enforce(
     if cap_a is None and supply is FREE:
         return state, ()
     if supply is OPEN or supply is LOCKED_OUT:
-        return relay.while_dark(state, cap_a, now_s, policy.timing, tripping)
+        return relay.while_dark(state, cap_a, now_s, policy, tripping)
     if cap_a is None:
         return _release(state, now_s, policy)
     if 0 in cap_a and relay.may_open(state, now_s, policy):
@@ -57,6 +57,10 @@ def seconds_left(
     return None if due_s is None else max(due_s - now_s, 0.0)
 
 
+def with_fresh_grace(state: State, now_s: float, policy: Policy) -> State:
+    return replace(state, grace_ends_s=now_s + policy.timing.grace_s) if state.warning else state
+
+
 def _while_capped(
     state: State, reading: Sample | None, cap_a: PhaseCaps, now_s: float, policy: Policy, tripping: Tripping
 ) -> Step:
@@ -69,20 +73,22 @@ def _while_capped(
     least_a = -policy.timing.tolerance_a
     if over_phases := [phase for phase, a in enumerate(left_a) if a is not None and a < least_a]:
         may_trip = relay.may_trip(state, cap_a, now_s, policy, tripping)
-        state, actions = _warn_and_shed(state, reading, over_phases, now_s, policy)
-        if may_trip and not actions and _has_had_every_chance(state, reading, over_phases, now_s, policy):
+        state, actions = _warn_and_shed(state, reading, over_phases, cap_a, now_s, policy)
+        if may_trip and not actions and _has_had_every_chance(state, over_phases, now_s, policy):
             state, actions = _end_overload(state, now_s, 0.0)
             return relay.trip(state, now_s, policy.timing, tripping), (*actions, Action.OPEN)
         return state, actions
-    if not left_a or None in left_a:
-        return state, ()
-    if state.over_since_s is not None:
+    if state.over_since_s is None:
+        return circuits.restore_if_there_is_room(state, reading, left_a, cap_a, now_s, policy)
+    is_within_cap = bool(left_a) and None not in left_a
+    # A missing value leaves a warning standing for a while, but none may stand on a guess at the direction.
+    if is_within_cap or reading.direction_unsure:
         return _end_overload(state, now_s, policy.timing.grace_s)
-    return circuits.restore_if_it_fits(state, reading, left_a, now_s, policy) if state.shed else (state, ())
+    return state, ()
 
 
 def _warn_and_shed(
-    state: State, reading: Sample, over_phases: list[int], now_s: float, policy: Policy
+    state: State, reading: Sample, over_phases: list[int], cap_a: PhaseCaps, now_s: float, policy: Policy
 ) -> Step:
     timing = policy.timing
     since_s = now_s if state.over_since_s is None else state.over_since_s
@@ -93,18 +99,14 @@ def _warn_and_shed(
     if not circuits.has_settled(state, now_s, policy):
         return state, ()
     state = circuits.measure_saving(state, reading)
-    if shed := circuits.next_to_shed(state, reading, over_phases, policy):
-        return replace(state, supply=SHED, shed=(*state.shed, shed), stepped_s=now_s), (Action.SHED,)
-    return state, ()
+    return circuits.shed_next(state, reading, over_phases, cap_a, now_s, policy)
 
 
-def _has_had_every_chance(
-    state: State, reading: Sample, over_phases: list[int], now_s: float, policy: Policy
-) -> bool:
+def _has_had_every_chance(state: State, over_phases: list[int], now_s: float, policy: Policy) -> bool:
     """The grace has run out, every circuit that could help is off, and that has had time to show."""
     if state.grace_ends_s is None or now_s < state.grace_ends_s:
         return False
-    if circuits.next_to_shed(state, reading, over_phases, policy):
+    if circuits.next_to_shed(state, over_phases, policy) is not None:
         return False
     return not state.shed or circuits.has_settled(state, now_s, policy)
 

@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 from fairamp_shared.settings import Settings
 
 _Seconds = Annotated[float, Meta(ge=0, le=86_400)]
-# No setting may keep a home dark for longer than four hours at a time.
+# No setting may make one trip last longer than four hours.
 _DarkSeconds = Annotated[float, Meta(ge=0, le=14_400)]
 
 
@@ -31,6 +31,7 @@ class Timing(Settings, frozen=True):
     grace_s: _Seconds = 60.0
     shed_s: _Seconds = 10.0
     circuit_rest_s: _Seconds = 300.0
+    circuit_retry_s: _Seconds = 1800.0
     reclose_s: _DarkSeconds = 30.0
     chances: Annotated[int, Meta(ge=0, le=1000)] = 4
     lockout_s: _DarkSeconds = 1800.0
@@ -38,6 +39,9 @@ class Timing(Settings, frozen=True):
     restore_s: Annotated[float, Meta(ge=0, le=900)] = 30.0
     stale_s: Annotated[float, Meta(ge=1, le=3600)] = 30.0
     openings_per_day: Annotated[int, Meta(ge=0, le=1000)] = 48
+    # No setting may keep a home dark for more than eight hours, or give it under ten minutes afterwards.
+    longest_dark_s: Annotated[float, Meta(ge=60, le=28_800)] = 14_400.0
+    relief_s: Annotated[float, Meta(ge=600, le=86_400)] = 3600.0
 
 
 class Policy(Struct, frozen=True):
@@ -48,3 +52,5 @@ class Policy(Struct, frozen=True):
     own_limiter: bool = False
     # Each sheddable circuit's phase, counted from 0, least important circuit first. None is every phase.
     circuit_phases: tuple[int | None, ...] = ()
+    # The home is owed supply: an open relay closes, and none opens, whatever the cap.
+    must_stay_lit: bool = False

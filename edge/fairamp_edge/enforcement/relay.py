@@ -9,8 +9,12 @@ from fairamp_shared.wire import PhaseCaps, SupplyState
 
 
 def may_open(state: State, now_s: float, policy: Policy) -> bool:
+    return policy.has_relay and not policy.must_stay_lit and has_openings_left(state, now_s, policy.timing)
+
+
+def has_openings_left(state: State, now_s: float, timing: Timing) -> bool:
     """Only openings are budgeted: a worn relay is no reason to leave a home dark."""
-    return policy.has_relay and len(state.openings_in_last_day(now_s)) < policy.timing.openings_per_day
+    return len(state.openings_in_last_day(now_s)) < timing.openings_per_day
 
 
 def may_trip(state: State, cap_a: PhaseCaps, now_s: float, policy: Policy, tripping: Tripping) -> bool:
@@ -40,9 +44,12 @@ def trip(state: State, now_s: float, timing: Timing, tripping: Tripping) -> Stat
 
 
 def while_dark(
-    state: State, cap_a: PhaseCaps | None, now_s: float, timing: Timing, tripping: Tripping
+    state: State, cap_a: PhaseCaps | None, now_s: float, policy: Policy, tripping: Tripping
 ) -> Step:
-    planned = _plan_reclosing(state, cap_a, now_s, timing, tripping)
+    if policy.must_stay_lit:
+        planned = _plan_restore(state, now_s, policy.timing)
+    else:
+        planned = _plan_reclosing(state, cap_a, now_s, policy.timing, tripping)
     due_s = planned.closes_s
     if due_s is None or now_s < due_s:
         return (state if planned == state else planned), ()
@@ -76,10 +83,14 @@ def _plan_reclosing(
         return _open_until(state, opened_s + timing.reclose_s, while_listed=False)
     if cap_a is not None and state.reclose_s is not None:
         return replace(state, restore_s=None)
-    if state.restore_s is None:
-        # Stagger restores so that compressors do not start together.
-        return replace(state, restore_s=state.random_moment(now_s, timing.restore_s))
-    return state
+    return _plan_restore(state, now_s, timing)
+
+
+def _plan_restore(state: State, now_s: float, timing: Timing) -> State:
+    """Restores are staggered against cold-load pickup: compressors must not all start together."""
+    if state.restore_s is not None:
+        return state
+    return replace(state, restore_s=state.random_moment(now_s, timing.restore_s))
 
 
 def _open_until(state: State, reclose_s: float | None, *, while_listed: bool) -> State:

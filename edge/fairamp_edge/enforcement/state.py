@@ -29,6 +29,9 @@ class Shed(Struct, frozen=True):
     phase: int
     before_a: float
     saved_a: float | None = None
+    off_s: float = 0.0
+    # The phase's cap when it went. None if a higher one is not to bring it back early.
+    cap_a: float | None = None
 
 
 class State(Struct, frozen=True, omit_defaults=True):
@@ -45,6 +48,8 @@ class State(Struct, frozen=True, omit_defaults=True):
     shed: tuple[Shed, ...] = ()
     # The warning began, or a circuit was switched.
     stepped_s: float | None = None
+    # A circuit last came back.
+    restored_s: float | None = None
     # The end of a pause or a lock-out. A home that is dark by a cap of 0 has none.
     reclose_s: float | None = None
     # The random moment at which something comes back on, now that the reason to keep it off has gone.
@@ -57,6 +62,11 @@ class State(Struct, frozen=True, omit_defaults=True):
     @property
     def warning(self) -> bool:
         return self.grace_ends_s is not None
+
+    @property
+    def is_calm(self) -> bool:
+        """Nothing is off, and no timer runs."""
+        return self.supply in (SupplyState.FREE, SupplyState.CAPPED) and self.over_since_s is None
 
     @property
     def closes_s(self) -> float | None:
@@ -73,7 +83,9 @@ class State(Struct, frozen=True, omit_defaults=True):
         """The same state on a clock that reads `by_s` more."""
         times = {name: getattr(self, name) for name in self.__struct_fields__ if name.endswith("_s")}
         moved = {name: time_s + by_s for name, time_s in times.items() if isinstance(time_s, int | float)}
-        return replace(self, **moved, openings_s=tuple(time_s + by_s for time_s in self.openings_s))
+        openings_s = tuple(time_s + by_s for time_s in self.openings_s)
+        shed = tuple(replace(each, off_s=each.off_s + by_s) for each in self.shed)
+        return replace(self, **moved, openings_s=openings_s, shed=shed)
 
 
 Step = tuple[State, tuple[Action, ...]]
