@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from fairamp_edge.agent.wiring import Wiring
 from fairamp_edge.checks.finding import Finding
 from fairamp_edge.config import MeterSettings
-from fairamp_edge.core.home import FLOWING_A
+from fairamp_edge.core.outputs import FLOWING_A
 from fairamp_edge.devices.ports import DeviceError, Sample, Switch
 from fairamp_edge.storage.disk import Disk
 from fairamp_edge.storage.saved import SavedHome, UnreadableStateError, load_state, save_state
