@@ -7,7 +7,7 @@ import time
 from fairamp_shared import codec, topics
 from fairamp_shared.mqtt import BrokerSettings
 from fairamp_shared.topics import Channel
-from fairamp_shared.wire import CapSet, Health, TimeReply, TimeRequest
+from fairamp_shared.wire import CapSet, CloseOrder, Health, TimeReply, TimeRequest
 from tests.support.mqtt import Peer
 from tests.support.processes import FAIRAMP, Server, run_fairamp, wait_for
 
@@ -25,9 +25,9 @@ class Operator(Peer):
         self.client.message_callback_add(topics.topic("gw", Channel.TIME_REQUEST), self._tell_time)
         self.subscribe(topics.ALL_UPLINKS)
 
-    def cap(self, version, caps):
+    def cap(self, version, caps, **fields):
         now_ms = round(time.time() * 1000)
-        cap_set = CapSet(1, version, now_ms, now_ms + 600_000, caps)
+        cap_set = CapSet(1, version, now_ms, now_ms + 600_000, caps, **fields)
         self.publish(topics.topic("gw", Channel.CAPS), codec.encode(cap_set), retain=True)
 
     def online(self):
@@ -50,6 +50,19 @@ def test_a_killed_agent_leaves_its_will_and_the_next_recloses_its_relay(site):
         agent.start()
         wait_for(lambda: site.home.relay_closed and operator.online(), "the reclose")
     assert site.home.relay_operations == 2
+
+
+def test_with_its_files_lost_an_agent_leaves_a_relay_open_until_an_operator_orders_it_closed(site):
+    state_folder = site.config.with_name("state")
+    state_folder.mkdir()
+    for name in ("state.json", "safeguards.json"):
+        (state_folder / name).write_bytes(b"\xff" * 100)
+    site.home.set_coil(0, False)
+    with Operator(site) as operator, agent_at(site) as agent:
+        wait_for(lambda: "switched_off" in agent.output(), "the fault")
+        assert not site.home.relay_closed
+        operator.cap(1, {}, close_orders=(CloseOrder("order-1", "m0"),))
+        wait_for(lambda: site.home.relay_closed, "the closing")
 
 
 def test_it_comes_back_to_a_broker_unaided_and_a_stop_leaves_the_home_lit(site):
