@@ -24,3 +24,11 @@ def either_api(tmp_path, database_url):
 def gateway(api):
     with ScriptedGateway(enrolled(api, "g1"), "g1", {"v1": 20, "n1": 30, "n2": 10, "p1": 15}) as scripted:
         yield scripted
+
+
+@pytest.fixture(scope="module")
+def shared_api(tmp_path_factory):
+    """Like `api`, for the tests of one file that keep out of each other's way."""
+    with running_backend(tmp_path_factory.mktemp("shared")) as running:
+        load_network(running)
+        yield running

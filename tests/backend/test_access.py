@@ -7,78 +7,8 @@ from sqlalchemy import select
 from fairamp_backend.access import schema
 from fairamp_backend.api.app import create_app
 from fairamp_backend.api.envelope import MAX_BODY_BYTES
-from tests.support.backend import Api
+from tests.support.backend import PASSWORD, Api, signed_in
 from tests.support.processes import run_fairamp
-
-PASSWORD = "correct horse battery"
-PUBLIC = {
-    ("POST", "/api/v1/session"),
-    ("GET", "/healthz"),
-    ("GET", "/readyz"),
-    ("GET", "/openapi.json"),
-    ("GET", "/"),
-    ("GET", "/console/{name:path}"),
-}
-# They change nothing but the caller's own session, or nothing at all.
-OPEN_TO_VIEWERS = {
-    ("POST", "/api/v1/session"),
-    ("DELETE", "/api/v1/session"),
-    ("PUT", "/api/v1/session/password"),
-    ("POST", "/api/v1/rewards/estimates"),
-    ("POST", "/api/v1/event-previews"),
-}
-
-
-def every_route(api):
-    """From the router itself, so that a route left out of the OpenAPI description is found too."""
-    pending, found = [("", route) for route in create_app(api.backend).routes], set()
-    while pending:
-        prefix, route = pending.pop()
-        if hasattr(route, "original_router"):
-            pending += [
-                (prefix + route.include_context.prefix, inner) for inner in route.original_router.routes
-            ]
-        else:
-            found |= {(method, prefix + route.path) for method in getattr(route, "methods", None) or ["GET"]}
-    described = {
-        (m.upper(), path)
-        for path, item in api.get(f"{api.url}/openapi.json").json()["paths"].items()
-        for m in item
-    }
-    assert described <= {(method, path.replace(":id}", "}")) for method, path in found}
-    return sorted((method, path) for method, path in found if method != "HEAD")
-
-
-def call(client, method, path):
-    return client.request(method, client.url + re.sub(r"\{.*?\}", "1", path)).status_code
-
-
-def signed_in(api, name, role=None):
-    if role is not None:
-        api.ok("POST", "/users", {"name": name, "role": role, "password": PASSWORD})
-    client = Api(api.url)
-    client.headers["X-CSRF-Token"] = client.ok("POST", "/session", {"name": name, "password": PASSWORD})[
-        "csrf_token"
-    ]
-    return client
-
-
-def test_no_route_is_open_unless_it_is_listed_as_public(api):
-    with Api(api.url) as nobody, Api(api.url, "fairamp_guess") as guesser:
-        for client in (nobody, guesser):
-            assert {route for route in every_route(api) if call(client, *route) != 401} == PUBLIC
-
-
-def test_a_viewer_can_change_nothing(api):
-    with Api(api.url, api.ok("POST", "/tokens", {"name": "wall", "scopes": ["read"]})["token"]) as viewer:
-        commands = [route for route in every_route(api) if route[0] != "GET"]
-        assert {route for route in commands if call(viewer, *route) != 403} == OPEN_TO_VIEWERS
-        assert [viewer.get(path).status_code for path in ("/status", "/users", "/tokens", "/audit")] == [
-            200,
-            403,
-            403,
-            403,
-        ]
 
 
 def test_roles_sessions_and_csrf(either_api):

@@ -13,6 +13,7 @@ from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.installation.settings import BackendSettings, HttpSettings
 from tests.support.processes import free_port, wait_for
 
+PASSWORD = "correct horse battery"
 QUICK = ControlSettings(silent_after_s=10, settle_s=1, response_s=5, release_s=1, turn_s=30, cap_life_s=60)
 
 
@@ -92,3 +93,21 @@ def running_backend(folder, token=None, **settings):
         thread.join(60)
     if failures:
         raise failures[0]
+
+
+def signed_in(api, name, role=None):
+    """A client in the user's own session. With a role, the user is added first."""
+    if role is not None:
+        api.ok("POST", "/users", {"name": name, "role": role, "password": PASSWORD})
+    client = Api(api.url)
+    session = client.ok("POST", "/session", {"name": name, "password": PASSWORD})
+    client.headers["X-CSRF-Token"] = session["csrf_token"]
+    return client
+
+
+def with_token(api, *scopes):
+    """A client with a new token, which `api` issues. Its `.token_id` is the token's id."""
+    issued = api.ok("POST", "/tokens", {"name": "script", "scopes": scopes})
+    client = Api(api.url, issued["token"])
+    client.token_id = issued["id"]
+    return client

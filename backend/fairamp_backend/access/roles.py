@@ -36,6 +36,7 @@ class Caller:
     expires_ms: int | None
     user: str | None = None
     csrf_token: str | None = None
+    token_id: str | None = None
 
 
 def digest(secret: str) -> str:

@@ -3,12 +3,12 @@
 import secrets
 from dataclasses import replace
 
-from sqlalchemy import Connection, select
+from sqlalchemy import ColumnElement, Connection, select
 
 from fairamp_backend.access import audit
 from fairamp_backend.access.roles import ROLE_SCOPES, Caller, Role, digest
 from fairamp_backend.access.schema import sessions, sign_in_attempts, tokens, users
-from fairamp_backend.access.tokens import token_caller, valid_token
+from fairamp_backend.access.tokens import bearer_caller, token_callers
 from fairamp_backend.access.users import password_hash_of, password_matches
 from fairamp_backend.database.engine import Database
 from fairamp_shared.errors import InputError
@@ -42,10 +42,10 @@ def check_password(database: Database, name: str, password: str, address: str, n
 
 
 def token_id_of(db: Connection, secret: str, now_ms: int) -> str:
-    token = valid_token(db, tokens.c.secret_hash == digest(secret), now_ms)
-    if token is None:
+    caller = bearer_caller(db, secret, now_ms)
+    if caller is None:
         raise SignInError("this token is unknown, expired or revoked")
-    return str(token.id)
+    return str(caller.token_id)
 
 
 def open_session(
@@ -71,22 +71,31 @@ def close_session(db: Connection, secret: str) -> None:
 
 
 def session_caller(db: Connection, secret: str, now_ms: int) -> Caller | None:
-    row = db.execute(
+    secret_hash = digest(secret)
+    return session_callers(db, now_ms, sessions.c.secret_hash == secret_hash).get(secret_hash)
+
+
+def session_callers(db: Connection, now_ms: int, *which: ColumnElement[bool]) -> dict[str, Caller]:
+    """Of the valid sessions that meet the conditions, by the hash of their secret."""
+    rows = db.execute(
         select(sessions, users.c.role)
         .outerjoin(users, (users.c.name == sessions.c.user_name) & ~users.c.disabled)
-        .where(sessions.c.secret_hash == digest(secret), sessions.c.expires_ms > now_ms)
-    ).first()
-    if row is None:
-        return None
-    if row.role is not None:
-        return Caller(
-            row.user_name, ROLE_SCOPES[Role(row.role)], row.expires_ms, row.user_name, row.csrf_token
-        )
-    if row.token_id is None or not (caller := token_caller(db, tokens.c.id == row.token_id, now_ms)):
-        return None
-    return replace(
-        caller, expires_ms=min(row.expires_ms, caller.expires_ms or row.expires_ms), csrf_token=row.csrf_token
-    )
+        .where(sessions.c.expires_ms > now_ms, *which)
+    ).all()
+    token_ids = {row.token_id for row in rows if row.token_id is not None}
+    valid_tokens = token_callers(db, now_ms, tokens.c.id.in_(token_ids)) if token_ids else {}
+    by_token_id = {caller.token_id: caller for caller in valid_tokens.values()}
+    callers = {}
+    for row in rows:
+        if row.role is not None:
+            scopes = ROLE_SCOPES[Role(row.role)]
+            callers[row.secret_hash] = Caller(
+                row.user_name, scopes, row.expires_ms, row.user_name, row.csrf_token
+            )
+        elif token := by_token_id.get(row.token_id):
+            expires_ms = min(row.expires_ms, token.expires_ms or row.expires_ms)
+            callers[row.secret_hash] = replace(token, expires_ms=expires_ms, csrf_token=row.csrf_token)
+    return callers
 
 
 def _count_attempt(db: Connection, name: str, address: str, now_ms: int) -> None:

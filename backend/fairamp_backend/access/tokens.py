@@ -3,11 +3,10 @@
 import secrets
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, or_, select
+from sqlalchemy import ColumnElement, Connection, or_, select
 
-from fairamp_backend.access.persons import token_actor
+from fairamp_backend.access.persons import person_behind, token_actor
 from fairamp_backend.access.roles import Caller, Scope, digest
 from fairamp_backend.access.schema import tokens
 from fairamp_backend.database.rows import page
@@ -23,6 +22,7 @@ class TokenRecord:
     created_ms: int
     expires_ms: int | None
     revoked_ms: int | None
+    person: str
 
 
 def issue_token(
@@ -70,23 +70,25 @@ def page_of_tokens(db: Connection, offset: int, limit: int) -> tuple[list[TokenR
             created_ms=row.created_ms,
             expires_ms=row.expires_ms,
             revoked_ms=row.revoked_ms,
+            person=person_behind(db, token_actor(row.name, row.id)),
         )
         for row in rows
     ]
     return found, total
 
 
-def valid_token(db: Connection, which: ColumnElement[bool], now_ms: int) -> Row[*tuple[Any, ...]] | None:
+def token_callers(db: Connection, now_ms: int, *which: ColumnElement[bool]) -> dict[str, Caller]:
+    """Of the valid tokens that meet the conditions, by the hash of their secret."""
     unexpired = or_(tokens.c.expires_ms.is_(None), tokens.c.expires_ms > now_ms)
-    return db.execute(select(tokens).where(which, tokens.c.revoked_ms.is_(None), unexpired)).first()
-
-
-def token_caller(db: Connection, which: ColumnElement[bool], now_ms: int) -> Caller | None:
-    row = valid_token(db, which, now_ms)
-    if row is None:
-        return None
-    return Caller(token_actor(row.name, row.id), frozenset(map(Scope, row.scopes)), row.expires_ms)
+    valid = select(tokens).where(tokens.c.revoked_ms.is_(None), unexpired, *which)
+    return {
+        row.secret_hash: Caller(
+            token_actor(row.name, row.id), frozenset(map(Scope, row.scopes)), row.expires_ms, token_id=row.id
+        )
+        for row in db.execute(valid)
+    }
 
 
 def bearer_caller(db: Connection, secret: str, now_ms: int) -> Caller | None:
-    return token_caller(db, tokens.c.secret_hash == digest(secret), now_ms)
+    secret_hash = digest(secret)
+    return token_callers(db, now_ms, tokens.c.secret_hash == secret_hash).get(secret_hash)

@@ -2,8 +2,12 @@
 
 from fastapi import FastAPI
 
+from fairamp_backend.access.valid_callers import ValidCallers
 from fairamp_backend.api import (
     alarms,
+    approvals,
+    budgets,
+    close_orders,
     contracts,
     customers,
     events,
@@ -37,6 +41,9 @@ ROUTERS = (
     history.router,
     events.router,
     release.router,
+    approvals.router,
+    budgets.router,
+    close_orders.router,
     alarms.router,
     rewards.router,
     rewards_results.router,
@@ -46,7 +53,7 @@ ROUTERS = (
 )
 
 
-def create_app(backend: Backend) -> FastAPI:
+def create_app(backend: Backend, valid_callers: ValidCallers | None = None) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet, which a control room does not have.
     app = FastAPI(
         title="Fairamp",
@@ -58,7 +65,7 @@ def create_app(backend: Backend) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.backend = backend
-    app.state.callers = {}
+    app.state.valid_callers = valid_callers or ValidCallers(backend.database, backend.clock)
     for router in ROUTERS:
         app.include_router(router, prefix="/api/v1", responses=RESPONSES)
     app.include_router(monitoring.router)

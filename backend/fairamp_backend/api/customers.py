@@ -1,78 +1,38 @@
 """Routes for customers, each known by its meter."""
 
 import asyncio
-from datetime import datetime
 from typing import Annotated
 
 from fastapi import APIRouter, Query
 from msgspec.structs import asdict
-from pydantic import BaseModel, Field
-from sqlalchemy import Connection, select
 
+from fairamp_backend.api.customer_bodies import CustomerChange, CustomerDetail, CustomerRecord, DatedTerms
 from fairamp_backend.api.fields import (
-    Body,
-    GatewayId,
-    Id,
-    Label,
     Page,
     Paging,
     PathId,
-    Quantity,
     QueryId,
     Search,
-    Time,
     from_ms,
     to_ms,
 )
 from fairamp_backend.api.guard import Context, Reader, Registrar
 from fairamp_backend.api.network_changes import change_network
 from fairamp_backend.api.views import MeterState
-from fairamp_backend.curtailment.topology.model import DEFAULT_FLOOR_A, Customer, CustomerClass, Phase
+from fairamp_backend.curtailment.topology.model import CustomerClass
 from fairamp_backend.registry.changes import Changes
 from fairamp_backend.registry.network import NamedCustomer, load_customer
-from fairamp_backend.registry.schema import FOREVER_MS, terms
+from fairamp_backend.registry.safeguards.life_support import Hazard
+from fairamp_backend.registry.schema import FOREVER_MS
 from fairamp_backend.registry.search import CustomerFilter, page_of_customers
+from fairamp_backend.registry.terms import Span, latest_spans
 from fairamp_backend.service.backend import Backend
+from fairamp_backend.service.network_changes import NetworkChange
 
 router = APIRouter(tags=["customers"])
 
 _MOST_DARK = 2000
 _MOST_TERMS = 100
-
-
-class CustomerSettings(Body):
-    name: Label = ""
-    gateway: GatewayId
-    node: Id
-    phases: list[Phase] = Field(["L1"], min_length=1, max_length=3, description="The phase on each terminal.")
-    customer_class: CustomerClass = CustomerClass.NORMAL
-    offer_a: Quantity = 0
-    floor_a: Quantity = DEFAULT_FLOOR_A
-    rating_a: Quantity | None = None
-
-
-class CustomerChange(CustomerSettings):
-    effective: Time | None = Field(
-        None,
-        description="Class, offer and floor hold from then on, in place of any dated later. Null is now.",
-    )
-
-
-class CustomerRecord(CustomerSettings):
-    meter: str
-    live: MeterState | None = Field(description="Null while no worker holds its tree.")
-
-
-class DatedTerms(BaseModel):
-    starts: datetime
-    ends: datetime | None
-    customer_class: CustomerClass
-    offer_a: float
-    floor_a: float
-
-
-class CustomerDetail(CustomerRecord):
-    terms: list[DatedTerms] = Field(description="Past, present and scheduled; the latest first.")
 
 
 @router.get("/customers")
@@ -103,50 +63,63 @@ async def read_customer(meter: PathId, _: Reader, backend: Context) -> CustomerD
 async def put_customer(
     meter: PathId, body: CustomerChange, caller: Registrar, backend: Context
 ) -> CustomerDetail:
-    """Add or replace it. A gateway that is named for the first time is registered."""
-    customer = Customer(
-        meter, body.gateway, body.node, tuple(body.phases), body.customer_class, body.offer_a, body.floor_a
+    """Add or replace it. A gateway that is named for the first time is registered.
+
+    Life support ends only if another class is named. That is audited, and raises an alarm.
+    """
+    changes = Changes(
+        customers=[NamedCustomer(body.to_customer(meter), body.name)],
+        effective_ms=to_ms(body.effective),
+        unstated={meter: body.unstated()},
+        by=caller.name,
     )
-    changes = Changes(customers=[NamedCustomer(customer, body.name)], effective_ms=to_ms(body.effective))
     await change_network(
-        backend, changes, caller.name, "customer.put", meter, body.model_dump_json(exclude_none=True)
+        backend, NetworkChange(changes, "customer.put", meter, body.model_dump_json(exclude_unset=True))
     )
     return await _detail(backend, meter)
 
 
 @router.delete("/customers/{meter:id}", status_code=204)
 async def remove_customer(meter: PathId, caller: Registrar, backend: Context) -> None:
-    """Its cap is lifted. Its readings, past terms and rewards are kept."""
-    await asyncio.to_thread(backend.database.ask, load_customer, meter, backend.clock.now_ms())
-    await change_network(backend, Changes(removed_meters=[meter]), caller.name, "customer.remove", meter)
+    """Its cap is lifted. Its readings, past terms and rewards are kept.
+
+    Removing a customer who has life support, or who is dark, raises an alarm.
+    """
+    named = await asyncio.to_thread(backend.database.ask, load_customer, meter, backend.clock.now_ms())
+    view = (await backend.live.meters([meter])).get(meter)
+    detail, hazards = "", []
+    if view is not None and (view.state.dark or 0 in (view.cap_a or ())):
+        detail = (
+            f"The home had no supply when {caller.name} removed it, and Fairamp no longer follows it. "
+            f'Make sure that its relay on gateway "{named.customer.gateway}" has closed.'
+        )
+        hazards.append(Hazard("removed_while_dark", meter, detail))
+    changes = Changes(removed_meters=[meter], by=caller.name)
+    await change_network(backend, NetworkChange(changes, "customer.remove", meter, detail, hazards))
 
 
 async def _detail(backend: Backend, meter: str) -> CustomerDetail:
-    def load(db: Connection) -> tuple[NamedCustomer, list[DatedTerms]]:
-        latest = (
-            select(terms).where(terms.c.meter == meter).order_by(terms.c.from_ms.desc()).limit(_MOST_TERMS)
+    def load() -> tuple[NamedCustomer, list[Span]]:
+        with backend.database.read() as db:
+            return load_customer(db, meter, backend.clock.now_ms()), latest_spans(db, meter, _MOST_TERMS)
+
+    named, spans = await asyncio.to_thread(load)
+    [described] = await _described(backend, [named])
+    terms = [
+        DatedTerms(
+            starts=from_ms(span.from_ms),
+            ends=None if span.until_ms == FOREVER_MS else from_ms(span.until_ms),
+            **asdict(span.terms),
         )
-        return load_customer(db, meter, backend.clock.now_ms()), [
-            DatedTerms(
-                starts=from_ms(row.from_ms),
-                ends=None if row.until_ms == FOREVER_MS else from_ms(row.until_ms),
-                **row._mapping,
-            )
-            for row in db.execute(latest)
-        ]
-
-    account, dated = await asyncio.to_thread(backend.database.ask, load)
-    [described] = await _described(backend, [account])
-    return CustomerDetail(**dict(described), terms=dated)
+        for span in spans
+    ]
+    return CustomerDetail(**dict(described), terms=terms)
 
 
-async def _described(backend: Backend, accounts: list[NamedCustomer]) -> list[CustomerRecord]:
-    live = await backend.live.meters([account.customer.meter for account in accounts])
+async def _described(backend: Backend, found: list[NamedCustomer]) -> list[CustomerRecord]:
+    views = await backend.live.meters([named.customer.meter for named in found])
+    live = {meter: MeterState.model_validate(view) for meter, view in views.items()}
     return [
-        CustomerRecord(
-            **asdict(account.customer),
-            name=account.name,
-            live=MeterState.model_validate(view) if (view := live.get(account.customer.meter)) else None,
-        )
-        for account in accounts
+        CustomerRecord(**asdict(named.customer), name=named.name, live=live.get(named.customer.meter))
+        for named in found
     ]

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, computed_field
 
 from fairamp_backend.api.fields import Body, Id, Label, Quantity, Time, View, from_ms, to_ms
 from fairamp_backend.api.views import CapCounts
@@ -111,6 +111,12 @@ class EventPreview(View):
     stage: Stage | None
     silent: int
     classes: dict[CustomerClass, EffectOnClass]
+    needs_approval: bool = Field(description="More homes would be dark than the disconnection budget allows.")
+
+    @computed_field(description="Homes without supply at any one time.")  # type: ignore[prop-decorator]
+    @property
+    def dark(self) -> int:
+        return sum(effect.dark for effect in self.classes.values())
 
 
 def describe_event(named: NamedEvent, now_ms: int, caps: CapCounts | None = None) -> ShortageEvent:

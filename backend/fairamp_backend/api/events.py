@@ -76,9 +76,9 @@ async def change_event(
     def change() -> None:
         with backend.database.write() as db:
             if "ends" in body.model_fields_set:
-                stored.move_end(db, event, to_ms(body.ends), now_ms)
+                stored.move_end(db, event, to_ms(body.ends), caller.name, now_ms)
             if body.value is not None:
-                stored.change_value(db, event, body.value, now_ms)
+                stored.change_value(db, event, body.value, caller.name, now_ms)
             summary = stored.summary_of(load_event(db, event).event, now_ms)
             audit.record(db, now_ms, caller.name, "event.change", event, summary)
 

@@ -10,13 +10,14 @@ from fastapi.security import APIKeyCookie, HTTPAuthorizationCredentials, HTTPBea
 from fairamp_backend.access.roles import Caller, Scope, digest
 from fairamp_backend.access.sessions import session_caller
 from fairamp_backend.access.tokens import bearer_caller
+from fairamp_backend.access.valid_callers import ValidCallers
 from fairamp_backend.api import idempotency
 from fairamp_backend.database.engine import DatabaseError
 from fairamp_backend.service.backend import Backend
 
 SESSION_COOKIE = "fairamp_session"
 _SAFE_METHODS = ("GET", "HEAD")
-_REMEMBERED_CALLERS = 1000
+_DATABASE_WAIT_S = 2
 
 
 async def _backend(request: Request) -> Backend:
@@ -24,19 +25,25 @@ async def _backend(request: Request) -> Backend:
     return backend
 
 
+async def _valid_callers(request: Request) -> ValidCallers:
+    valid_callers: ValidCallers = request.app.state.valid_callers
+    return valid_callers
+
+
 Context = Annotated[Backend, Depends(_backend)]
+OutageCallers = Annotated[ValidCallers, Depends(_valid_callers)]
 SessionCookie = Annotated[str | None, Depends(APIKeyCookie(name=SESSION_COOKIE, auto_error=False))]
 _Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
 
 
 class Requires:
-    """Lets a caller in if they hold the scope, or with no scope if they are known at all.
+    """Lets a caller in if they hold one of the scopes, or with no scope if they are known at all.
 
-    With `in_outage`, one who was let in before still is while the database is down.
+    With `in_outage`, one who was valid when the database last answered is let in while it is down.
     """
 
-    def __init__(self, scope: Scope | None, *, in_outage: bool = False) -> None:
-        self.scope = scope
+    def __init__(self, *scopes: Scope, in_outage: bool = False) -> None:
+        self.scopes = scopes
         self._in_outage = in_outage
 
     async def __call__(
@@ -53,10 +60,9 @@ class Requires:
             sent = request.headers.get("X-CSRF-Token", "")
             if not secrets.compare_digest(digest(sent), digest(caller.csrf_token)):
                 raise HTTPException(403, "a session's commands must carry its X-CSRF-Token header")
-        if self.scope is not None and self.scope not in caller.scopes:
-            raise HTTPException(
-                403, f'this needs the scope "{self.scope}", which {caller.name} does not have'
-            )
+        if self.scopes and caller.scopes.isdisjoint(self.scopes):
+            needed = " or ".join(f'"{scope}"' for scope in self.scopes)
+            raise HTTPException(403, f"this needs the scope {needed}, which {caller.name} does not have")
         return caller
 
     async def _identify(
@@ -64,28 +70,22 @@ class Requires:
     ) -> Caller | None:
         if (secret := token or cookie) is None:
             return None
-        now_ms = backend.clock.now_ms()
-        remembered: dict[str, Caller] = request.app.state.callers
-        known = remembered.get(digest(secret)) if self._in_outage else None
-        if known is not None and known.expires_ms is not None and known.expires_ms <= now_ms:
-            known = None
+        valid_callers, secret_hash = await _valid_callers(request), digest(secret)
+        revocations = valid_callers.revocations
 
-        def look_up() -> Caller | None:
-            with backend.database.read() as db:
-                return (bearer_caller if token else session_caller)(db, secret, now_ms)
+        def remembered() -> Caller | None:
+            return valid_callers.get(secret_hash) if self._in_outage else None
 
+        look_up = bearer_caller if token else session_caller
+        asking = asyncio.to_thread(backend.database.ask, look_up, secret, backend.clock.now_ms())
         try:
             # A database that hangs is as absent as one that refuses.
-            caller = await asyncio.wait_for(asyncio.to_thread(look_up), None if known is None else 2)
+            caller = await asyncio.wait_for(asking, _DATABASE_WAIT_S if remembered() else None)
         except (DatabaseError, TimeoutError):
-            if known is None:
+            if not self._in_outage:
                 raise
-            return known
-        remembered.pop(digest(secret), None)
-        if caller is not None:
-            remembered[digest(secret)] = caller
-            if len(remembered) > _REMEMBERED_CALLERS:
-                del remembered[next(iter(remembered))]
+            return remembered()
+        valid_callers.remember(secret_hash, caller, revocations)
         return caller
 
 
@@ -105,10 +105,11 @@ def _command(scope: Scope) -> object:
     return Depends(guard)
 
 
-Known = Annotated[Caller, Depends(Requires(None))]
+Known = Annotated[Caller, Depends(Requires())]
 Reader = Annotated[Caller, Depends(Requires(Scope.READ))]
+ReaderOrRegistrar = Annotated[Caller, Depends(Requires(Scope.READ, Scope.REGISTRY))]
 # For what a console needs to offer "release everything" while the database is down.
-KnownInOutage = Annotated[Caller, Depends(Requires(None, in_outage=True))]
+KnownInOutage = Annotated[Caller, Depends(Requires(in_outage=True))]
 ReaderInOutage = Annotated[Caller, Depends(Requires(Scope.READ, in_outage=True))]
 AdminReader = Annotated[Caller, Depends(Requires(Scope.ADMIN))]
 # For routes that change something. They honour an Idempotency-Key.

@@ -1,30 +1,39 @@
 """Routes for the past: loads and readings for charts, and caps with their reasons."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Annotated, Generic, TypeVar
+from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
 from msgspec.structs import asdict
-from pydantic import BaseModel, Field
 
 from fairamp_backend.api.fields import PathId, QueryId, Time, from_ms, to_ms
 from fairamp_backend.api.guard import Context, Reader
-from fairamp_backend.api.views import CapReason
+from fairamp_backend.api.history_bodies import (
+    LoadPoint,
+    MeterPoint,
+    MeterReading,
+    SentCap,
+    Series,
+    SuspectReadings,
+    Trip,
+)
+from fairamp_backend.curtailment.results import Doubt
 from fairamp_backend.live.load_history import SYSTEM
 from fairamp_backend.records.caps import changes_until
+from fairamp_backend.records.suspects import SuspectSpan, suspect_spans
 from fairamp_backend.registry.network import load_node
 from fairamp_backend.service.backend import Backend
 from fairamp_shared.clock import HOUR_MS
 from fairamp_shared.errors import InputError
 from fairamp_shared.wire import Reading, SupplyState
 
-T = TypeVar("T")
-
 router = APIRouter(tags=["history"])
 
-_LONGEST_CHART_DAYS, _LONGEST_READINGS_HOURS = 3660, 25
+_LONGEST_CHART_DAYS = 3660
+_LONGEST_READINGS_HOURS = 25
+_MOST_SUSPECT_RUNS = 500
 _BUCKETS_S = (1, 2, 5, 10, 30, 60, 120, 300, 900, 1800, 3600, 3 * 3600, 6 * 3600, 86_400)
 
 
@@ -58,57 +67,6 @@ Range = Annotated[_Range, Depends(_range)]
 Points = Annotated[int, Query(ge=1, le=2000, description="About how many buckets, at most.")]
 
 
-class Series(BaseModel, Generic[T]):
-    """Buckets with no data are left out."""
-
-    bucket_s: float
-    points: list[T]
-
-
-class LoadPoint(BaseModel):
-    """Amperes are those of the phase with the least headroom, or with no limit, the most load."""
-
-    time: datetime
-    load_a: float | None
-    limit_a: float | None
-    load_kw: float | None
-    limit_kw: float | None
-
-
-class MeterPoint(BaseModel):
-    time: datetime
-    mean_a: float | None
-    peak_a: float | None
-    cap_a: float | None
-    power_w: float | None
-    dark: bool
-
-
-class MeterReading(BaseModel):
-    time: datetime
-    current_a: list[float | None]
-    voltage_v: list[float | None]
-    power_w: float | None
-    import_wh: float | None
-    export_wh: float | None
-    cap_a: list[float | None] | None
-    state: SupplyState
-    time_unsure: bool
-
-
-class Trip(BaseModel):
-    starts: datetime
-    ends: datetime | None = Field(description="Null if the home was still dark at the last reading.")
-    locked_out: bool
-    cap_a: list[float | None] | None
-
-
-class SentCap(BaseModel):
-    time: datetime
-    cap_a: list[float | None] | None = Field(description="Null: the cap was lifted.")
-    reasons: list[CapReason]
-
-
 @router.get("/loads")
 def read_loads(
     _: Reader, backend: Context, span: Range, node: QueryId = None, points: Points = 400
@@ -129,15 +87,32 @@ def read_meter_history(
 ) -> Series[MeterPoint]:
     bucket_ms = span.bucket_ms(points)
     found = backend.store.history(meter, span.start_ms, span.end_ms, bucket_ms)
-    return Series(
-        bucket_s=bucket_ms / 1000, points=[MeterPoint(time=from_ms(p.time_ms), **asdict(p)) for p in found]
-    )
+    doubts = _doubts([point.time_ms for point in found], bucket_ms, _suspect_spans(backend, meter, span))
+    marked = [
+        MeterPoint(time=from_ms(point.time_ms), doubt=doubt, **asdict(point))
+        for point, doubt in zip(found, doubts, strict=True)
+    ]
+    return Series(bucket_s=bucket_ms / 1000, points=marked)
 
 
 @router.get("/meters/{meter:id}/readings")
 def read_readings(meter: PathId, _: Reader, backend: Context, span: Range) -> list[MeterReading]:
     """As the gateway sent them, oldest first; 25 hours at most."""
-    return [MeterReading(time=from_ms(r.time_ms), **asdict(r)) for r in _readings(backend, meter, span)]
+    readings = _readings(backend, meter, span)
+    doubts = _doubts([reading.time_ms for reading in readings], 1, _suspect_spans(backend, meter, span))
+    return [
+        MeterReading(time=from_ms(reading.time_ms), doubt=doubt, **asdict(reading))
+        for reading, doubt in zip(readings, doubts, strict=True)
+    ]
+
+
+@router.get("/meters/{meter:id}/suspect-readings")
+def read_suspect_readings(meter: PathId, _: Reader, backend: Context, span: Range) -> list[SuspectReadings]:
+    """The latest 500 runs in the range, oldest first."""
+    return [
+        SuspectReadings(first=from_ms(run.from_ms), last=from_ms(run.to_ms), doubt=run.doubt)
+        for run in _suspect_spans(backend, meter, span)[-_MOST_SUSPECT_RUNS:]
+    ]
 
 
 @router.get("/meters/{meter:id}/trips")
@@ -178,3 +153,17 @@ def _readings(backend: Backend, meter: str, span: _Range) -> list[Reading]:
     if span.end_ms - span.start_ms > _LONGEST_READINGS_HOURS * HOUR_MS:
         raise InputError(f"single readings are given for {_LONGEST_READINGS_HOURS} hours at most")
     return backend.store.read([meter], span.start_ms, span.end_ms).get(meter, [])
+
+
+def _suspect_spans(backend: Backend, meter: str, span: _Range) -> list[SuspectSpan]:
+    return backend.database.ask(suspect_spans, [meter], span.start_ms, span.end_ms)
+
+
+def _doubts(starts_ms: list[int], length_ms: int, runs: list[SuspectSpan]) -> list[Doubt | None]:
+    """For intervals of one length, in order of time: the doubt of a run that touches each."""
+    doubts: list[Doubt | None] = [None] * len(starts_ms)
+    for run in runs:
+        first = bisect_left(starts_ms, run.from_ms - length_ms + 1)
+        after_last = bisect_left(starts_ms, run.to_ms + 1)
+        doubts[first:after_last] = [run.doubt] * (after_last - first)
+    return doubts

@@ -2,22 +2,24 @@
 
 import asyncio
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection
 
-from fairamp_backend.access import audit
+from fairamp_backend.api.event_bodies import EventPreview
 from fairamp_backend.api.fields import Time, View, to_ms
 from fairamp_backend.api.guard import Context, Registrar
+from fairamp_backend.api.network_changes import change_network
+from fairamp_backend.api.previews import preview_of_limits
 from fairamp_backend.api.uploads import TABLE_BODY, ReadingOptions, UploadedFile
-from fairamp_backend.foundation.errors import ConflictError
-from fairamp_backend.registry.changes import apply_changes
-from fairamp_backend.registry.counters import Counter, advance, read_counters
-from fairamp_backend.registry.imports import Draft, draft_customers, draft_nodes
+from fairamp_backend.registry.counters import Counter, read_counters
+from fairamp_backend.registry.customer_import import draft_customers
+from fairamp_backend.registry.drafts import Difference, Draft
+from fairamp_backend.registry.node_import import draft_nodes
 from fairamp_backend.service.backend import Backend
+from fairamp_backend.service.network_changes import NetworkChange
 
 router = APIRouter(tags=["imports"])
 
@@ -34,6 +36,15 @@ class RowChange(View):
     after: Cells
 
 
+class RowWarning(View):
+    """What a row does that its cells do not show plainly."""
+
+    row: int
+    subject: str
+    ends_life_support: bool
+    warning: str
+
+
 class RowError(View):
     row: int | None = Field(description="Null for a fault of the network as a whole, such as a cycle.")
     message: str
@@ -44,7 +55,15 @@ class ImportResult(BaseModel):
     rows: int
     added: int
     changed: int
-    changes: list[RowChange] = Field(description=f"The first {_SHOWN}, changed ones before new ones.")
+    changes: list[RowChange] = Field(
+        description=f"The first {_SHOWN}: those that end life support, other changed ones, new ones."
+    )
+    life_support_ended: int = Field(description="How many customers lose their protection.")
+    limits_changed: int = Field(description="How many of the present nodes get other standing limits.")
+    effect: EventPreview | None = Field(
+        description="In a preview with no errors: what those limits would do now, if a worker answers."
+    )
+    warnings: list[RowWarning] = Field(description=f"The first {_SHOWN}, those that end life support first.")
     error_count: int
     errors: list[RowError] = Field(description=f"The first {_SHOWN}.")
 
@@ -54,8 +73,13 @@ async def import_nodes(
     file: UploadedFile, caller: Registrar, options: ReadingOptions, backend: Context, preview: Preview = False
 ) -> ImportResult:
     """Columns: node, parent; as needed kind, head_meter, head_gateway, limit_a, limit_kw, limit_l1_a..."""
-    draft = partial(draft_nodes, file=file, options=options, now_ms=backend.clock.now_ms())
-    return await _import(backend, draft, preview, caller.name, "nodes.import")
+
+    # The file is read outside the writing transaction, so that a long one does not hold up an event.
+    def read() -> tuple[int, Draft]:
+        with backend.database.read() as db:
+            return read_counters(db)[Counter.NETWORK], draft_nodes(db, file, options, backend.clock.now_ms())
+
+    return await _import(backend, read, preview, caller.name, "nodes.import")
 
 
 @router.post("/imports/customers", openapi_extra=TABLE_BODY)
@@ -66,43 +90,39 @@ async def import_customers(
     backend: Context,
     preview: Preview = False,
     effective: Annotated[
-        Time | None, Query(description="When classes, offers and floors take effect.")
+        Time | None, Query(description="When classes, offers, floors and ratings take effect.")
     ] = None,
 ) -> ImportResult:
-    """Columns: meter, class; for new meters node and gateway; as needed name, phase, offer_a, floor_a."""
-    draft = partial(
-        draft_customers,
-        file=file,
-        options=options,
-        effective_ms=to_ms(effective),
-        now_ms=backend.clock.now_ms(),
-    )
-    return await _import(backend, draft, preview, caller.name, "customers.import")
+    """Columns: meter, class; for new meters node and gateway; as needed name, phase and the terms.
+
+    The terms are offer_a, floor_a and rating_a. An empty rating_a leaves the rating as it is.
+    """
+
+    def read() -> tuple[int, Draft]:
+        with backend.database.read() as db:
+            drafted_at = read_counters(db)[Counter.NETWORK]
+            return drafted_at, draft_customers(db, file, options, to_ms(effective), backend.clock.now_ms())
+
+    return await _import(backend, read, preview, caller.name, "customers.import")
 
 
 async def _import(
-    backend: Backend, make_draft: Callable[[Connection], Draft], preview: bool, by: str, action: str
+    backend: Backend, read: Callable[[], tuple[int, Draft]], preview: bool, by: str, action: str
 ) -> ImportResult:
-    # The file is read outside the writing transaction, so that a long one does not hold up an event.
-    def read(db: Connection) -> tuple[int, Draft]:
-        return read_counters(db)[Counter.NETWORK], make_draft(db)
-
-    revision, draft = await asyncio.to_thread(backend.database.ask, read)
+    drafted_at, draft = await asyncio.to_thread(read)
     result = _result(draft, applied=not preview)
-
-    def apply(db: Connection) -> None:
-        if advance(db, Counter.NETWORK, by=0) != revision:
-            raise ConflictError("the network changed while the file was being read; send it again")
-        now_ms = backend.clock.now_ms()
-        apply_changes(db, draft.changes, now_ms)
-        audit.record(
-            db, now_ms, by, action, draft.table.name, f"{result.added} added, {result.changed} changed"
-        )
-
-    if not preview:
-        draft.check()
-        await asyncio.to_thread(backend.database.run, apply)
-        await backend.live.catch_up()
+    if preview:
+        if draft.new_limits and not result.error_count:
+            result.effect = await preview_of_limits(backend, draft.new_limits)
+        return result
+    draft.check()
+    detail = f"{result.added} added, {result.changed} changed"
+    if result.life_support_ended:
+        detail += f"; life support ended for {result.life_support_ended}"
+    changes = replace(draft.changes, by=by)
+    await change_network(
+        backend, NetworkChange(changes, action, draft.table.name, detail, drafted_at=drafted_at)
+    )
     return result
 
 
@@ -114,13 +134,21 @@ def _result(draft: Draft, applied: bool) -> ImportResult:
     errors = [RowError.model_validate(problem) for problem in draft.table.problems[:_SHOWN]]
     if draft.fault is not None:
         errors.append(RowError(row=None, message=draft.fault))
-    shown = sorted(differences, key=lambda difference: difference.before is None)[:_SHOWN]
+    shown = sorted(differences, key=_most_serious_first)[:_SHOWN]
     return ImportResult(
         applied=applied,
         rows=len(draft.table),
         added=added,
         changed=len(differences) - added,
         changes=[RowChange.model_validate(difference) for difference in shown],
+        life_support_ended=sum(difference.ends_life_support for difference in differences),
+        limits_changed=len(draft.new_limits or ()),
+        effect=None,
+        warnings=[RowWarning.model_validate(each) for each in shown if each.warning is not None],
         error_count=draft.table.problem_count + (draft.fault is not None),
         errors=errors,
     )
+
+
+def _most_serious_first(difference: Difference) -> tuple[bool, ...]:
+    return not difference.ends_life_support, difference.warning is None, difference.before is None

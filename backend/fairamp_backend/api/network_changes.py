@@ -1,21 +1,15 @@
-"""A change to the network, as the routes for nodes and for customers make it."""
+"""A change to the network, as the routes for nodes, customers and imports make it."""
 
 import asyncio
 
-from sqlalchemy import Connection
-
-from fairamp_backend.access import audit
-from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.service.backend import Backend
+from fairamp_backend.service.network_changes import NetworkChange, commit_change
 
 
-async def change_network(
-    backend: Backend, changes: Changes, by: str, action: str, subject: str, detail: str = ""
-) -> None:
-    def change(db: Connection) -> None:
-        now_ms = backend.clock.now_ms()
-        apply_changes(db, changes, now_ms)
-        audit.record(db, now_ms, by, action, subject, detail)
+async def change_network(backend: Backend, change: NetworkChange) -> None:
+    def commit() -> None:
+        with backend.database.write() as db:
+            commit_change(db, change, backend.clock.now_ms())
 
-    await asyncio.to_thread(backend.database.run, change)
+    await asyncio.to_thread(commit)
     await backend.live.catch_up()

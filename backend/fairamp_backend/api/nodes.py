@@ -7,15 +7,17 @@ import msgspec
 from fastapi import APIRouter, Query
 from pydantic import Field
 
+from fairamp_backend.api.event_bodies import EventPreview
 from fairamp_backend.api.fields import Body, GatewayId, Id, Page, Paging, PathId, Quantity, QueryId, Search
-from fairamp_backend.api.guard import Context, Reader, Registrar
+from fairamp_backend.api.guard import Context, Reader, ReaderOrRegistrar, Registrar
 from fairamp_backend.api.network_changes import change_network
 from fairamp_backend.api.views import NodeState
-from fairamp_backend.curtailment.topology.model import Node, NodeKind, Phase, Unit
+from fairamp_backend.curtailment.topology.model import Limit, Node, NodeKind, Phase, Unit
 from fairamp_backend.registry.changes import Changes
 from fairamp_backend.registry.network import load_lineage, load_node
 from fairamp_backend.registry.search import count_children, page_of_nodes
 from fairamp_backend.service.backend import Backend
+from fairamp_backend.service.network_changes import NetworkChange
 
 router = APIRouter(tags=["network"])
 
@@ -34,6 +36,11 @@ class NodeSettings(Body):
     limits: list[StandingLimit] = Field([], max_length=8)
     head_meter: Id | None = None
     head_gateway: GatewayId | None = None
+
+
+class ProposedLimits(Body):
+    node: Id
+    limits: list[StandingLimit] = Field(max_length=8, description="In place of all that it has.")
 
 
 class NetworkNode(NodeSettings):
@@ -66,12 +73,22 @@ async def read_node(node: PathId, _: Reader, backend: Context) -> NodeDetail:
     return await _detail(backend, node)
 
 
+@router.post("/limit-previews")
+async def preview_standing_limits(
+    body: ProposedLimits, _: ReaderOrRegistrar, backend: Context
+) -> EventPreview:
+    """What these standing limits would do to the present load. Nothing is stored or sent."""
+    await asyncio.to_thread(backend.database.ask, load_node, body.node)
+    limits = tuple(Limit(limit.value, limit.unit, limit.phase) for limit in body.limits)
+    return EventPreview.model_validate(await backend.live.preview_standing({body.node: limits}))
+
+
 @router.put("/nodes/{node:id}")
 async def put_node(node: PathId, body: NodeSettings, caller: Registrar, backend: Context) -> NodeDetail:
     """Add or replace it. A standing limit is held from then on, with no event."""
-    changes = Changes(nodes=[msgspec.convert({"id": node, **body.model_dump()}, Node)])
+    changes = Changes(nodes=[msgspec.convert({"id": node, **body.model_dump()}, Node)], by=caller.name)
     await change_network(
-        backend, changes, caller.name, "node.put", node, body.model_dump_json(exclude_none=True)
+        backend, NetworkChange(changes, "node.put", node, body.model_dump_json(exclude_none=True))
     )
     return await _detail(backend, node)
 
@@ -79,7 +96,9 @@ async def put_node(node: PathId, body: NodeSettings, caller: Registrar, backend:
 @router.delete("/nodes/{node:id}", status_code=204)
 async def remove_node(node: PathId, caller: Registrar, backend: Context) -> None:
     await asyncio.to_thread(backend.database.ask, load_node, node)
-    await change_network(backend, Changes(removed_nodes=[node]), caller.name, "node.remove", node)
+    await change_network(
+        backend, NetworkChange(Changes(removed_nodes=[node], by=caller.name), "node.remove", node)
+    )
 
 
 async def _detail(backend: Backend, node: str) -> NodeDetail:

@@ -7,7 +7,9 @@ import ssl
 from collections.abc import AsyncIterator, Generator
 
 import uvicorn
+from fastapi import FastAPI
 
+from fairamp_backend.access.valid_callers import ValidCallers
 from fairamp_backend.api.app import create_app
 from fairamp_backend.installation.settings import BackendSettings, HttpSettings
 from fairamp_backend.service.backend import Backend, open_backend
@@ -27,7 +29,9 @@ async def serving(settings: BackendSettings) -> AsyncIterator[tuple[Backend, str
     http = settings.http
     with _listen(http) as listener:
         async with open_backend(settings) as backend:
-            server = _Server(_config(backend, http))
+            valid_callers = ValidCallers(backend.database, backend.clock)
+            backend.keep_running(valid_callers.keep_current())
+            server = _Server(_config(create_app(backend, valid_callers), http))
             requests = asyncio.create_task(server.serve([listener]))
             requests.add_done_callback(lambda _: backend.stopping.set())
             host = f"[{http.host}]" if ":" in http.host else http.host
@@ -41,9 +45,9 @@ async def serving(settings: BackendSettings) -> AsyncIterator[tuple[Backend, str
         raise FairampError(f"stopped after an internal error: {backend.failure!r}")
 
 
-def _config(backend: Backend, http: HttpSettings) -> uvicorn.Config:
+def _config(app: FastAPI, http: HttpSettings) -> uvicorn.Config:
     config = uvicorn.Config(
-        create_app(backend),
+        app,
         ssl_certfile=http.cert_file,
         ssl_keyfile=http.key_file,
         lifespan="off",

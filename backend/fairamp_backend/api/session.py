@@ -7,9 +7,16 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
 from fairamp_backend.access import audit, sessions, users
-from fairamp_backend.access.roles import Caller, Scope
+from fairamp_backend.access.roles import Caller, Scope, digest
 from fairamp_backend.api.fields import Body, Id, from_ms
-from fairamp_backend.api.guard import SESSION_COOKIE, Context, Known, KnownInOutage, SessionCookie
+from fairamp_backend.api.guard import (
+    SESSION_COOKIE,
+    Context,
+    Known,
+    KnownInOutage,
+    OutageCallers,
+    SessionCookie,
+)
 from fairamp_backend.foundation.errors import ConflictError
 
 router = APIRouter(tags=["session"])
@@ -68,24 +75,31 @@ async def who_am_i(caller: KnownInOutage) -> Session:
 
 @router.delete("/session", status_code=204)
 def sign_out(
-    caller: Known, cookie: SessionCookie, request: Request, response: Response, backend: Context
+    caller: Known,
+    cookie: SessionCookie,
+    request: Request,
+    response: Response,
+    backend: Context,
+    outage_callers: OutageCallers,
 ) -> None:
     if cookie is not None and caller.csrf_token is not None:
-        with backend.database.write() as db:
+        with outage_callers.revoking(secret_hash=digest(cookie)), backend.database.write() as db:
             sessions.close_session(db, cookie)
             audit.record(db, backend.clock.now_ms(), caller.name, "session.close", _address(request))
     response.delete_cookie(SESSION_COOKIE, httponly=True, samesite="strict")
 
 
 @router.put("/session/password", status_code=204)
-def change_own_password(body: PasswordChange, caller: Known, request: Request, backend: Context) -> None:
+def change_own_password(
+    body: PasswordChange, caller: Known, request: Request, backend: Context, outage_callers: OutageCallers
+) -> None:
     """Ends all of the user's sessions."""
     if caller.user is None:
         raise ConflictError("a token has no password")
     now_ms = backend.clock.now_ms()
     sessions.check_password(backend.database, caller.user, body.current_password, _address(request), now_ms)
     password_hash = users.hash_password(body.new_password)
-    with backend.database.write() as db:
+    with outage_callers.revoking(user=caller.user), backend.database.write() as db:
         users.change_user(db, caller.user, password_hash=password_hash)
         audit.record(db, now_ms, caller.name, "user.change", caller.user, "new password")
 

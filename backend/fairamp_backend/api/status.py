@@ -15,6 +15,7 @@ from fairamp_backend.api.views import CapCounts, NodeState
 from fairamp_backend.database.engine import DatabaseError
 from fairamp_backend.live.alarms import count_alarms
 from fairamp_backend.registry.event_list import running_and_next
+from fairamp_backend.registry.safeguards.budgets import budget_undecided
 from fairamp_backend.service.backend import Backend
 
 router = APIRouter(tags=["status"])
@@ -45,6 +46,10 @@ class Status(BaseModel):
         description="Running and next. Null while the database is down."
     )
     alarms: AlarmCounts | None = Field(description="Null while the database is down.")
+    approval_requests: int = Field(description="Limits that wait for a second person.")
+    budget_undecided: bool | None = Field(
+        description="No admin has chosen a budget since the upgrade. Null while the database is down."
+    )
 
 
 @router.get("/status")
@@ -72,12 +77,14 @@ async def stream_status(_: ReaderInOutage, backend: Context) -> StreamingRespons
 
 
 async def _status(backend: Backend) -> Status:
-    answer = await backend.live.status(_WORST_NODES)
+    answer, requests = await asyncio.gather(
+        backend.live.status(_WORST_NODES), backend.live.approval_requests()
+    )
     paused_until_ms, now_ms = answer.limits_paused_until_ms, backend.clock.now_ms()
     try:
-        upcoming, counts = await asyncio.wait_for(asyncio.to_thread(_stored, backend, now_ms), 3)
+        upcoming, counts, undecided = await asyncio.wait_for(asyncio.to_thread(_stored, backend, now_ms), 3)
     except (DatabaseError, TimeoutError):
-        upcoming, counts = None, None
+        upcoming, counts, undecided = None, None, None
     return Status(
         time=from_ms(now_ms),
         simulated=backend.settings.simulated,
@@ -90,10 +97,12 @@ async def _status(backend: Backend) -> Status:
         problems=answer.problems,
         events=upcoming,
         alarms=counts,
+        approval_requests=len(requests),
+        budget_undecided=undecided,
     )
 
 
-def _stored(backend: Backend, now_ms: int) -> tuple[list[ShortageEvent], AlarmCounts]:
+def _stored(backend: Backend, now_ms: int) -> tuple[list[ShortageEvent], AlarmCounts, bool]:
     with backend.database.read() as db:
         upcoming = [describe_event(named, now_ms) for named in running_and_next(db, now_ms, _NEXT_EVENTS)]
-        return upcoming, AlarmCounts.model_validate(count_alarms(db))
+        return upcoming, AlarmCounts.model_validate(count_alarms(db)), budget_undecided(db)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field, StrictBool
 from fairamp_backend.access import audit, tokens, users
 from fairamp_backend.access.roles import Role, Scope
 from fairamp_backend.api.fields import Body, Id, Page, Paging, PathId, Search, Time, from_ms, to_ms
-from fairamp_backend.api.guard import Admin, AdminReader, Context
+from fairamp_backend.api.guard import Admin, AdminReader, Context, OutageCallers
 from fairamp_backend.api.idempotency import shown_once
 from fairamp_backend.api.session import NewPassword
 from fairamp_shared.errors import InputError
@@ -48,6 +48,7 @@ class Token(BaseModel):
     created: datetime
     expires: datetime | None
     revoked: datetime | None
+    person: str = Field(description="Who issued it. Where a second person must approve, it counts as them.")
 
 
 class IssuedToken(BaseModel):
@@ -83,7 +84,9 @@ def add_user(body: NewUser, caller: Admin, backend: Context) -> User:
 
 
 @router.patch("/users/{name:id}", status_code=204)
-def change_user(name: PathId, body: UserChange, caller: Admin, backend: Context) -> None:
+def change_user(
+    name: PathId, body: UserChange, caller: Admin, backend: Context, outage_callers: OutageCallers
+) -> None:
     """Users are disabled rather than deleted, so that a name in the audit trail stays one person's."""
     password_hash = None if body.password is None else users.hash_password(body.password)
     changes = [
@@ -91,7 +94,7 @@ def change_user(name: PathId, body: UserChange, caller: Admin, backend: Context)
     ]
     if password_hash is not None:
         changes.append("new password")
-    with backend.database.write() as db:
+    with outage_callers.revoking(user=name), backend.database.write() as db:
         users.change_user(db, name, role=body.role, disabled=body.disabled, password_hash=password_hash)
         audit.record(db, backend.clock.now_ms(), caller.name, "user.change", name, ", ".join(changes))
 
@@ -107,6 +110,7 @@ def list_tokens(_: AdminReader, backend: Context, window: Paging) -> Page[Token]
             created=from_ms(row.created_ms),
             expires=from_ms(row.expires_ms),
             revoked=from_ms(row.revoked_ms),
+            person=row.person,
         )
         for row in rows
     ]
@@ -127,9 +131,9 @@ def issue_token(body: NewToken, caller: Admin, backend: Context) -> IssuedToken:
 
 
 @router.delete("/tokens/{token_id:id}", status_code=204)
-def revoke_token(token_id: PathId, caller: Admin, backend: Context) -> None:
+def revoke_token(token_id: PathId, caller: Admin, backend: Context, outage_callers: OutageCallers) -> None:
     now_ms = backend.clock.now_ms()
-    with backend.database.write() as db:
+    with outage_callers.revoking(token_id=token_id), backend.database.write() as db:
         tokens.revoke_token(db, token_id, now_ms)
         audit.record(db, now_ms, caller.name, "token.revoke", token_id)
 

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from fairamp_backend.api.fields import View
-from fairamp_backend.curtailment.results import Stage
+from fairamp_backend.curtailment.results import Doubt, Stage
 from fairamp_backend.curtailment.topology.model import Phase, Unit
 from fairamp_shared.wire import SupplyState
 
@@ -24,6 +24,8 @@ class NodeState(View):
     reporting: int
     capped: int
     dark: int
+    last_known_dark: int = Field(description="Of the dark homes, those whose meter has since fallen silent.")
+    suspect: int = Field(description="Meters whose readings are not believed.")
     age_s: float | None = Field(description="Of the newest reading.")
 
 
@@ -50,6 +52,8 @@ class MeterState(View):
     acknowledged: bool | None
     met: bool | None
     rotation_dark_s: float
+    doubt: Doubt | None = Field(description="Why its readings are not believed.")
+    may_trip: bool = Field(description="Its relay may open: it is over its cap while a limit is exceeded.")
 
 
 class CapCounts(View):

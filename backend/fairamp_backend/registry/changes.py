@@ -1,12 +1,13 @@
 """Changing the stored network. A change is checked as part of the whole, and is made whole or not at all."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import msgspec
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection
 
-from fairamp_backend.curtailment.topology.model import Customer, Node
+from fairamp_backend.access.persons import MACHINE_OWNER
+from fairamp_backend.curtailment.topology.model import Node
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.database.rows import upsert
 from fairamp_backend.foundation.errors import ConflictError
@@ -14,15 +15,22 @@ from fairamp_backend.registry import schema
 from fairamp_backend.registry.counters import Counter, advance
 from fairamp_backend.registry.events import unfinished_events
 from fairamp_backend.registry.network import NamedCustomer, load_customers, load_nodes
+from fairamp_backend.registry.revisions import Unstated, revise
+from fairamp_backend.registry.safeguards import life_support
+from fairamp_backend.registry.safeguards.authors import record_limits_change
+from fairamp_backend.registry.safeguards.budgets import forget_budgets
+from fairamp_backend.registry.safeguards.life_support import Hazard
+from fairamp_backend.registry.terms import Span, load_spans, replace_spans
 from fairamp_backend.registry.trees import roots_of_gateways
 
 
 @dataclass(frozen=True)
 class Changes:
-    """Nodes and accounts to add or replace, and ids to remove.
+    """Nodes and customers to add or replace, and ids to remove. `by` is an actor of the audit trail.
 
-    Class, offer and floor hold from `effective_ms` (default: now) onward, and replace whatever was dated
-    later. All else changes now, and a new customer is known from now at the latest.
+    Terms hold from `effective_ms` (default: now) onward and replace whatever was dated later, except life
+    support and what is `unstated` for a meter. All else changes now, and a new customer is known from now
+    at the latest.
     """
 
     nodes: Sequence[Node] = ()
@@ -30,100 +38,111 @@ class Changes:
     removed_nodes: Sequence[str] = ()
     removed_meters: Sequence[str] = ()
     effective_ms: int | None = None
+    unstated: Mapping[str, Unstated] = field(default_factory=dict)
+    by: str = MACHINE_OWNER
 
 
-def check_changes(db: Connection, changes: Changes, now_ms: int) -> set[str]:
-    """Raise InputError if the network would not be valid. Returns the meters that it has now."""
-    nodes, accounts = load_nodes(db), load_customers(db, now_ms)
+def check_changes(db: Connection, changes: Changes, now_ms: int) -> dict[str, NamedCustomer]:
+    """Raise InputError if the network would not be valid. Returns the customers that it has now."""
+    nodes, present = load_nodes(db), load_customers(db, now_ms)
     for node in changes.removed_nodes:
-        _check_unused(db, node, nodes, accounts, now_ms)
+        _check_unused(db, node, nodes, present, now_ms)
     replaced_nodes = {*changes.removed_nodes, *(node.id for node in changes.nodes)}
-    replaced_meters = {*changes.removed_meters, *(account.customer.meter for account in changes.customers)}
-    kept = [account for meter, account in accounts.items() if meter not in replaced_meters]
-    network = Network(
-        [*(node for node in nodes.values() if node.id not in replaced_nodes), *changes.nodes],
-        (account.customer for account in (*kept, *changes.customers)),
-    )
-    roots_of_gateways(network)
-    return set(accounts)
+    replaced_meters = {*changes.removed_meters, *(named.customer.meter for named in changes.customers)}
+    kept_nodes = [node for node in nodes.values() if node.id not in replaced_nodes]
+    kept = [named for meter, named in present.items() if meter not in replaced_meters]
+    customers = (named.customer for named in (*kept, *changes.customers))
+    roots_of_gateways(Network([*kept_nodes, *changes.nodes], customers))
+    return present
 
 
-def apply_changes(db: Connection, changes: Changes, now_ms: int) -> None:
+def apply_changes(db: Connection, changes: Changes, now_ms: int) -> list[Hazard]:
+    """Returns what it did to customers with life support, which it has audited."""
     advance(db, Counter.NETWORK)
     present = check_changes(db, changes, now_ms)
-    gateways = {account.customer.gateway for account in changes.customers}
+    gateways = {named.customer.gateway for named in changes.customers}
     gateways |= {node.head_gateway for node in changes.nodes if node.head_gateway is not None}
     upsert(db, schema.gateways, [{"id": gateway} for gateway in sorted(gateways)])
+    _change_nodes(db, changes, now_ms)
+    upsert(db, schema.customers, [_customer_row(named) for named in changes.customers])
+    return [*_change_terms(db, changes, present, now_ms), *_remove_customers(db, changes, now_ms)]
+
+
+def _change_nodes(db: Connection, changes: Changes, now_ms: int) -> None:
+    old_limits = {node.id: node.limits for node in load_nodes(db).values()}
     upsert(db, schema.nodes, [msgspec.to_builtins(node) for node in changes.nodes])
-    db.execute(schema.nodes.delete().where(schema.nodes.c.id.in_(changes.removed_nodes)))
-    upsert(db, schema.customers, [_customer_row(account) for account in changes.customers])
+    new_limits = {node.id: node.limits for node in changes.nodes} | dict.fromkeys(changes.removed_nodes, ())
+    for node, limits in new_limits.items():
+        record_limits_change(db, node, old_limits.get(node, ()), limits, changes.by, now_ms)
+    if changes.removed_nodes:
+        forget_budgets(db, changes.removed_nodes)
+        db.execute(schema.nodes.delete().where(schema.nodes.c.id.in_(changes.removed_nodes)))
 
+
+def _change_terms(
+    db: Connection, changes: Changes, present: Mapping[str, NamedCustomer], now_ms: int
+) -> list[Hazard]:
     effective_ms = now_ms if changes.effective_ms is None else changes.effective_ms
-    customers = [account.customer for account in changes.customers]
-    _set_terms(db, [customer for customer in customers if customer.meter in present], effective_ms, now_ms)
-    new = [customer for customer in customers if customer.meter not in present]
-    _set_terms(db, new, min(effective_ms, now_ms), now_ms)
+    soonest_ms = min(effective_ms, now_ms)
+    known = [named.customer.meter for named in changes.customers if named.customer.meter in present]
+    stored = load_spans(db, known, soonest_ms)
+    new, revised, hazards = {}, {}, []
+    for customer in (named.customer for named in changes.customers):
+        meter = customer.meter
+        unstated = changes.unstated.get(meter, Unstated.NOTHING)
+        if meter not in present:
+            new[meter] = revise((), customer, unstated, soonest_ms, now_ms).after
+            continue
+        revision = revise(stored[meter], customer, unstated, effective_ms, now_ms)
+        if revision.changed:
+            revised[meter] = revision.after
+        if (ends_ms := revision.life_support_ends_ms(now_ms)) is not None:
+            hazards.append(life_support.record_end(db, meter, ends_ms, changes.by, now_ms))
+        moved = customer.gateway != present[meter].customer.gateway
+        if moved and _needs_life_support([*stored[meter], *revision.after], now_ms):
+            hazards.append(life_support.record_move(db, meter, customer.gateway, changes.by, now_ms))
+    replace_spans(db, revised, effective_ms, now_ms)
+    replace_spans(db, new, soonest_ms, now_ms)
+    return hazards
 
-    _end_terms(db, changes.removed_meters, now_ms)
-    db.execute(
-        schema.customers.update()
-        .where(schema.customers.c.meter.in_(changes.removed_meters))
-        .values(removed_ms=now_ms)
-    )
+
+def _remove_customers(db: Connection, changes: Changes, now_ms: int) -> list[Hazard]:
+    hazards = [
+        life_support.record_removal(db, meter, changes.by, now_ms)
+        for meter, spans in load_spans(db, changes.removed_meters, now_ms).items()
+        if _needs_life_support(spans, now_ms)
+    ]
+    replace_spans(db, dict.fromkeys(changes.removed_meters, ()), now_ms, now_ms)
+    removed = schema.customers.c.meter.in_(changes.removed_meters)
+    db.execute(schema.customers.update().where(removed).values(removed_ms=now_ms))
+    return hazards
+
+
+def _needs_life_support(spans: Sequence[Span], now_ms: int) -> bool:
+    """Now, or from a later date."""
+    return any(span.terms.life_support for span in spans if span.until_ms > now_ms)
 
 
 def _check_unused(
-    db: Connection, node: str, nodes: dict[str, Node], accounts: dict[str, NamedCustomer], now_ms: int
+    db: Connection, node: str, nodes: dict[str, Node], present: dict[str, NamedCustomer], now_ms: int
 ) -> None:
     users = [f'node "{child.id}"' for child in nodes.values() if child.parent == node]
-    users += [f'meter "{meter}"' for meter, account in accounts.items() if account.customer.node == node]
+    users += [f'meter "{meter}"' for meter, named in present.items() if named.customer.node == node]
     users += [f'event "{event.id}"' for event in unfinished_events(db, now_ms) if event.node == node]
     if users:
         more = f" and {len(users) - 1:,} more" if len(users) > 1 else ""
         raise ConflictError(f'node "{node}" is still used by {users[0]}{more}')
 
 
-def _customer_row(account: NamedCustomer) -> dict[str, object]:
-    customer = account.customer
+def _customer_row(named: NamedCustomer) -> dict[str, object]:
+    customer = named.customer
     return {
         "meter": customer.meter,
-        "name": account.name,
+        "name": named.name,
         # Folded here, because SQLite can ignore case only in ASCII.
-        "search": f"{customer.meter}\n{account.name}".casefold(),
+        "search": f"{customer.meter}\n{named.name}".casefold(),
         "gateway": customer.gateway,
         "node": customer.node,
         "phases": " ".join(customer.phases),
         "removed_ms": None,
     }
-
-
-def _set_terms(db: Connection, customers: list[Customer], from_ms: int, now_ms: int) -> None:
-    terms = schema.terms.c
-    open_ended = select(terms.meter, terms.customer_class, terms.offer_a, terms.floor_a).where(
-        terms.from_ms <= from_ms, terms.until_ms == schema.FOREVER_MS
-    )
-    if len(customers) <= 100:
-        open_ended = open_ended.where(terms.meter.in_([customer.meter for customer in customers]))
-    standing = set(map(tuple, db.execute(open_ended)))
-    changed = [c for c in customers if (c.meter, c.customer_class, c.offer_a, c.floor_a) not in standing]
-    _end_terms(db, [customer.meter for customer in changed], from_ms)
-    span = {"from_ms": from_ms, "until_ms": schema.FOREVER_MS, "recorded_ms": now_ms}
-    rows = [
-        {
-            "meter": c.meter,
-            "customer_class": c.customer_class,
-            "offer_a": c.offer_a,
-            "floor_a": c.floor_a,
-            **span,
-        }
-        for c in changed
-    ]
-    upsert(db, schema.terms, rows)
-
-
-def _end_terms(db: Connection, meters: Sequence[str], at_ms: int) -> None:
-    if meters:
-        terms, ended = schema.terms, [{"ended": meter} for meter in meters]
-        own = terms.c.meter == bindparam("ended")
-        db.execute(terms.delete().where(own, terms.c.from_ms >= at_ms), ended)
-        db.execute(terms.update().where(own, terms.c.until_ms > at_ms).values(until_ms=at_ms), ended)

@@ -1,6 +1,7 @@
 """METERS.csv: a row for each customer."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -18,13 +19,14 @@ from fairamp_backend.curtailment.topology.model import (
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.files import Table, TableOptions, Upload, read_table
 from fairamp_backend.files.spelling import key
+from fairamp_backend.registry.ratings import fault_against_rating
 from fairamp_shared.errors import InputError
 from fairamp_shared.ids import check_gateway_id
 from fairamp_shared.wire import MAX_CURRENT_A, MAX_METERS_PER_GATEWAY
 
 DEFAULT_NODE = "feeder"
 
-_OPTIONAL = ("class", "current_a", "offer_a", "floor_a", "node", "phase", "gateway")
+_OPTIONAL = ("class", "current_a", "offer_a", "floor_a", "rating_a", "node", "phase", "gateway")
 _ALIASES = {"meter": ["meter_id"], "class": ["customer_class"], "phase": ["phases"]}
 _PHASES: dict[str, tuple[Phase, ...]] = {
     **{phase: (phase,) for phase in PHASES},
@@ -66,8 +68,14 @@ def read_customers(
     floors_a = table.numbers("floor_a", least=0, most=MAX_CURRENT_A, default=DEFAULT_FLOOR_A).tolist()
     nodes = table.ids("node") if "node" in required else table.ids("node", default=DEFAULT_NODE)
     phases = table.choices("phase", _PHASES, default=PHASES[:1])
-    columns = meters, _gateways(table, "gateway" in required), nodes, phases, classes, offers_a, floors_a
-    return CustomerFile(table, list(map(Customer, *columns)))
+    gateways = _gateways(table, "gateway" in required)
+    customers = list(
+        map(Customer, meters, gateways, nodes, phases, classes, offers_a, floors_a, _ratings_a(table))
+    )
+    for index, customer in enumerate(customers):
+        if customer.rating_a is not None and (fault := fault_against_rating(customer)):
+            table.reject(index, f'meter "{customer.meter}": {fault}')
+    return CustomerFile(table, customers)
 
 
 def flat_network(customers: Sequence[Customer]) -> Network:
@@ -77,6 +85,12 @@ def flat_network(customers: Sequence[Customer]) -> Network:
 
 def unnamed_gateway(row: int) -> str:
     return f"unnamed-{row // MAX_METERS_PER_GATEWAY}"
+
+
+def _ratings_a(table: Table) -> list[float | None]:
+    ratings_a = table.numbers("rating_a", least=1, most=MAX_CURRENT_A, default=math.nan).tolist()
+    # A faulty cell is read as a stand-in, which must not be taken for a rating.
+    return [rating_a if rating_a >= 1 else None for rating_a in ratings_a]
 
 
 def _gateways(table: Table, required: bool) -> list[str]:

@@ -14,6 +14,7 @@ from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.foundation.errors import ConflictError, NotFoundError
 from fairamp_backend.registry.counters import Counter, advance, set_counter
 from fairamp_backend.registry.network import load_nodes
+from fairamp_backend.registry.safeguards.authors import record_event_change
 from fairamp_backend.registry.schema import FOREVER_MS, events
 from fairamp_shared.errors import InputError
 
@@ -50,21 +51,23 @@ def check_event(db: Connection, event: Event) -> None:
     event.check(Network(load_nodes(db).values()))
 
 
-def move_end(db: Connection, event_id: str, ends_ms: int | None, now_ms: int) -> None:
+def move_end(db: Connection, event_id: str, ends_ms: int | None, by: str, now_ms: int) -> None:
     event = _to_change(db, event_id, now_ms)
     if ends_ms is not None and ends_ms <= now_ms:
         raise InputError(f'event "{event_id}" cannot end in the past; to end it now, release it')
     steps = tuple(step for step in event.steps if ends_ms is None or step.time_ms < ends_ms)
-    _rewrite(db, replace(event, ends_ms=ends_ms, steps=steps))
+    _rewrite(db, event, replace(event, ends_ms=ends_ms, steps=steps), by, now_ms)
 
 
-def change_value(db: Connection, event_id: str, value: float, now_ms: int) -> None:
+def change_value(db: Connection, event_id: str, value: float, by: str, now_ms: int) -> None:
     """The new value holds from now, or from the start if that is later, until the next step."""
     event = _to_change(db, event_id, now_ms)
     if now_ms <= event.starts_ms:
-        return _rewrite(db, replace(event, value=value))
-    steps = [*(step for step in event.steps if step.time_ms != now_ms), Step(now_ms, value)]
-    return _rewrite(db, replace(event, steps=tuple(sorted(steps, key=lambda step: step.time_ms))))
+        changed = replace(event, value=value)
+    else:
+        steps = [*(step for step in event.steps if step.time_ms != now_ms), Step(now_ms, value)]
+        changed = replace(event, steps=tuple(sorted(steps, key=lambda step: step.time_ms)))
+    _rewrite(db, event, changed, by, now_ms)
 
 
 def release_event(db: Connection, event_id: str, by: str, now_ms: int) -> None:
@@ -125,6 +128,7 @@ def _to_change(db: Connection, event_id: str, now_ms: int) -> Event:
     return event
 
 
-def _rewrite(db: Connection, event: Event) -> None:
-    check_event(db, event)
-    db.execute(events.update().where(events.c.id == event.id).values(msgspec.to_builtins(event)))
+def _rewrite(db: Connection, old: Event, new: Event, by: str, now_ms: int) -> None:
+    check_event(db, new)
+    db.execute(events.update().where(events.c.id == new.id).values(msgspec.to_builtins(new)))
+    record_event_change(db, old, new, by, now_ms)

@@ -13,7 +13,7 @@ from fairamp_backend.registry.schema import FOREVER_MS, customers, nodes, terms
 
 _CLASSES = {member.value: member for member in CustomerClass}
 _PLACE = (customers.c.meter, customers.c.gateway, customers.c.node, customers.c.phases)
-_TERMS = (terms.c.customer_class, terms.c.offer_a, terms.c.floor_a)
+_TERMS = (terms.c.customer_class, terms.c.offer_a, terms.c.floor_a, terms.c.rating_a)
 
 
 class NamedCustomer(msgspec.Struct, frozen=True, gc=False):
@@ -82,10 +82,11 @@ def to_node(row: Row[*tuple[Any, ...]]) -> Node:
 
 
 def to_named_customer(row: Row[*tuple[Any, ...]]) -> NamedCustomer:
-    meter, gateway, node, phases, customer_class, offer_a, floor_a, name = row
-    return NamedCustomer(
-        Customer(meter, gateway, node, _phases(phases), _CLASSES[customer_class], offer_a, floor_a), name
+    meter, gateway, node, phases, customer_class, offer_a, floor_a, rating_a, name = row
+    customer = Customer(
+        meter, gateway, node, _phases(phases), _CLASSES[customer_class], offer_a, floor_a, rating_a
     )
+    return NamedCustomer(customer, name)
 
 
 def in_force(at_ms: int) -> ColumnElement[bool]:

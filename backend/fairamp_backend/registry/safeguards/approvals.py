@@ -61,7 +61,7 @@ def authors_of(db: Connection, node: str | None, event: str | None) -> list[str]
     return sorted({person_behind(db, actor) for actor in actors or ()})
 
 
-def approve(db: Connection, wanted: Sequence[Approval], by: str, now_ms: int) -> None:
+def approve(db: Connection, wanted: Sequence[Approval], by: str, now_ms: int) -> list[GivenApproval]:
     """All or none. Each replaces an earlier approval of the same limit."""
     # Changes of limits lock these two, so none can slip in between the check of the authors and the approval.
     advance(db, Counter.NETWORK, by=0)
@@ -89,6 +89,8 @@ def approve(db: Connection, wanted: Sequence[Approval], by: str, now_ms: int) ->
         )
         detail = f"up to {approval.homes:,} homes may be dark for {limit}"
         audit.record(db, now_ms, by, "approval.give", approval.event or approval.node or "", detail)
+    limits = {(approval.node, approval.event) for approval in wanted}
+    return [given for given in given_approvals(db, now_ms) if (given.node, given.event) in limits]
 
 
 def withdraw(db: Connection, approval_id: int, by: str, now_ms: int) -> None:
@@ -104,8 +106,8 @@ def withdraw(db: Connection, approval_id: int, by: str, now_ms: int) -> None:
 
 def lapse(db: Connection, node: str | None, event: str | None, by: str, now_ms: int) -> None:
     """The limit is no longer the one that was approved."""
+    advance(db, Counter.SAFEGUARDS)
     if _end(db, _of_limit(node, event), now_ms):
-        advance(db, Counter.SAFEGUARDS)
         detail = f"{limit_name(node, event)} was tightened or removed"
         audit.record(db, now_ms, by, "approval.lapse", event or node or "", detail)
 
