@@ -3,11 +3,13 @@
 import contextlib
 
 from fairamp_edge.devices.dlms.secrets import Keys
+from fairamp_edge.devices.ports import Sample
 from fairamp_edge.devices.settings import DlmsSource
 from fairamp_simulators.meters.cosem_objects import CosemObjects
 from fairamp_simulators.meters.dlms_server import DlmsServer
 from fairamp_simulators.meters.meter import SimulatedMeter
 
+READING = Sample((5, -12.2, 0.5), (230, 230, 230), -1541, 13_423_700, 64_000)
 KEYS = Keys(bytes(range(16)), bytes(range(0xD0, 0xE0)))
 SECRETS = f"""password = "12345678"
 encryption_key = "{KEYS.encryption.hex()}"
@@ -16,10 +18,10 @@ authentication_key = "{KEYS.authentication.hex(" ")}"
 
 
 class Rig(DlmsServer):
-    def __init__(self, security, **options):
+    def __init__(self, security, phases=3, **options):
         self.now_s = 0
-        self.meter = SimulatedMeter(3, clock=lambda: self.now_s)
-        self.meter.set_load((5, -12.2, 0.5))
+        self.meter = SimulatedMeter(phases, clock=lambda: self.now_s)
+        self.meter.set_load((5, -12.2, 0.5)[:phases])
         self.meter.set_energy(13_423_700, 64_000)
         password, keys = (
             b"12345678" if security == "password" else None,

@@ -8,14 +8,12 @@ from msgspec.structs import replace
 from fairamp_edge.devices.dlms import counter, messages
 from fairamp_edge.devices.dlms.encoding import Data, MalformedError, Tag
 from fairamp_edge.devices.hardware import Devices
-from fairamp_edge.devices.ports import DeviceError, Sample
+from fairamp_edge.devices.ports import DeviceError
 from fairamp_edge.devices.settings import DlmsSwitch
 from fairamp_shared.errors import InputError
-from fairamp_simulators.meters import dlms_server
-from tests.devices.dlms_rig import KEYS, SECRETS, dlms_rig
+from fairamp_simulators.meters import dlms_meter
+from tests.devices.dlms_rig import KEYS, READING, SECRETS, dlms_rig
 from tests.devices.wiring import eventually
-
-READING = Sample((5, -12.2, 0.5), (230, 230, 230), -1541, 13_423_700, 64_000)
 
 
 @pytest.mark.parametrize("lists", [True, False])
@@ -47,7 +45,7 @@ async def test_wrong_secrets_are_named_and_not_tried_again_at_once(
         for _ in range(3):
             with pytest.raises(DeviceError, match=message):
                 await meter.read()
-        assert len(rig.requests) == 1
+        assert len(rig.requests) == (4 if security == "encrypted" else 1)
 
 
 async def test_a_faulty_key_is_refused_without_being_shown(devices, tmp_path):
@@ -77,11 +75,11 @@ async def test_a_reply_that_is_not_the_meters_own_is_refused(devices, tmp_path, 
 
 
 async def test_a_meter_must_answer_our_challenge(devices, tmp_path, monkeypatch):
-    class Forgetful(dlms_server.Protection):
+    class Forgetful(dlms_meter.Protection):
         def answer(self, challenge):
             return super().answer(b"another challenge")
 
-    monkeypatch.setattr(dlms_server, "Protection", Forgetful)
+    monkeypatch.setattr(dlms_meter, "Protection", Forgetful)
     async with dlms_rig(tmp_path) as rig:
         with pytest.raises(DeviceError, match="does not prove"):
             await devices.meter(rig.source).read()
@@ -118,7 +116,7 @@ async def test_a_new_gateway_starts_from_first_counter_under_a_new_title(tmp_pat
             rig.source.secrets_file.write_text(f"{SECRETS}first_counter = {first}")
             async with Devices(tmp_path / folder) as devices:
                 await devices.meter(rig.source).read()
-        titles = {request[17:25] for request in rig.requests if request[0] == 0x60}
+        titles = {request[17:25] for request in rig.requests if request[13:15] == b"\xa6\x0a"}
         assert (len(titles), rig.client_counter // 1000) == (2, 5000)
 
 
@@ -161,7 +159,7 @@ def test_counters_spare_the_disk_and_stop_when_they_cannot_be_trusted(tmp_path, 
 
 
 @pytest.mark.parametrize(
-    ("watched", "threshold"), [((31, 7, 0), Data(Tag.U16, 1000)), ((1, 7, 0), Data(Tag.U32, 6900))]
+    ("watched", "threshold"), [((90, 7, 0), Data(Tag.U16, 3000)), ((1, 7, 0), Data(Tag.U32, 6900))]
 )
 async def test_a_cap_is_handed_over_in_the_limiters_terms_and_ends_by_itself(
     devices, tmp_path, watched, threshold
@@ -184,7 +182,7 @@ async def test_a_cap_is_handed_over_in_the_limiters_terms_and_ends_by_itself(
 async def test_lifting_restores_a_supply_that_only_the_limiter_can_have_cut(
     devices, tmp_path, mode, restored
 ):
-    async with dlms_rig(tmp_path, control_mode=mode) as rig:
+    async with dlms_rig(tmp_path, phases=1, control_mode=mode) as rig:
         limiter, switch = devices.limiter(rig.source), devices.switch(DlmsSwitch(), rig.source)
         await limiter.limit(4, 600)
         rig.pass_time(30)

@@ -2,38 +2,13 @@
 
 import pytest
 from gurux_dlms import GXByteBuffer, GXDateTime, GXReplyData
-from gurux_dlms.enums import Authentication, Conformance, DataType, InterfaceType, Security
-from gurux_dlms.objects import GXDLMSClock, GXDLMSDisconnectControl, GXDLMSLimiter, GXDLMSRegister
-from gurux_dlms.secure import GXDLMSSecureClient
+from gurux_dlms.enums import DataType
+from gurux_dlms.objects import GXDLMSClock, GXDLMSData, GXDLMSDisconnectControl, GXDLMSLimiter, GXDLMSRegister
 
 from fairamp_edge.devices.dlms.encoding import Data, Tag
 from fairamp_edge.devices.settings import DlmsSwitch
-from tests.devices.dlms_rig import KEYS, SECRETS, Rig, dlms_rig
-
-TITLE = b"FAM00001"
-AUTHENTICATION = {
-    "none": Authentication.NONE,
-    "password": Authentication.LOW,
-    "encrypted": Authentication.HIGH_GMAC,
-}
-
-
-def gurux(security):
-    password = "12345678" if security == "password" else None
-    client = GXDLMSSecureClient(True, 1, 1, AUTHENTICATION[security], password, InterfaceType.WRAPPER)
-    client.proposedConformance = (
-        Conformance.GET | Conformance.SET | Conformance.ACTION | Conformance.MULTIPLE_REFERENCES
-    )
-    client.maxReceivePDUSize = 1024
-    if security == "encrypted":
-        cipher = client.ciphering
-        cipher.security, cipher.systemTitle, cipher.invocationCounter = (
-            Security.AUTHENTICATION_ENCRYPTION,
-            TITLE,
-            1,
-        )
-        cipher.blockCipherKey, cipher.authenticationKey = KEYS.encryption, KEYS.authentication
-    return client
+from tests.devices.dlms_rig import SECRETS, Rig, dlms_rig
+from tests.devices.gurux_client import AUTHENTICATION, TITLE, gurux
 
 
 def message(frames):
@@ -59,7 +34,7 @@ def limiter_with(threshold, profile_id, start, seconds):
 
 @pytest.mark.parametrize("security", AUTHENTICATION)
 def test_gurux_reads_limits_and_disconnects_the_simulated_meter(security):
-    rig, client = Rig(security), gurux(security)
+    rig, client = Rig(security, watched=(11, 7, 0)), gurux(security)
     answer = rig.converse()
 
     def ask(frames):
@@ -88,7 +63,7 @@ def test_gurux_reads_limits_and_disconnects_the_simulated_meter(security):
 
 @pytest.mark.parametrize("security", ["none", "password"])
 async def test_the_drivers_requests_are_the_bytes_that_gurux_writes(devices, tmp_path, security):
-    async with dlms_rig(tmp_path, security) as rig:
+    async with dlms_rig(tmp_path, security, phases=1) as rig:
         await devices.limiter(rig.source).limit(6, 120)
         for on in (False, True):
             await devices.switch(DlmsSwitch(), rig.source).turn(on)
@@ -113,9 +88,13 @@ async def test_the_drivers_encrypted_association_is_the_bytes_that_gurux_writes(
     devices, tmp_path, monkeypatch
 ):
     challenge = b"0123456789abcdef"
-    monkeypatch.setattr("fairamp_edge.devices.dlms.session.secrets.token_bytes", lambda _: challenge)
+    monkeypatch.setattr("fairamp_edge.devices.dlms.association.secrets.token_bytes", lambda _: challenge)
     async with dlms_rig(tmp_path, secrets=f'{SECRETS}system_title = "{TITLE.hex()}"') as rig:
         await devices.switch(DlmsSwitch(), rig.source).is_on()
+    public = gurux("none", client_address=16)
+    assert rig.requests[0] == message(public.aarqRequest())
+    assert rig.requests[1] == message(public.read(GXDLMSData("0.0.43.1.0.255"), 2))
+    del rig.requests[:3], rig.replies[:3]
     client = gurux("encrypted")
     client.ctoSChallenge = challenge
     assert rig.requests[0] == message(client.aarqRequest())

@@ -7,23 +7,18 @@ from pathlib import Path
 
 import msgspec
 
+from fairamp_edge.commands.source_flags import add_source_flags, given_keys
 from fairamp_edge.devices.direction.orientation import orient
 from fairamp_edge.devices.hardware import Devices
 from fairamp_edge.devices.p1.telegram import read_telegram_file
 from fairamp_edge.devices.ports import Sample
 from fairamp_edge.devices.settings import DlmsSource, ModbusSource, P1Source, Source
-from fairamp_shared.cli.arguments import add_json, number, whole_number
+from fairamp_shared.cli.arguments import add_json
 from fairamp_shared.cli.output import print_json, print_table
 from fairamp_shared.errors import InputError
 from fairamp_shared.settings import convert_settings
 
 _SOURCES: dict[str, type[Source]] = {"modbus": ModbusSource, "p1": P1Source, "dlms": DlmsSource}
-# Each of these flags sets the key of the same name in a source's settings.
-_KEYS = (
-    *("tcp", "serial", "baud", "timeout_s", "device_id", "parity", "stop_bits", "framing", "pause_ms"),
-    *("phases", "client_address", "server_address", "security", "secrets_file"),
-    *("reverse", "never_exports"),
-)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,50 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="P1: a saved telegram, or live with --tcp or --serial",
     )
-    kind.add_argument("--dlms", action="store_true", help="DLMS/COSEM, with --tcp")
-    line = parser.add_argument_group("the connection")
-    line.add_argument("--tcp", metavar="HOST:PORT")
-    line.add_argument("--serial", metavar="DEVICE", help="such as /dev/ttyUSB0")
-    line.add_argument("--baud", type=whole_number(300, 1_000_000), help="default: Modbus 9600, P1 115200")
-    line.add_argument(
-        "--timeout-s", type=number(0.01, 60), metavar="S", help="default: Modbus 1, P1 15, DLMS 5"
-    )
-    direction = parser.add_argument_group("the direction")
-    direction.add_argument(
-        "--reverse",
-        nargs="?",
-        const=True,
-        choices=("power", "counters"),
-        help="reverse currents and powers, and swap the counters; or only the half that is named",
-    )
-    direction.add_argument(
-        "--never-exports", action="store_const", const=True, help="the home has no generator or battery"
-    )
-    modbus = parser.add_argument_group("Modbus")
-    modbus.add_argument("--device-id", type=whole_number(0, 255), metavar="N", help="default: 1")
-    modbus.add_argument("--parity", choices=("none", "even", "odd"), help="default: none")
-    modbus.add_argument("--stop-bits", type=int, choices=(1, 2), help="default: 1")
-    modbus.add_argument("--framing", choices=("tcp", "rtu"), help="rtu for a transparent serial bridge")
-    modbus.add_argument("--pause-ms", type=number(0, 5000), metavar="MS", help="silence before each request")
-    parser.add_argument_group("P1").add_argument(
-        "--phases",
-        type=int,
-        choices=(1, 3),
-        help="estimate current for a meter that reports only total power",
-    )
-    dlms = parser.add_argument_group("DLMS")
-    dlms.add_argument("--client-address", type=whole_number(0, 0xFFFF), metavar="N", help="default: 1")
-    dlms.add_argument("--server-address", type=whole_number(0, 0xFFFF), metavar="N", help="default: 1")
-    dlms.add_argument("--security", choices=("none", "password", "encrypted"), help="default: none")
-    dlms.add_argument("--secrets-file", metavar="FILE", help="the password or the keys")
-    dlms.add_argument(
-        "--state", type=Path, metavar="DIR", help="the agent's state folder; needed if encrypted"
-    )
+    kind.add_argument("--dlms", action="store_true", help="DLMS/COSEM, with --tcp or --serial")
+    add_source_flags(parser)
     add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    keys = {key: value for key in _KEYS if (value := getattr(args, key)) is not None}
+    keys = given_keys(args)
     if args.p1 and args.p1.startswith(("/dev/tty", "/dev/serial", "/dev/pts")):
         keys["serial"], args.p1 = args.p1, ""
     if not args.p1:
@@ -113,10 +71,7 @@ def _source(args: argparse.Namespace, keys: dict[str, object]) -> Source:
     if extra := keys.keys() - set(_SOURCES[kind].__struct_fields__):
         raise InputError(f"{_flag(min(extra))} does not go with {chosen}")
     if ("tcp" in keys) == ("serial" in keys):
-        raise InputError(
-            f"{chosen} needs "
-            + ("--tcp HOST:PORT" if args.dlms else "either --tcp HOST:PORT or --serial DEVICE")
-        )
+        raise InputError(f"{chosen} needs either --tcp HOST:PORT or --serial DEVICE")
     if args.security == "encrypted" and args.state is None:
         raise InputError(
             "--security encrypted needs --state DIR, the agent's state folder, where counters are kept"

@@ -8,6 +8,7 @@ from fairamp_edge.devices.direction.orientation import OrientedMeter
 from fairamp_edge.devices.feedback import SwitchWithFeedback
 from fairamp_edge.devices.ports import Limiter, Meter, Switch
 from fairamp_edge.devices.settings import (
+    DLMS_PORT,
     MODBUS_PORT,
     CoilSwitch,
     DlmsSource,
@@ -24,6 +25,7 @@ from fairamp_shared.errors import InputError
 
 if TYPE_CHECKING:
     from fairamp_edge.devices.dlms.counter import InvocationCounter
+    from fairamp_edge.devices.dlms.link import Link
     from fairamp_edge.devices.dlms.session import Session
     from fairamp_edge.devices.gpio import GpioLine
     from fairamp_edge.devices.modbus.device import ModbusDevice
@@ -51,7 +53,8 @@ class Devices:
         await self.close()
 
     async def close(self) -> None:
-        for connection in self._connections.values():
+        # A link says goodbye over its bus, which was made before it.
+        for connection in reversed(self._connections.values()):
             connection.close()
 
     def meter(self, source: Source) -> Meter:
@@ -134,7 +137,20 @@ class Devices:
     def _dlms(self, source: DlmsSource) -> "Session":
         from fairamp_edge.devices.dlms.access import make_session
 
-        return self._shared(source, lambda: make_session(source, self._state_folder, self._counters))
+        def make() -> "Session":
+            return make_session(self._dlms_link(source), source, self._state_folder, self._counters)
+
+        return self._shared(source, make)
+
+    def _dlms_link(self, source: DlmsSource) -> "Link":
+        from fairamp_edge.devices.dlms.hdlc.bus import HdlcBus
+        from fairamp_edge.devices.dlms.hdlc.link import HdlcLink
+        from fairamp_edge.devices.dlms.wrapper import WrapperLink
+
+        if not source.uses_hdlc:
+            return WrapperLink(source)
+        key = source.serial.resolve() if source.serial else host_and_port(source.tcp or "", DLMS_PORT)
+        return HdlcLink(self._shared(("hdlc", key), lambda: HdlcBus(source)), source)
 
     def _gpio(self, settings: GpioSwitch | GpioInput) -> "GpioLine":
         from fairamp_edge.devices.gpio import GpioLine

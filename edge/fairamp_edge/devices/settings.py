@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
+from fairamp_edge.devices.dlms_addresses import check_hdlc_addresses, logical_name
 from fairamp_shared.settings import Settings
 
 Word = Annotated[int, Meta(ge=0, le=0xFFFF)]
@@ -89,9 +90,18 @@ class P1Source(Settings, frozen=True, kw_only=True, tag_field="type", tag="p1"):
 
 
 class DlmsSource(Settings, frozen=True, kw_only=True, tag_field="type", tag="dlms"):
-    tcp: str
+    tcp: str | None = None
+    serial: Path | None = None
+    # By default the wrapper on TCP. A serial line has HDLC.
+    framing: Literal["wrapper", "hdlc"] | None = None
+    baud: Baud | None = None
+    parity: Parity | None = None
+    stop_bits: Literal[1, 2] | None = None
     client_address: Word = 1
     server_address: Word = 1
+    physical_address: Word | None = None
+    wide_address: bool = False
+    invocation_counter: str = "0-0:43.1.0.255"
     security: Literal["none", "password", "encrypted"] = "none"
     secrets_file: Path | None = None
     limiter: bool = False
@@ -100,11 +110,30 @@ class DlmsSource(Settings, frozen=True, kw_only=True, tag_field="type", tag="dlm
     never_exports: bool = False
 
     def __post_init__(self) -> None:
-        host_and_port(self.tcp, DLMS_PORT)
+        _one_of(tcp=self.tcp, serial=self.serial)
+        logical_name(self.invocation_counter)
+        if self.tcp is not None:
+            host_and_port(self.tcp, DLMS_PORT)
+            if self.baud or self.parity or self.stop_bits:
+                raise ValueError('"tcp" does not go with "baud", "parity" or "stop_bits"')
+        elif self.framing == "wrapper":
+            raise ValueError('a serial line has "hdlc" framing')
+        if self.uses_hdlc:
+            check_hdlc_addresses(
+                self.client_address, self.server_address, self.physical_address, self.wide_address
+            )
+        elif self.physical_address is not None or self.wide_address:
+            raise ValueError('"physical_address" and "wide_address" go with framing = "hdlc"')
         if (self.security == "none") != (self.secrets_file is None):
             raise ValueError(
                 '"secrets_file" goes with security = "password" or "encrypted", and they need it'
             )
+        if self.limiter and self.reverse in (True, "power"):
+            raise ValueError('"limiter" does not go with "reverse": the meter would limit the home\'s export')
+
+    @property
+    def uses_hdlc(self) -> bool:
+        return self.serial is not None or self.framing == "hdlc"
 
 
 Source = ModbusSource | P1Source | DlmsSource

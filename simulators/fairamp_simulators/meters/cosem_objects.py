@@ -17,11 +17,12 @@ class CosemObjects:
     """The limiter acts whenever `step` is called, which each request does."""
 
     def __init__(
-        self, meter: SimulatedMeter, control_mode: int = 4, watched: tuple[int, int, int] = (31, 7, 0)
+        self, meter: SimulatedMeter, control_mode: int = 4, watched: tuple[int, int, int] | None = None
     ) -> None:
         self.meter = meter
         self.control_mode = control_mode
         self.control_state = CONNECTED
+        watched = watched or ((31, 7, 0) if meter.phases == 1 else (1, 7, 0))
         self._watched = bytes([1, 0, *watched, 255])
         self._over_since_s: float | None = None
         self._profile_span_s = (0.0, 0.0)
@@ -111,6 +112,9 @@ class CosemObjects:
             (2, 8): (meter.export_wh, Tag.U32, 0, _WATT_HOUR),
             (1, 7): (max(meter.power_w, 0), Tag.U32, 0, _WATT),
             (2, 7): (max(-meter.power_w, 0), Tag.U32, 0, _WATT),
+            (15, 7): (abs(meter.power_w), Tag.U32, 0, _WATT),
+            (11, 7): (min(max(map(abs, meter.current_a)), 655), Tag.U16, -2, _AMPERE),
+            (90, 7): (min(sum(map(abs, meter.current_a)), 655), Tag.U16, -2, _AMPERE),
         }
         for base, current_a in zip((20, 40, 60), meter.current_a, strict=False):
             values[base + 1, 7] = max(current_a * meter.voltage_v, 0), Tag.U32, 0, _WATT

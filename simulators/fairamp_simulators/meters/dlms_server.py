@@ -1,147 +1,31 @@
-"""A simulated DLMS meter on a TCP port: open, behind a password, or encrypted."""
+"""A simulated DLMS meter on a TCP port, in the wrapper."""
 
-import itertools
-import os
-
-from fairamp_edge.devices.dlms.cipher import Protection
-from fairamp_edge.devices.dlms.encoding import (
-    Data,
-    MalformedError,
-    Reader,
-    Tag,
-    ber_fields,
-    tagged,
-    take_wrapped,
-    wrap,
-)
-from fairamp_edge.devices.dlms.messages import ASSOCIATION, DLMS_ARC, GET_SET_ACTION, LISTS, Cosem
 from fairamp_edge.devices.dlms.secrets import Keys
-from fairamp_simulators.meters.cosem_objects import DENIED, CosemObjects
+from fairamp_edge.devices.dlms.wrapper import take_wrapped, wrap
+from fairamp_simulators.meters.cosem_objects import CosemObjects
+from fairamp_simulators.meters.dlms_meter import MeterAssociation, SimulatedDlmsMeter
 from fairamp_simulators.meters.server import Conversation, LoopbackServer
 
-METER_TITLE = b"SIM00001"
-_NOT_ALLOWED = b"\xd8\x01\x01"
-_NO_REASON, _WRONG_CONTEXT, _FAILED, _AUTHENTICATION_REQUIRED = 1, 2, 13, 14
+_MANAGEMENT_DEVICE = 1
 
 
-class DlmsServer(LoopbackServer):
-    """Like a real meter, it refuses an invocation counter that is not above the last one it accepted."""
-
+class DlmsServer(SimulatedDlmsMeter, LoopbackServer):
     def __init__(
         self, objects: CosemObjects, password: bytes | None = None, keys: Keys | None = None, port: int = 0
     ) -> None:
-        super().__init__(port)
-        self.objects, self.password, self.keys = objects, password, keys
-        self.conformance = GET_SET_ACTION | LISTS
-        self.client_counter = -1
-        self.own_counter = itertools.count(1)
+        SimulatedDlmsMeter.__init__(self, objects, password, keys)
+        LoopbackServer.__init__(self, port)
 
     def converse(self) -> Conversation:
-        return _Association(self).answer
+        associations: dict[int, MeterAssociation] = {}
 
+        def answer(received: bytearray) -> bytes:
+            replies = b""
+            while frame := take_wrapped(received):
+                client, server, request = frame
+                if server == _MANAGEMENT_DEVICE and not self.objects.meter.dead:
+                    association = associations.setdefault(client, MeterAssociation(self, client))
+                    replies += wrap(server, client, association.reply(request))
+            return replies
 
-class _Association:
-    def __init__(self, server: DlmsServer) -> None:
-        self._server = server
-        self._protection: Protection | None = None
-        self._admitted = False
-        self._our_challenge = self._their_challenge = b""
-
-    def answer(self, received: bytearray) -> bytes:
-        replies = b""
-        while frame := take_wrapped(received):
-            client, server, request = frame
-            if server == 1 and not self._server.objects.meter.dead:
-                replies += wrap(server, client, self._reply(request))
-        return replies
-
-    def _reply(self, request: bytes) -> bytes:
-        try:
-            if request.startswith(b"\x60"):
-                return self._associate(ber_fields(ber_fields(request)[0x60]))
-            if request.startswith(b"\x62"):
-                self._admitted, self._protection = False, None
-                return tagged(0x63, tagged(0x80, b"\x00"))
-            if self._protection:
-                return self._protection.seal(self._serve(self._open(self._protection, request)))
-            return self._serve(request)
-        except MalformedError:
-            return _NOT_ALLOWED
-
-    def _associate(self, fields: dict[int, bytes]) -> bytes:
-        server = self._server
-        secret, title, initiate = (fields.get(tag, b"")[2:] for tag in (0xAC, 0xA6, 0xBE))
-        self._admitted, self._protection = False, None
-        if fields.get(0xA1, b"")[-1:] != (b"\x03" if server.keys else b"\x01"):
-            return self._association_reply(_WRONG_CONTEXT)
-        if server.keys:
-            return self._associate_ciphered(server.keys, title, secret, initiate)
-        if server.password and secret != server.password:
-            return self._association_reply(_FAILED if secret else _AUTHENTICATION_REQUIRED)
-        self._admitted = True
-        return self._association_reply(0, initiate=self._initiate_reply(initiate))
-
-    def _associate_ciphered(self, keys: Keys, title: bytes, challenge: bytes, sealed: bytes) -> bytes:
-        protection = Protection(keys, METER_TITLE, lambda: next(self._server.own_counter))
-        protection.peer_title = title.ljust(8)
-        try:
-            initiate = self._open(protection, sealed)
-        except MalformedError:
-            return self._association_reply(_NO_REASON)
-        self._protection, self._their_challenge, self._our_challenge = protection, challenge, os.urandom(16)
-        fields = tagged(0xA4, tagged(0x04, METER_TITLE)) + tagged(0x88, b"\x07\x80")
-        fields += tagged(0x89, DLMS_ARC + b"\x02\x05") + tagged(0xAA, tagged(0x80, self._our_challenge))
-        reply = protection.seal(self._initiate_reply(initiate))
-        return self._association_reply(_AUTHENTICATION_REQUIRED, fields, reply)
-
-    def _association_reply(self, diagnostic: int, fields: bytes = b"", initiate: bytes = b"") -> bytes:
-        """Without `initiate`, it is a rejection."""
-        head = tagged(0xA1, tagged(0x06, DLMS_ARC + (b"\x01\x03" if self._server.keys else b"\x01\x01")))
-        head += tagged(0xA2, tagged(0x02, bytes([not initiate])))
-        head += tagged(0xA3, tagged(0xA1, tagged(0x02, bytes([diagnostic]))))
-        return tagged(0x61, head + fields + (tagged(0xBE, tagged(0x04, initiate)) if initiate else b""))
-
-    def _initiate_reply(self, initiate: bytes) -> bytes:
-        agreed = int.from_bytes(initiate[-5:-2]) & self._server.conformance
-        return bytes.fromhex("08 00 06 5F1F0400") + agreed.to_bytes(3) + bytes.fromhex("0400 0007")
-
-    def _open(self, protection: Protection, sealed: bytes) -> bytes:
-        protection.peer_counter = self._server.client_counter
-        message = protection.open(sealed)
-        self._server.client_counter = protection.peer_counter
-        return message
-
-    def _serve(self, request: bytes) -> bytes:
-        reader, objects = Reader(request), self._server.objects
-        service, form, invoke = reader.take(3)
-        head = bytes([service + 4 & 0xFF, form, invoke])
-        objects.step()
-        if (service, form) == (0xC3, 1):
-            return head + self._act(*_member(reader), reader)
-        if self._admitted and (service, form) == (0xC1, 1):
-            return head + bytes([objects.set(*_member(reader), reader.data())])
-        if self._admitted and (service, form) == (0xC0, 1):
-            return head + _result(objects.get(*_member(reader)))
-        if self._admitted and (service, form) == (0xC0, 3) and self._server.conformance & LISTS:
-            count = reader.byte()
-            return (
-                head + bytes([count]) + b"".join(_result(objects.get(*_member(reader))) for _ in range(count))
-            )
-        raise MalformedError("is not allowed now")
-
-    def _act(self, cosem: Cosem, method: int, argument: Reader) -> bytes:
-        if (cosem, method) == (ASSOCIATION, 1) and self._protection:
-            self._admitted = self._protection.is_answered(self._our_challenge, argument.data().octets())
-            if self._admitted:
-                return b"\x00\x01" + _result(Data(Tag.OCTETS, self._protection.answer(self._their_challenge)))
-        return bytes([self._server.objects.call(cosem, method) if self._admitted else DENIED, 0])
-
-
-def _member(reader: Reader) -> tuple[Cosem, int]:
-    cosem = Cosem(int.from_bytes(reader.take(2)), reader.take(6))
-    index, _ = reader.take(2)
-    return cosem, index
-
-
-def _result(result: Data | int) -> bytes:
-    return bytes([1, result]) if isinstance(result, int) else b"\x00" + result.encode()
+        return answer

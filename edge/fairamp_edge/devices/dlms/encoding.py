@@ -1,10 +1,9 @@
-"""The encodings of DLMS: A-XDR for data, BER for associations, and the TCP wrapper."""
+"""The encodings of DLMS: A-XDR for data, and BER for associations."""
 
 import struct
 from enum import IntEnum
 from typing import NamedTuple
 
-_WRAPPER = struct.Struct(">HHHH")
 _MAX_DEPTH = 8
 
 
@@ -132,21 +131,3 @@ def ber_fields(content: bytes) -> dict[int, bytes]:
         tag = reader.byte()
         fields[tag] = reader.sized()
     return fields
-
-
-def wrap(source: int, destination: int, message: bytes) -> bytes:
-    return _WRAPPER.pack(1, source, destination, len(message)) + message
-
-
-def take_wrapped(received: bytearray) -> tuple[int, int, bytes] | None:
-    """The source, destination and content of the first whole frame, which is removed."""
-    if len(received) < _WRAPPER.size:
-        return None
-    version, source, destination, length = _WRAPPER.unpack_from(received)
-    if version != 1:
-        raise MalformedError("is not in the DLMS TCP wrapper (HDLC is not supported)")
-    if len(received) < (end := _WRAPPER.size + length):
-        return None
-    message = bytes(received[_WRAPPER.size : end])
-    del received[:end]
-    return source, destination, message

@@ -6,6 +6,9 @@ from typing import NamedTuple
 from fairamp_edge.devices.dlms.encoding import Data, MalformedError, Reader, ber_fields, encode_length, tagged
 
 MAX_REPLY_BYTES = 1024
+PUBLIC_CLIENT = 16
+# With the reason "normal".
+RELEASE_REQUEST = bytes.fromhex("62 03 80 01 00")
 # The object identifier under which DLMS names its contexts and its mechanisms of authentication.
 DLMS_ARC = bytes.fromhex("6085740508")
 # Bits of the conformance block.

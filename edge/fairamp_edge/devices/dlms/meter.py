@@ -2,15 +2,18 @@
 
 import math
 
+from msgspec.structs import replace
+
 from fairamp_edge.devices import obis
 from fairamp_edge.devices.dlms.encoding import Data
-from fairamp_edge.devices.dlms.messages import Cosem
+from fairamp_edge.devices.dlms.messages import CLOCK, Cosem
 from fairamp_edge.devices.dlms.session import DeclinedError, Session
 from fairamp_edge.devices.ports import Sample
 from fairamp_edge.devices.samples import make_sample
 from fairamp_shared.clock import monotonic_s
 
 SURVEY_AFTER_S = 600.0
+CLOCK_CHECK_S = 60.0
 UNIT_NAMES = {27: "W", 28: "VA", 29: "var", 30: "Wh", 33: "A", 35: "V"}
 _VALUE, _SCALER_AND_UNIT = 2, 3
 _TEMPORARY_FAILURE = 2
@@ -31,6 +34,9 @@ class DlmsMeter:
         self._session = session
         self._scales: dict[obis.Code, float] = {}
         self._survey_at_s = 0.0
+        self._clock_shown: Data | int | None = None
+        self._clock_due_s = 0.0
+        self._clock_stopped = False
 
     async def read(self) -> Sample:
         async with self._session.associated():
@@ -41,7 +47,15 @@ class DlmsMeter:
             for code, data in (await self._fetch(list(self._scales), _VALUE)).items():
                 if data.value is not None and not math.isnan(data.number()):
                     found[code] = data.number() * self._scales[code]
-        return make_sample(obis.by_slot(found), obis.count_phases(found))
+            if monotonic_s() >= self._clock_due_s:
+                await self._check_clock()
+        sample = make_sample(obis.by_slot(found), obis.count_phases(found))
+        return replace(sample, clock_stopped=self._clock_stopped)
+
+    async def _check_clock(self) -> None:
+        (shown,) = await self._session.get_each([(CLOCK, _VALUE)])
+        self._clock_stopped = isinstance(shown, Data) and shown == self._clock_shown
+        self._clock_shown, self._clock_due_s = shown, monotonic_s() + CLOCK_CHECK_S
 
     async def _survey(self) -> dict[obis.Code, float]:
         """The registers that this meter has, with the factor of each."""
