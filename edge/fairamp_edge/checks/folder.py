@@ -40,6 +40,7 @@ def check_folder(settings: GatewaySettings) -> Iterator[Finding]:
     try:
         load_state(FolderDisk(folder))
     except UnreadableStateError as error:
-        yield Finding(
-            "saved state", "warning", f"{error}; the agent will switch everything on and start afresh"
+        outcome = (
+            "the agent will use the other copy if it can, and closes no relay that it cannot show it opened"
         )
+        yield Finding("saved state", "warning", f"{error}; {outcome}")

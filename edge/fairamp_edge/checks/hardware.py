@@ -1,118 +1,69 @@
-"""Do the meters and switches answer, and does a relay truly cut the supply?"""
+"""Do a home's meter, switches and limiter answer, and make sense? Nothing is switched."""
 
-import asyncio
-import contextlib
-from collections.abc import Iterator
-
-from msgspec.structs import replace
+from typing import NamedTuple
 
 from fairamp_edge.agent.wiring import Wiring
+from fairamp_edge.checks.direction import Watched, judge_by_counters, watch_counters
 from fairamp_edge.checks.finding import Finding
 from fairamp_edge.config import MeterSettings
-from fairamp_edge.core.outputs import FLOWING_A
-from fairamp_edge.devices.ports import DeviceError, Sample, Switch
-from fairamp_edge.storage.disk import Disk
-from fairamp_edge.storage.saved import SavedHome, UnreadableStateError, load_state, save_state
-
-# A meter takes a moment to show that the current has stopped.
-_LOOKS, _LOOK_S = 6, 0.5
+from fairamp_edge.devices.ports import DeviceError, Limiter, Meter, Sample, Switch
 
 
-async def check_meter(meter: MeterSettings, wiring: Wiring) -> list[Finding]:
-    """Only reads."""
-    try:
-        findings = [_judge(meter.id, await wiring.meter.read())]
-    except DeviceError as error:
-        findings = [Finding(f"meter {meter.id}", "failed", str(error))]
+class Checked(NamedTuple):
+    findings: list[Finding]
+    watched: Watched | None
+
+
+async def check_home(meter: MeterSettings, wiring: Wiring, watch_s: float) -> Checked:
+    findings, watched = await _check_meter(meter, wiring.meter, watch_s)
     for name, switch in wiring.switches.items():
-        try:
-            is_on = await switch.is_on()
-        except DeviceError as error:
-            findings.append(Finding(f"{name} of {meter.id}", "failed", str(error)))
-            continue
-        if is_on or name == "warning":
-            findings.append(Finding(f"{name} of {meter.id}", "ok", "reads " + ("on" if is_on else "off")))
-        else:
-            detail = 'reads off; if it is in fact on, change "inverted"'
-            findings.append(Finding(f"{name} of {meter.id}", "warning", detail))
-    return findings
+        findings.append(await _check_switch(f"{name} of {meter.id}", switch, rests_on=name != "warning"))
+    if wiring.limiter:
+        findings.append(await _check_limiter(f"limiter of {meter.id}", wiring.limiter))
+    return Checked(findings, watched)
 
 
-async def trip_relay(meter: MeterSettings, wiring: Wiring, disk: Disk) -> Finding:
-    """Opens the supply for a few seconds."""
-    check, relay = f"trip of {meter.id}", wiring.switches["relay"]
+async def _check_meter(meter: MeterSettings, port: Meter, watch_s: float) -> Checked:
+    check = f"meter {meter.id}"
     try:
-        if not await relay.is_on():
-            return Finding(check, "failed", "the relay is off already, and is left so; switch it on first")
-        flowed = _flows(await wiring.meter.read())
-        with _recorded_as_open(disk, meter.id):
-            try:
-                await relay.turn(False)
-                opened, stopped = await _follows(relay, False), await _current_stops(wiring)
-            finally:
-                await relay.turn(True)
-            if not await _follows(relay, True):
-                raise DeviceError("THE RELAY DID NOT CLOSE AGAIN; restore the supply by hand and replace it")
+        sample = await port.read()
+        findings = [_judge(check, sample)]
+        if all(current_a is None for current_a in sample.current_a):
+            return Checked(findings, None)
+        watched = await watch_counters(port, sample, watch_s)
     except DeviceError as error:
-        return Finding(check, "failed", str(error))
-    except (OSError, UnreadableStateError) as error:
-        return Finding(check, "failed", f"the opening cannot be recorded ({error}); mend the state folder")
-    if not opened:
-        return Finding(
-            check, "failed", "the relay did not open; check its address, its supply and its wiring"
-        )
-    if not stopped:
-        return Finding(
-            check, "failed", "current still flowed with the relay open; is it another home's, or welded?"
-        )
-    if not flowed:
-        return Finding(
-            check, "warning", "the relay moved, but no current flowed; switch on a load and try again"
-        )
-    return Finding(check, "ok", "the relay opened, the current stopped, and the relay closed")
+        return Checked([Finding(check, "failed", str(error))], None)
+    findings.append(judge_by_counters(meter, watched))
+    if watched.last.clock_stopped:
+        detail = "stands still; the readings are used all the same; have the utility set it"
+        findings.append(Finding(f"clock of {meter.id}", "warning", detail))
+    return Checked(findings, watched)
 
 
-def _judge(meter: str, sample: Sample) -> Finding:
-    check = f"meter {meter}"
+def _judge(check: str, sample: Sample) -> Finding:
     if sample.problems:
         return Finding(check, "failed", "; ".join(sample.problems))
-    if sample.current_a.count(None) == len(sample.current_a):
+    if all(current_a is None for current_a in sample.current_a):
         return Finding(check, "failed", 'gives no current; check the profile, or for a P1 meter set "phases"')
-    current, voltage = (
-        "/".join("-" if value is None else f"{value:.1f}" for value in values)
-        for values in (sample.current_a, sample.voltage_v)
-    )
-    reads = f"{current} A at {voltage} V"
-    if any((current_a or 0) < -FLOWING_A for current_a in sample.current_a):
-        return Finding(check, "warning", f"{reads}; unless the home generates, the meter is wired backwards")
-    return Finding(check, "ok", reads)
+    return Finding(check, "ok", f"{_by_phase(sample.current_a)} A at {_by_phase(sample.voltage_v)} V")
 
 
-@contextlib.contextmanager
-def _recorded_as_open(disk: Disk, meter: str) -> Iterator[None]:
-    """Should this check be cut short, the record stays, and the agent closes the relay when it starts."""
-    saved = load_state(disk)
-    home = saved.homes.get(meter, SavedHome())
-    save_state(disk, replace(saved, homes={**saved.homes, meter: replace(home, held=(*home.held, "relay"))}))
-    yield
-    save_state(disk, saved)
+def _by_phase(values: tuple[float | None, ...]) -> str:
+    return "/".join("-" if value is None else f"{value:.1f}" for value in values)
 
 
-def _flows(sample: Sample) -> bool:
-    return any(abs(current_a or 0) > FLOWING_A for current_a in sample.current_a)
+async def _check_switch(check: str, switch: Switch, rests_on: bool) -> Finding:
+    try:
+        is_on = await switch.is_on()
+    except DeviceError as error:
+        return Finding(check, "failed", str(error))
+    if rests_on and not is_on:
+        return Finding(check, "warning", 'reads off; if it is in fact on, change "inverted"')
+    return Finding(check, "ok", "reads on" if is_on else "reads off")
 
 
-async def _follows(relay: Switch, on: bool) -> bool:
-    for _ in range(_LOOKS // 2):
-        if await relay.is_on() == on:
-            return True
-        await asyncio.sleep(_LOOK_S)
-    return False
-
-
-async def _current_stops(wiring: Wiring) -> bool:
-    for _ in range(_LOOKS):
-        if not _flows(await wiring.meter.read()):
-            return True
-        await asyncio.sleep(_LOOK_S)
-    return False
+async def _check_limiter(check: str, limiter: Limiter) -> Finding:
+    try:
+        return Finding(check, "ok", await limiter.inspect())
+    except DeviceError as error:
+        return Finding(check, "failed", str(error))
