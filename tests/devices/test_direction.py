@@ -132,8 +132,8 @@ def test_one_late_update_of_a_counter_is_soon_forgiven():
     assert not any(home.draws(20, 600)[80:])
 
 
-def test_import_while_only_the_export_counter_advances_is_unsure_within_the_grace():
-    assert all(Home(lambda current_a: -current_a, step_wh=10).draws(-15, 600)[25:])
+def test_import_while_only_the_export_counter_advances_is_soon_unsure():
+    assert all(Home(lambda current_a: -current_a, step_wh=10).draws(-15, 600)[11:])
 
 
 def test_a_meter_that_has_shown_the_opposite_sign_is_unsure_at_once_when_the_sun_comes():
@@ -162,7 +162,7 @@ async def test_a_live_meter_is_held_against_its_counters(meter_of, monkeypatch):
         monkeypatch.setattr("fairamp_edge.devices.direction.orientation.monotonic_s", lambda at=step: at * 10)
         device.words[0x09] = step
         found.append((await meter.read()).direction_unsure)
-    assert found == [False, False, True, True]
+    assert found == [False, True, True, True]
 
 
 async def test_the_setting_reverses_a_live_meter(server, devices):

@@ -1,5 +1,6 @@
 """Holding the direction that a meter's readings claim against the energy counter that advances."""
 
+import math
 from enum import Enum
 
 from fairamp_edge.devices.direction.signs import NEGLIGIBLE_A, NEGLIGIBLE_W, NOMINAL_VOLTAGE_V
@@ -53,7 +54,9 @@ class CounterEvidence:
     def observe(self, sample: Sample, now_s: float) -> None:
         claim = claimed_flow(sample)
         if claim != self._claim:
-            self._claim, self._claimed_since_s = claim, now_s
+            self._claim = claim
+            # The first reading is no change of direction, and a wrong sign should show before any warning.
+            self._claimed_since_s = now_s if self._previous else -math.inf
             self._apparent_wh, self._vouched_until_s = 0.0, None
         elif claim and self._previous:
             self._apparent_wh += _apparent_w(sample) * (now_s - self._previous_s) / 3600
