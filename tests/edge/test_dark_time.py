@@ -1,5 +1,7 @@
 """The gateway's own bounds on darkness and on a cap's life."""
 
+from random import Random
+
 import pytest
 
 from fairamp_edge.core.effects import LimiterOrder
@@ -116,3 +118,21 @@ def test_a_cap_lapses_after_an_hour_however_it_is_stamped(interrupt):
     assert not rig.home.relay_closed
     rig.run(90)
     assert (rig.home.relay_closed, rig.report.expired) == (True, True)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_whatever_is_sent_and_whatever_crashes_the_dark_is_bounded(seed):
+    random = Random(seed)
+    rig = Rig(enforcement={"longest_dark_s": 300, "relief_s": 600, "restore_s": 0, "grace_s": 5})
+    rig.home.set_load(15)
+    total_s = lit_s = most_s = 0
+    for _ in range(60):
+        rig.cap(*random.choice([(0,), (0,), (10,), ()]), may_trip=random.choice([None, (), ("m0",)]))
+        for _ in range(random.randrange(1, 20)):
+            rig.run(5, step_s=5)
+            lit_s = lit_s + 5 if rig.home.relay_closed else 0
+            total_s = 0 if lit_s >= 600 else total_s + 5 * (not rig.home.relay_closed)
+            most_s = max(most_s, total_s)
+        rig.disk.full = random.random() < 0.1
+        random.choice([Rig.restart, Rig.cut_power, lambda _: None])(rig)
+    assert 200 < most_s <= 300 + 15
