@@ -172,6 +172,8 @@ class Health(Message, frozen=True):
     relay_operations: Count = 0
     errors: Annotated[dict[Id, Count], Meta(max_length=100)] = {}
     faults: tuple[Fault, ...] = ()
+    # How often each meter is reported, by which the backend knows when one is silent. None is not said.
+    report_s: Annotated[float, Meta(ge=0, le=86_400)] | None = None
 
 
 class HomeNotice(Message, frozen=True):

@@ -208,3 +208,7 @@ def test_whatever_happens_only_a_cap_cuts_and_everything_comes_back(seed):
     rig.run(90 + 10 + 3 * 31)
     assert (home.relay_closed, all(home.circuits_on), home.warning_on) == (True, True, False)
     assert openings <= 6
+
+
+def test_health_gives_the_reporting_period_by_which_silence_is_judged():
+    assert Rig(report_s=900).health.report_s == 900

@@ -44,6 +44,7 @@ class Gateway:
         self._notices = HomeNotices(settings.gateway)
         self._notifies_homes = settings.home.uplink or settings.home.broker is not None
         self._host = host
+        self._report_s = settings.report_s
         self._topics = {channel: topics.topic(settings.gateway, channel) for channel in Channel}
         self._connected = self._stopping = False
         self._refusal: Refusal | None = None
@@ -194,6 +195,7 @@ class Gateway:
             relay_operations=self.control.relay_operations,
             errors=dict(self.errors.counts),
             faults=self._faults.listed,
+            report_s=self._report_s,
         )
         return self._publish(Channel.HEALTH, health, retain=True)
 
