@@ -13,7 +13,7 @@ from fairamp_edge.enforcement import State
 from fairamp_edge.storage.saved import SavedHome
 from fairamp_shared.wire import Fault
 
-FLOWING_A = 1.0
+_FLOWING_A = 1.0
 # Some meters show a current for a telegram or two after it has stopped.
 _FLOWING_FOR_FAULT_S = 15.0
 
@@ -73,7 +73,7 @@ class Outputs:
     def check_flow(self, sample: Sample, now_s: float) -> bool:
         """True if current has just been seen through a relay that read open, which is then read again."""
         relay = self.relay
-        if not (relay and relay.is_on is False and any(abs(a or 0) > FLOWING_A for a in sample.current_a)):
+        if not (relay and relay.is_on is False and any(abs(a or 0) > _FLOWING_A for a in sample.current_a)):
             self._flowing_since_s = None
         elif self._flowing_since_s is None:
             self._flowing_since_s = now_s
