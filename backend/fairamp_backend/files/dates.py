@@ -26,6 +26,8 @@ _MONTHS = {
 # Only abbreviations with one meaning the world over; IST, CST and BST have several.
 _ZONE_MINUTES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 60, "cet": 60, "mez": 60, "cest": 120}
 _ZONE_MINUTES |= {"mesz": 120, "eet": 120, "eest": 180, "sast": 120, "irst": 210, "irdt": 270}
+_ZONE_MINUTES |= {"edt": -240, "est": -300, "mdt": -360, "pdt": -420, "pst": -480}
+_ZONE_MINUTES |= {"aest": 600, "aedt": 660, "nzst": 720, "nzdt": 780}
 
 _ZONE = r"(?: ?\(?(?P<zone>[a-z]{1,4})?(?: ?(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d))?)?\)?)"
 _FRACTION = r"(?P<fraction>[.,]\d{1,9})?"

@@ -1,6 +1,6 @@
 """Find the header among the first rows, below any title."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import islice
@@ -37,10 +37,15 @@ class Header:
     missing: list[str]
     # How well this row does as a header; compared between separators.
     fit: tuple[int, bool, float, int]
+    # The filled rows above it, where the finder keeps them.
+    preamble: Sequence[Sequence[str]] = ()
 
 
-def find_header(rows: Iterator[Row], wanted: Wanted) -> Header | None:
-    """The first row that holds most of the required names and is about as wide as the rows below it."""
+HeaderFinder = Callable[[Iterator[Row], Wanted], Header | None]
+
+
+def head_rows(rows: Iterator[Row]) -> list[tuple[int, list[str]]]:
+    """The filled rows among which the header must be, with their numbers."""
     head: list[tuple[int, list[str]]] = []
     try:
         for number, row in islice(rows, HEAD_ROWS):
@@ -49,7 +54,12 @@ def find_header(rows: Iterator[Row], wanted: Wanted) -> Header | None:
         # The fault may lie in the separator being tried. If not, reading the whole file meets it again.
         if not head:
             raise
-    head = [(number, names) for number, names in head if any(names)]
+    return [(number, names) for number, names in head if any(names)]
+
+
+def find_header(rows: Iterator[Row], wanted: Wanted) -> Header | None:
+    """The first row that holds most of the required names and is about as wide as the rows below it."""
+    head = head_rows(rows)
     widths = [sum(map(bool, names)) for _, names in head]
     best = None
     for index, (number, names) in enumerate(head):

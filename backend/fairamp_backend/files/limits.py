@@ -9,4 +9,8 @@ MAX_DISTINCT_CELLS = 10_000_000
 MAX_CELL_LENGTH = 2_000
 # The header must be among this many filled rows from the top.
 HEAD_ROWS = 50
+MAX_XML_BYTES = 128 * 2**20
+MAX_XML_ELEMENTS = 4_000_000
+MAX_FILES = 20_000
+MAX_SERIES = 500_000
 MAX_PROBLEMS = 1_000

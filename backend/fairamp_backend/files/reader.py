@@ -9,7 +9,7 @@ from fairamp_backend.files.column import Origin
 from fairamp_backend.files.decoding import find_encodings
 from fairamp_backend.files.delimited import SEPARATORS, stated_separator, text_rows
 from fairamp_backend.files.grid import Row, build_grid, check_width
-from fairamp_backend.files.header import Header, Wanted, check_header, find_header
+from fairamp_backend.files.header import Header, HeaderFinder, Wanted, check_header, find_header
 from fairamp_backend.files.limits import HEAD_ROWS, MAX_BYTES, MAX_ROWS
 from fairamp_backend.files.options import AmbiguousError, TableOptions
 from fairamp_backend.files.spelling import key, quoted
@@ -33,6 +33,7 @@ def read_table(
     aliases: Mapping[str, Sequence[str]] | None = None,
     options: TableOptions | None = None,
     collect: bool = False,
+    finder: HeaderFinder = find_header,
 ) -> Table:
     """Read a table that has the `required` columns and at least one row. Other columns are kept.
 
@@ -46,7 +47,7 @@ def read_table(
         raise InputError(f"{name}: is an old or password-protected workbook; save it as plain xlsx or CSV")
     wanted = Wanted(required, optional, aliases or {})
     open_rows = _open_workbook if data.startswith(b"PK\x03\x04") else _open_text
-    origin, header, rows = open_rows(data, name, wanted, options or TableOptions())
+    origin, header, rows = open_rows(data, name, wanted, options or TableOptions(), finder)
     check_header(name, header, wanted)
     grid = build_grid(name, (row for row in rows if row[0] > header.row), len(header.names), origin.separator)
     if not len(grid.rows):
@@ -55,7 +56,7 @@ def read_table(
 
 
 def _open_text(
-    data: bytes, name: str, wanted: Wanted, options: TableOptions
+    data: bytes, name: str, wanted: Wanted, options: TableOptions, finder: HeaderFinder
 ) -> tuple[Origin, Header, Iterator[Row]]:
     if (data.count(b"\n") or data.count(b"\r")) > MAX_ROWS + HEAD_ROWS:
         raise InputError(f"{name}: has more than the limit of {MAX_ROWS:,} rows")
@@ -65,7 +66,7 @@ def _open_text(
     headers = {}
     for separator in separators:
         with suppress(InputError):
-            if header := find_header(text_rows(data, name, encodings[0], separator), wanted):
+            if header := finder(text_rows(data, name, encodings[0], separator), wanted):
                 headers[separator] = header
     separator = max(headers, key=lambda s: headers[s].fit, default=separators[0])
     rows = text_rows(data, name, encodings[0], separator)
@@ -80,7 +81,7 @@ def _open_text(
 
 
 def _open_workbook(
-    data: bytes, name: str, wanted: Wanted, options: TableOptions
+    data: bytes, name: str, wanted: Wanted, options: TableOptions, finder: HeaderFinder
 ) -> tuple[Origin, Header, Iterator[Row]]:
     # openpyxl takes longer to import than most CSV files take to read.
     from fairamp_backend.files.workbook import open_sheets, sheet_rows
@@ -91,7 +92,7 @@ def _open_workbook(
     elif not (titles := [title for title in sheets if key(title) == key(options.sheet)]):
         known = ", ".join(map(quoted, sheets))
         raise InputError(f"{name}: has no sheet {quoted(options.sheet)}; its sheets are {known}")
-    headers = {title: h for title in titles if (h := find_header(sheet_rows(sheets[title], name), wanted))}
+    headers = {title: h for title in titles if (h := finder(sheet_rows(sheets[title], name), wanted))}
     if not headers:
         raise InputError(f"{name}: is empty")
     best = max(headers, key=lambda title: headers[title].fit[:2])

@@ -3,7 +3,6 @@
 import copy
 import datetime as dt
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import TypeVar, overload
@@ -29,9 +28,6 @@ D = TypeVar("D")
 Name = str | int
 
 _LARGEST = 1e15
-_TIME_OF_DAY = re.compile(
-    r"\d\d?([:h]\d\d|\.\d\d(?!\.\d{4}|\.\d\d \d)| ?[ap]\.?m)|\d{4}(\d\d)?$", re.IGNORECASE
-)
 
 
 class _Required:
@@ -50,12 +46,16 @@ class Table:
     def __init__(self, origin: Origin, header: Header, grid: Grid, collect: bool) -> None:
         self.name = origin.name
         self.header = header.names
-        self._origin, self._keys, self._grid, self._header_row = origin, header.keys, grid, header.row
+        self.header_row = header.row
+        self.preamble = header.preamble
+        self.origin = origin
+        self.grid = grid
+        self._keys = header.keys
         self._faults = Faults(origin.name, collect)
         self._marks: set[DecimalMark] | None = None
 
     def __len__(self) -> int:
-        return len(self._grid.rows)
+        return len(self.grid.rows)
 
     def __contains__(self, column: str) -> bool:
         return key(column) in self._keys
@@ -64,12 +64,12 @@ class Table:
         count = self._keys.count(key(column))
         if count != 1:
             problem = "is missing" if count == 0 else f"appears {count} times"
-            raise InputError(f'{self.name} row {self._header_row}: the column "{column}" {problem}')
+            raise InputError(f'{self.name} row {self.header_row}: the column "{column}" {problem}')
         return self._keys.index(key(column))
 
     def row_number(self, index: int) -> int:
         """The number that an editor shows for the row at this index."""
-        return int(self._grid.rows[index])
+        return int(self.grid.rows[index])
 
     def reject(self, index: int, message: str) -> None:
         """Report a fault that the caller found in the row at this index: raised, or collected."""
@@ -92,7 +92,7 @@ class Table:
     def select(self, rows: Mask) -> "Table":
         """Only the rows marked true. Their faults count as this table's."""
         part = copy.copy(self)
-        part._grid = Grid(self._grid.cells, self._grid.codes[rows], self._grid.rows[rows])
+        part.grid = Grid(self.grid.cells, self.grid.codes[rows], self.grid.rows[rows])
         return part
 
     def with_column(self, column: str, texts: Iterable[str]) -> "Table":
@@ -101,32 +101,28 @@ class Table:
         matrix = np.array([[codes.setdefault(text, len(codes))] for text in texts], np.int32).reshape(-1, 1)
         part = copy.copy(self)
         part.header, part._keys = [column], [key(column)]
-        part._grid = Grid([clean_cell(text) for text in codes], matrix, self._grid.rows)
+        part.grid = Grid([clean_cell(text) for text in codes], matrix, self.grid.rows)
         return part
+
+    def with_grid(self, grid: Grid, header: list[str]) -> "Table":
+        """The same file's cells in another arrangement."""
+        other = copy.copy(self)
+        other.grid = grid
+        other.header = header
+        other._keys = [key(name) for name in header]
+        return other
 
     def filled(self, column: Name) -> Mask:
         """Which rows hold something other than nothing, "-", "n/a" and the like."""
-        cells = self._column(column, optional=True)
+        cells = self.column(column, optional=True)
         return np.array([not is_missing(text) for text in cells.texts()], np.bool_)[cells.index]
 
     def text(self, column: Name, *, default: str | None = None) -> list[str]:
-        cells = self._column(column, optional=default is not None)
+        cells = self.column(column, optional=default is not None)
         texts = certain_texts(cells)
         if default is None:
             cells.reject({i: "" for i, text in enumerate(texts) if not text})
         return cells.spread([text or default or "" for text in texts])
-
-    def dated_texts(self, *columns: Name) -> list[str]:
-        """The last column's times, behind the first one's dates where they have none of their own."""
-        times = self.text(columns[-1])
-        if len(columns) == 1:
-            return times
-        # A workbook's date comes with a midnight.
-        dates = [text.removesuffix("T00:00:00") for text in self.text(columns[0])]
-        return [
-            f"{date} {time}" if _TIME_OF_DAY.match(time) else time
-            for date, time in zip(dates, times, strict=True)
-        ]
 
     @overload
     def ids(self, column: Name, *, unique: bool = False) -> list[str]: ...
@@ -134,15 +130,15 @@ class Table:
     def ids(self, column: Name, *, unique: bool = False, default: D) -> list[str | D]: ...
     def ids(self, column: Name, *, unique: bool = False, default: object = _REQUIRED) -> Sequence[object]:
         """Names of meters, nodes and the like: leading zeros kept, and digits of any script made 0 to 9."""
-        cells = self._column(column, optional=default is not _REQUIRED)
+        cells = self.column(column, optional=default is not _REQUIRED)
         names = read_ids(cells, unique)
         return names if default is _REQUIRED else [name or default for name in names]
 
     def header_ids(self, positions: Sequence[int]) -> list[str]:
         """The names of these columns as ids, for a table that has a column for each meter."""
-        rows = np.full(len(positions), self._header_row, np.int32)
+        rows = np.full(len(positions), self.header_row, np.int32)
         names: list[Cell] = [self.header[position] for position in positions]
-        cells = Column("column", names, np.arange(len(rows)), rows, False, self._origin, self._faults)
+        cells = Column("column", names, np.arange(len(rows)), rows, False, self.origin, self._faults)
         return read_ids(cells, unique=True)
 
     @overload
@@ -153,7 +149,7 @@ class Table:
         self, column: Name, among: Mapping[str, object], *, default: object = _REQUIRED
     ) -> Sequence[object]:
         """`among` maps each spelling to its value. An error lists the first spelling of each value."""
-        cells = self._column(column, optional=default is not _REQUIRED)
+        cells = self.column(column, optional=default is not _REQUIRED)
         known = {key(spelling): value for spelling, value in among.items()}
         values = list(among.values())
         listed = ", ".join(spelling for i, spelling in enumerate(among) if values.index(values[i]) == i)
@@ -165,7 +161,7 @@ class Table:
         self, column: Name, *, least: float = -_LARGEST, most: float = _LARGEST, default: float | None = None
     ) -> Floats:
         """Finite numbers. Give `default=math.nan` to keep gaps as gaps."""
-        cells = self._column(column, optional=default is not None)
+        cells = self.column(column, optional=default is not None)
         absent = math.nan if default is None else default
         texts = number_texts(cells, self._marks_in_file, least, most)
         return np.array([absent if text is None else float(text) for text in texts], np.float64)[cells.index]
@@ -179,14 +175,14 @@ class Table:
         default: Decimal | None = None,
     ) -> list[Decimal]:
         """Numbers exactly as written, for money."""
-        cells = self._column(column, optional=default is not None)
+        cells = self.column(column, optional=default is not None)
         texts = number_texts(cells, self._marks_in_file, least, most)
         return cells.spread([(default or Decimal(0)) if text is None else Decimal(text) for text in texts])
 
     def integers(
         self, column: Name, *, least: float = -_LARGEST, most: float = _LARGEST, default: int | None = None
     ) -> NDArray[np.int64]:
-        cells = self._column(column, optional=default is not None)
+        cells = self.column(column, optional=default is not None)
         texts = number_texts(cells, self._marks_in_file, least, most)
         values = [float(default or 0) if text is None else float(text) for text in texts]
         cells.reject({i: "is not a whole number" for i, value in enumerate(values) if not value.is_integer()})
@@ -205,19 +201,20 @@ class Table:
         `series` names, for each row, the time series that it belongs to. Where a series has a local time
         twice as the clocks go back, the order of its rows then tells which is which.
         """
-        return read_times(self._column(column, optional), zone, series)
+        return read_times(self.column(column, optional), zone, series)
 
-    def _column(self, column: Name, optional: bool) -> Column:
+    def column(self, column: Name, optional: bool) -> Column:
+        """Its distinct cells, and which of them each row holds."""
         cells: list[Cell] = [""]
         index = np.zeros(len(self), np.intp)
         if isinstance(column, int) or column in self or not optional:
             position = column if isinstance(column, int) else self.position(column)
-            codes, index = np.unique(self._grid.codes[:, position], return_inverse=True)
-            cells = [self._grid.cells[code] for code in codes.tolist()]
+            codes, index = np.unique(self.grid.codes[:, position], return_inverse=True)
+            cells = [self.grid.cells[code] for code in codes.tolist()]
         label = column if isinstance(column, str) else quoted(self.header[column])[1:-1]
-        return Column(label, cells, index, self._grid.rows, optional, self._origin, self._faults)
+        return Column(label, cells, index, self.grid.rows, optional, self.origin, self._faults)
 
     def _marks_in_file(self) -> set[DecimalMark]:
         if self._marks is None:
-            self._marks = marks_shown(map(readings, self._grid.cells))
+            self._marks = marks_shown(map(readings, self.grid.cells))
         return self._marks

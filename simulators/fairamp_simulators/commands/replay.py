@@ -13,7 +13,7 @@ from fairamp_shared.cli.arguments import add_json, add_report, number, whole_num
 from fairamp_shared.cli.output import Progress, print_json, print_table
 from fairamp_shared.errors import InputError
 from fairamp_shared.settings import load_settings
-from fairamp_simulators.households import add_profile_arguments, profile_options, read_profiles
+from fairamp_simulators.households import add_profile_arguments, announce, profile_options, read_profiles
 from fairamp_simulators.replay import summary
 from fairamp_simulators.replay.comparison import compare
 from fairamp_simulators.replay.report import replay_report
@@ -24,7 +24,13 @@ from fairamp_simulators.settling.shortages import read_shortages
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("profiles", type=Path, metavar="PROFILES.csv", help="time, then a column a home")
+    parser.add_argument(
+        "profiles",
+        type=Path,
+        nargs="+",
+        metavar="PROFILES",
+        help="files or a folder of meter data, as one fleet",
+    )
     parser.add_argument("--limit-a", type=number(0, MAX_LIMIT), metavar="N", help="amperes on each phase")
     parser.add_argument(
         "--households",
@@ -56,9 +62,7 @@ def run(args: argparse.Namespace) -> None:
     tariff = settling_tariff(args)
     settings = load_settings(args.control, ControlSettings) if args.control else ControlSettings()
     customers = read_customers(args.meters, table_options(args)).customers if args.meters else None
-    profiles = read_profiles(args.profiles, profile_options(args))
-    if profiles.filled_values:
-        print(f"{args.profiles}: {profiles.filled_values:,} missing values were filled in", file=sys.stderr)
+    profiles = announce(read_profiles(args.profiles, profile_options(args)))
     if customers and (idle := len(customers) - len(profiles.meters)) > 0:
         print(f"{args.meters}: {idle:,} meters have no profile and are left out", file=sys.stderr)
     if args.shortages:
@@ -71,7 +75,7 @@ def run(args: argparse.Namespace) -> None:
     result = compare(scenario, args.households, settings, args.seed, watch, Progress("Replaying"))
     settled = Settled(args, recorder) if recorder else None
     if args.report:
-        report = replay_report(result, args.profiles.name, args.voltage_v)
+        report = replay_report(result, ", ".join(path.name for path in args.profiles[:3]), args.voltage_v)
         write_report(args.report, settled.added_to(report) if settled else report)
     if args.json:
         print_json(

@@ -2,11 +2,11 @@
 
 from fairamp_simulators.households.behaviour import Household, Temper, make_households
 from fairamp_simulators.households.generator import generate_profiles
-from fairamp_simulators.households.profile_file import (
+from fairamp_simulators.households.profile_file import announce, read_profiles
+from fairamp_simulators.households.profile_options import (
     ProfileOptions,
     add_profile_arguments,
     profile_options,
-    read_profiles,
 )
 from fairamp_simulators.households.profiles import Profiles
 
@@ -16,6 +16,7 @@ __all__ = [
     "Profiles",
     "Temper",
     "add_profile_arguments",
+    "announce",
     "generate_profiles",
     "make_households",
     "profile_options",

@@ -1,175 +1,137 @@
-"""Read PROFILES.csv: `time` and a column a home, or `time`, `meter` and `value`."""
+"""Read load profiles: one file, several or a folder, as one fleet."""
 
-import argparse
-import datetime as dt
-import math
+import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fairamp_backend.files import Table, TableOptions, Times, add_table_arguments, read_table, table_options
-from fairamp_backend.foundation.arrays import Floats, Mask
-from fairamp_shared.cli.arguments import number
+from fairamp_backend.files.series import Request, SeriesFile, read_series
+from fairamp_backend.files.series.model import step_text
+from fairamp_backend.files.spelling import quoted
+from fairamp_backend.foundation.arrays import Floats
 from fairamp_shared.errors import InputError
-from fairamp_shared.wire import MAX_CURRENT_A
-from fairamp_simulators.households.profiles import NOMINAL_VOLTAGE_V, Profiles
-from fairamp_simulators.households.steps import MAX_VALUES, even_steps, fill_gaps
+from fairamp_simulators.households.currents import Converter
+from fairamp_simulators.households.gaps import fill_gaps, without_empty_ends
+from fairamp_simulators.households.homes import find_homes
+from fairamp_simulators.households.inferences import inferences
+from fairamp_simulators.households.merging import Flows, Timeline, common_timeline, net_current_a
+from fairamp_simulators.households.profile_options import ProfileOptions
+from fairamp_simulators.households.profiles import Profiles
+from fairamp_simulators.households.steps import check_size
 
-UNITS = ("kW", "kWh", "A")
-_ALIASES = {
-    "time": ("timestamp", "datetime", "start", "date"),
-    "meter": ("meter_id",),
-    "value": ("kW", "kWh", "current_a"),
-}
-_NOT_HOMES = ("time", "date", "end", "remark", "remarks", "note", "notes", "comment", "comments")
-
-
-@dataclass(frozen=True)
-class ProfileOptions:
-    """The days are those of the file's own clock, and both are included."""
-
-    unit: str
-    voltage_v: float = NOMINAL_VOLTAGE_V
-    first_day: dt.date | None = None
-    last_day: dt.date | None = None
-    gaps: str | None = None
-    table: TableOptions = field(default_factory=TableOptions)
-
-    def __post_init__(self) -> None:
-        if self.unit not in UNITS:
-            raise InputError(f"say with --unit whether the profiles are in {', '.join(UNITS)}")
-        if self.first_day and self.last_day and self.last_day < self.first_day:
-            raise InputError(f"--to {self.last_day} is before --from {self.first_day}")
+_MOST_NOTES = 8
 
 
-def add_profile_arguments(parser: argparse.ArgumentParser) -> None:
-    """The flags that `profile_options` reads, including those of `add_table_arguments`."""
-    spellings = {unit.lower(): unit for unit in UNITS}
-    group = parser.add_argument_group("load profiles")
-    group.add_argument(
-        "--unit",
-        choices=UNITS,
-        type=lambda text: spellings.get(text.lower(), text),
-        help="of the file's values; kWh is the energy of each step",
-    )
-    group.add_argument(
-        "--voltage-v",
-        type=number(50, 50_000),
-        default=NOMINAL_VOLTAGE_V,
-        metavar="V",
-        help="converts kW and kWh to amperes (default 230)",
-    )
-    group.add_argument("--from", dest="first_day", type=_day, metavar="DATE", help="the first day to use")
-    group.add_argument(
-        "--to", dest="last_day", type=_day, metavar="DATE", help="the last day to use, included"
-    )
-    group.add_argument(
-        "--gaps", choices=("hold", "zero"), help="fill gaps of any length with the last value or with zero"
-    )
-    add_table_arguments(parser)
+@dataclass
+class _Fleet:
+    """What the files read so far have given."""
+
+    homes: dict[str, Flows] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    units: set[str] = field(default_factory=set)
+    # A file whose zone is known, and one whose zone is not.
+    by_zoned: dict[bool, str] = field(default_factory=dict)
+    local_span_ms: list[int] = field(default_factory=list)
+    values: int = 0
 
 
-def profile_options(args: argparse.Namespace) -> ProfileOptions:
-    return ProfileOptions(
-        args.unit, args.voltage_v, args.first_day, args.last_day, args.gaps, table_options(args)
-    )
-
-
-def read_profiles(path: Path, options: ProfileOptions) -> Profiles:
-    table = read_table(path, ["time"], aliases=_ALIASES, options=options.table)
-    long = "meter" in table
-    row_meters = table.ids("meter") if long else [""] * len(table)
-    times = _times(table, row_meters)
-    homes = {meter: home for home, meter in enumerate(dict.fromkeys(row_meters))}
-    row_homes = np.array([homes[meter] for meter in row_meters])
-    first_ms, step_ms, slots = even_steps(table, times.utc_ms, row_homes)
-
-    chosen = _rows_of_days(table, times.local_ms, options)
-    table, slots, offsets_s = table.select(chosen), slots[chosen], times.offset_s[chosen]
-    start_ms = first_ms + int(slots.min()) * step_ms
-    slots -= slots.min()
-    if long:
-        meters, values = _long_values(table, slots, row_homes[chosen], list(homes))
-    else:
-        meters, values = _wide_values(table, slots)
-
-    amperes_each = {"A": 1.0, "kW": 1000 / options.voltage_v, "kWh": 3.6e9 / step_ms / options.voltage_v}
-    values *= amperes_each[options.unit]
-    gaps = np.isnan(values)
-    offset_minutes = int(offsets_s[slots.argmin()]) // 60
-    profiles = Profiles(meters, start_ms, step_ms / 1000, values, offset_minutes, int(gaps.sum()))
-    fill_gaps(table.name, profiles, gaps, options.gaps)
-    if (peaks_a := np.abs(values).max(axis=0)).max() > MAX_CURRENT_A:
-        raise InputError(
-            f'{table.name}: "{meters[peaks_a.argmax()]}" would draw {peaks_a.max():,.0f} A; '
-            f"are the values really in {options.unit}?"
+def read_profiles(paths: Path | Sequence[Path], options: ProfileOptions) -> Profiles:
+    paths = [paths] if isinstance(paths, Path) else paths
+    source = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1:,} more"
+    request = Request(options.table, True, options.meter_column, options.first_day, options.last_day)
+    fleet = _Fleet()
+    for file in read_series(paths, request):
+        _add(fleet, file, options, alone=len(paths) == 1 and file.name == source)
+    current_a, timeline, bridged = _currents(source, fleet)
+    meters, notes, whole = list(fleet.homes), list(dict.fromkeys(fleet.notes)), timeline
+    if options.gaps is None:
+        current_a, timeline = without_empty_ends(current_a, timeline)
+    _check_plausible(source, meters, current_a, fleet.units, options)
+    filled = fill_gaps(source, meters, current_a, timeline, options.gaps) + bridged
+    notes = notes if len(notes) <= _MOST_NOTES else [*notes[:_MOST_NOTES], "and so on"]
+    if timeline != whole:
+        notes.append(f"{whole.count - timeline.count:,} empty steps at the ends are left out")
+    if notes or len(paths) > 1 or paths[0].is_dir():
+        homes = f"{len(meters):,} home{'s' * (len(meters) > 1)}"
+        notes.insert(
+            0,
+            f"{homes}, {timeline.count:,} steps of {step_text(timeline.step_ms)} from "
+            f"{timeline.time_text(0)}",
         )
+    if filled:
+        notes.append(f"{filled:,} missing values were filled in")
+    inferred = f"{source}: {'; '.join(notes)}" if notes else ""
+    return Profiles(
+        meters,
+        timeline.start_ms,
+        timeline.step_ms / 1000,
+        current_a,
+        timeline.offset_s // 60,
+        filled,
+        inferred,
+    )
+
+
+def announce(profiles: Profiles) -> Profiles:
+    """Tell the user what was inferred, on standard error so that --json stays one object."""
+    if profiles.inferred:
+        print(profiles.inferred, file=sys.stderr)
     return profiles
 
 
-def _day(text: str) -> dt.date:
-    try:
-        return dt.date.fromisoformat(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f'"{text}" is not a date such as 2024-01-31') from None
+def _add(fleet: _Fleet, file: SeriesFile, options: ProfileOptions, alone: bool) -> None:
+    homes = find_homes(file, options, alone)
+    converter = Converter(file, [channel for channels in homes.values() for channel in channels], options)
+    fleet.notes += inferences(file, homes, converter, options)
+    fleet.by_zoned.setdefault(file.zoned, file.name)
+    fleet.local_span_ms += file.local_span_ms
+    for home, channels in homes.items():
+        flows = fleet.homes.setdefault(home, Flows())
+        for channel in channels:
+            fleet.units.add(converter.unit(channel))
+            traces = (flows.subtracted if channel.is_subtracted else flows.added).setdefault(file.name, [])
+            if trace := converter.trace(channel):
+                traces.append(trace)
+                fleet.values += len(trace.current_a)
+        # A home seldom has more than a few channels.
+        check_size(file.name, fleet.values // len(fleet.homes) // 4, len(fleet.homes))
 
 
-def _times(table: Table, row_meters: list[str]) -> Times:
-    if "date" in table:
-        table = table.with_column("time", table.dated_texts("date", "time"))
-    # With no zone given, the file's clock is taken as it stands.
-    return table.times("time", zone=dt.UTC, series=row_meters)
-
-
-def _rows_of_days(table: Table, local_ms: NDArray[np.int64], options: ProfileOptions) -> Mask:
-    days = local_ms.astype("datetime64[ms]").astype("datetime64[D]")
-    first, last = (
-        np.datetime64(options.first_day or dt.date.min),
-        np.datetime64(options.last_day or dt.date.max),
-    )
-    chosen: Mask = (first <= days) & (days <= last)
-    if not chosen.any():
+def _currents(source: str, fleet: _Fleet) -> tuple[Floats, Timeline, int]:
+    if len(fleet.by_zoned) > 1:
         raise InputError(
-            f"{table.name}: has no rows on those days; it runs from {days.min()} to {days.max()}"
+            f"{fleet.by_zoned[False]}: does not name its time zone, as {fleet.by_zoned[True]} does; "
+            "say which with --timezone ZONE"
         )
-    return chosen
+    for home, flows in fleet.homes.items():
+        if not flows.added:
+            raise InputError(
+                f"{next(iter(flows.subtracted))}: has only export or generation for {quoted(home)}; "
+                "add the file of its import, or choose its load with --column"
+            )
+    traces = [trace for flows in fleet.homes.values() for trace in flows.traces]
+    if not traces:
+        first, last = (
+            np.datetime64(edge(fleet.local_span_ms), "ms").astype("datetime64[D]") for edge in (min, max)
+        )
+        raise InputError(f"{source}: has no rows on those days; it runs from {first} to {last}")
+    timeline = common_timeline(traces)
+    check_size(source, timeline.count, len(fleet.homes))
+    current_a = np.empty((timeline.count, len(fleet.homes)))
+    for column, (home, flows) in enumerate(fleet.homes.items()):
+        current_a[:, column] = net_current_a(home, flows, timeline)
+    return current_a, timeline, sum(trace.bridged for trace in traces)
 
 
-def _wide_values(table: Table, slots: NDArray[np.int64]) -> tuple[list[str], Floats]:
-    for total in ("total", "sum"):
-        if total in table:
-            raise InputError(f'{table.name}: the column "{total}" would count as a home; remove or rename it')
-    others = {table.position(name) for name in _NOT_HOMES if name in table}
-    # A column without a name is a spreadsheet's spare one or, as the first, a data frame's row numbers.
-    columns = [
-        p
-        for p, name in enumerate(table.header)
-        if p not in others and (name or (p and table.filled(p).any()))
-    ]
-    if not columns:
-        raise InputError(f'{table.name}: needs a column for each home, or the columns "meter" and "value"')
-    meters = table.header_ids(columns)
-    values = _no_values(table, slots, len(meters))
-    for home, column in enumerate(columns):
-        values[slots, home] = table.numbers(column, default=math.nan)
-    return meters, values
-
-
-def _long_values(
-    table: Table, slots: NDArray[np.int64], row_homes: NDArray[np.int64], meters: list[str]
-) -> tuple[list[str], Floats]:
-    values = _no_values(table, slots, len(meters))
-    values[slots, row_homes] = table.numbers(table.position("value"), default=math.nan)
-    return meters, values
-
-
-def _no_values(table: Table, slots: NDArray[np.int64], homes: int) -> Floats:
-    steps = int(slots.max()) + 1
-    if steps * homes > MAX_VALUES:
+def _check_plausible(
+    source: str, meters: list[str], current_a: Floats, units: set[str], options: ProfileOptions
+) -> None:
+    peaks_a = np.nan_to_num(np.fmax(np.fmax.reduce(current_a), -np.fmin.reduce(current_a)))
+    if peaks_a.max() > options.max_home_a:
         raise InputError(
-            f"{table.name}: {steps:,} steps of {homes:,} homes are over the limit of {MAX_VALUES:,} values; "
-            "pick fewer days with --from and --to"
+            f"{source}: {quoted(meters[peaks_a.argmax()])} would draw {peaks_a.max():,.0f} A; are the values "
+            f"really in {' and '.join(sorted(units))}? See --unit and --values counters; "
+            "for a customer that large, raise --max-home-a"
         )
-    return np.full((steps, homes), np.nan)

@@ -19,6 +19,8 @@ class Profiles:
     utc_offset_minutes: int = 0
     # How many values were absent from the source. Tell the user if any were.
     filled_values: int = 0
+    # One line on how the source was understood; empty if nothing was inferred or filled in.
+    inferred: str = ""
 
     @property
     def duration_s(self) -> float:

@@ -1,92 +1,87 @@
-"""Put recorded values on even steps, and fill what is missing."""
+"""Put a series' rows on even steps."""
 
-import datetime as dt
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fairamp_backend.files import Table
-from fairamp_backend.foundation.arrays import Ints, Mask
+from fairamp_backend.files.series import Periods
+from fairamp_backend.files.series.lengths import JITTER, USUAL_STEPS_MS, usual_step_ms
+from fairamp_backend.files.series.model import step_text
+from fairamp_backend.files.times import Longs
 from fairamp_shared.errors import InputError
-from fairamp_simulators.households.profiles import Profiles
 
 MAX_VALUES = 50_000_000
-# Gaps within both of these are bridged unasked.
-_SHORT_GAP_S = 3600
-_SMALL_SHARE = 0.25
-# Loggers stamp their readings a little early or late.
-_JITTER = 0.1
-_USUAL_STEPS_MS = [1000 * s for s in (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600)]
+_SHORTEST_MEAN_MS = 10_000
 
 
-def even_steps(
-    table: Table, utc_ms: NDArray[np.int64], homes: NDArray[np.int64]
-) -> tuple[int, int, NDArray[np.int64]]:
-    """The first time, the length of a step, and the step of each row. Rows may come in any order."""
-    order = np.lexsort((utc_ms, homes))
-    same_home = np.diff(homes[order]) == 0
-    earlier, later = order[:-1][same_home], order[1:][same_home]
-    waits_ms = utc_ms[later] - utc_ms[earlier]
-    if not waits_ms.any():
-        raise InputError(f"{table.name}: needs at least two times, to show how long a step is")
-    step_ms = _step_ms(waits_ms[waits_ms > 0])
-    first_ms = int(utc_ms.min())
-    exact = (utc_ms - first_ms) / step_ms
+@dataclass(frozen=True)
+class Steps:
+    """Even steps, counted from `first_ms`."""
+
+    first_ms: int
+    step_ms: int
+
+
+def file_steps(source: str, all_periods: list[Periods]) -> Steps:
+    """The steps that most of a file's rows keep to."""
+    waits = np.concatenate([np.diff(periods.start_ms) for periods in all_periods])
+    lengths = [periods.length_ms for periods in all_periods if periods.length_ms is not None]
+    waits = np.concatenate([waits[waits > 0], *(length[length > 0] for length in lengths)])
+    if not len(waits):
+        raise InputError(f"{source}: needs at least two times, to show how long a step is")
+    first_ms = min(int(periods.start_ms[0]) for periods in all_periods if len(periods.start_ms))
+    return Steps(first_ms, usual_step_ms(waits))
+
+
+def place(source: str, periods: Periods, usual: Steps) -> tuple[Steps, Longs, Longs]:
+    """The steps of a series of intervals, the first step of each row, and how many steps each covers."""
+    stated_ms = periods.length_ms if periods.length_ms is not None and periods.length_ms.all() else None
+    steps = usual if stated_ms is None else Steps(int(periods.start_ms[0]), int(np.gcd.reduce(stated_ms)))
+    exact = (periods.start_ms - steps.first_ms) / steps.step_ms
     slots = np.rint(exact).astype(np.int64)
-    step = f"{step_ms / 60_000:g} min" if step_ms >= 60_000 else f"{step_ms / 1000:g} s"
-    for row in np.flatnonzero(np.abs(exact - slots) > 2 * _JITTER)[:1]:
-        table.reject(row, f"the time falls between the file's steps of {step}; resample it to even steps")
-    strides = slots[later] - slots[earlier]
-    for pair in np.flatnonzero(strides == 0)[:1]:
-        table.reject(
-            later[pair],
-            f"the time is already in row {table.row_number(earlier[pair])}; "
-            "if the clocks went back, name the zone with --timezone",
+    spans = np.ones(len(slots), np.int64) if stated_ms is None else stated_ms // steps.step_ms
+    step = step_text(steps.step_ms)
+    for row in periods.rows[np.abs(exact - slots) > JITTER][:1]:
+        raise InputError(
+            f"{source} row {row}: the time falls between the file's steps of {step}; "
+            "if each value holds until the next, say --values samples"
         )
+    strides = np.diff(slots)
+    for pair in np.flatnonzero(strides < spans[:-1])[:1]:
+        raise repeated_time(source, periods, int(pair))
     # Equal long strides in a row are a coarser step, not gaps; bridging them would multiply the energy.
     coarse = (strides[2:] > 1) & (strides[2:] == strides[1:-1]) & (strides[2:] == strides[:-2])
-    for pair in np.flatnonzero(coarse & (later[:-2] == earlier[1:-1]) & (later[1:-1] == earlier[2:]))[:1]:
-        table.reject(
-            earlier[pair], f"the step is no longer {step} from here; resample the file to even steps"
+    if stated_ms is None and coarse.any():
+        raise InputError(
+            f"{source} row {periods.rows[coarse.argmax()]}: the step is no longer {step} from here; "
+            "pick the days of one step with --from and --to, or resample the file"
         )
-    return first_ms, step_ms, slots
+    return steps, slots, spans
 
 
-def _step_ms(waits_ms: NDArray[np.int64]) -> int:
-    # A low quantile, because missing rows only ever make a wait longer.
-    typical_ms = int(np.quantile(waits_ms, 0.25, method="lower"))
-    if not (waits_ms % typical_ms).any():
-        return typical_ms
-    return next((ms for ms in _USUAL_STEPS_MS if abs(typical_ms - ms) <= 2 * _JITTER * ms), typical_ms)
-
-
-def fill_gaps(name: str, profiles: Profiles, gaps: Mask, how: str | None) -> None:
-    """Fill in place with the last value, or at the start with the first; or with zero if `how` says so."""
-    for home in np.flatnonzero(gaps.any(axis=0)).tolist():
-        values, known = profiles.current_a[:, home], np.flatnonzero(~gaps[:, home])
-        if how is None:
-            _check_short(name, profiles, home, known)
-        if how == "zero" or not len(known):
-            values[gaps[:, home]] = 0
-        else:
-            before = np.searchsorted(known, np.arange(len(values)), "right") - 1
-            values[:] = values[known[np.maximum(before, 0)]]
-
-
-def _check_short(name: str, profiles: Profiles, home: int, known: Ints) -> None:
-    steps = len(profiles.current_a)
-    edges = np.concatenate([[-1], known, [steps]])
-    lengths = np.diff(edges) - 1
-    if lengths.max() * profiles.step_s > max(_SHORT_GAP_S, profiles.step_s):
-        zone = dt.timezone(dt.timedelta(minutes=profiles.utc_offset_minutes))
-        start_s = profiles.start_ms / 1000 + (edges[lengths.argmax()] + 1) * profiles.step_s
-        since = dt.datetime.fromtimestamp(start_s, zone).isoformat(timespec="minutes")
-        problem = f"has no value for {lengths.max() * profiles.step_s / 3600:.4g} h from {since}"
-    elif lengths.sum() > _SMALL_SHARE * steps:
-        problem = f"lacks {lengths.sum():,} of its {steps:,} values"
-    else:
-        return
-    raise InputError(
-        f'{name}: "{profiles.meters[home]}" {problem}; fill gaps with --gaps hold or --gaps zero, '
-        "or pick other days with --from and --to"
+def repeated_time(source: str, periods: Periods, pair: int) -> InputError:
+    return InputError(
+        f"{source} row {periods.rows[pair + 1]}: the time is already in row {periods.rows[pair]}; if "
+        "the clocks "
+        "went back, name the zone with --timezone; if a column names the homes, say which with --meter-column"
     )
+
+
+def edges_over(time_ms: Longs, usual: Steps) -> Longs:
+    """Even edges from the first of these moments to the last, which need not be even themselves."""
+    first_ms, step_ms = int(time_ms[0]), usual.step_ms
+    if (np.diff(time_ms) % step_ms).any():
+        fitting = [ms for ms in USUAL_STEPS_MS if ms <= step_ms * (1 + JITTER)]
+        step_ms = max([_SHORTEST_MEAN_MS, *fitting])
+        first_ms = round(first_ms / step_ms) * step_ms
+    count = max(round((int(time_ms[-1]) - first_ms) / step_ms), 1)
+    check_size("the file", count, 1)
+    return first_ms + step_ms * np.arange(count + 1)
+
+
+def check_size(source: str, steps: int, homes: int) -> None:
+    if steps * homes > MAX_VALUES:
+        raise InputError(
+            f"{source}: {steps:,} steps of {homes:,} homes are over the limit of {MAX_VALUES:,} values; "
+            "pick fewer days with --from and --to"
+        )

@@ -16,6 +16,7 @@ from fairamp_backend.markets.prices.history import History, read_history
 def run(inputs: Inputs, options: PricesOptions) -> Outcome:
     path = inputs.files["prices"]
     history = read_history(path, options.column, inputs.reading).between(options.first_day, options.last_day)
+    history.announce()
     periods = [
         (
             f"{dt.datetime.fromtimestamp(start_ms / 1000, dt.UTC):%Y-%m-%dT%H:%M:%SZ}",

@@ -3,6 +3,7 @@
 import datetime as dt
 
 import numpy as np
+from msgspec.structs import replace
 
 from fairamp_backend import reports as r
 from fairamp_backend.foundation.arrays import Floats
@@ -19,6 +20,7 @@ _QUANTITIES = (("Price", "per MWh"), ("Wind", "MW"), ("Sun", "MW"))
 
 def run(inputs: Inputs, options: ScenariosOptions) -> Outcome:
     history = read_history(inputs.files["prices"], options.column, inputs.reading)
+    history.announce()
     prices = history.between(options.first_day, options.last_day).whole_days()
     wind, sun = (
         _scaled(inputs, column, mw)
@@ -46,7 +48,12 @@ def run(inputs: Inputs, options: ScenariosOptions) -> Outcome:
 
 
 def _scaled(inputs: Inputs, column: str, highest_mw: float) -> dict[dt.date, Floats]:
-    days = read_history(inputs.files["generation"], column, inputs.reading).whole_days()
+    # --select and --time-column name what is in the file of prices.
+    history = read_history(
+        inputs.files["generation"], column, replace(inputs.reading, select=None, time_column=None)
+    )
+    history.announce()
+    days = history.whole_days()
     peak = max((day.max() for day in days.values()), default=0) or 1
     return {date: day.clip(min=0) * highest_mw / peak for date, day in days.items()}
 

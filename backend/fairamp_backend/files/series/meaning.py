@@ -1,0 +1,125 @@
+"""What the name of a column or register says that it measures."""
+
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import lru_cache
+
+from fairamp_backend.files.series.units import OTHER, split_unit
+from fairamp_backend.files.series.vocabulary import REMARK, any_word, words
+
+
+class Direction(StrEnum):
+    NET = "net"
+    IMPORT = "import"
+    EXPORT = "export"
+    CONSUMPTION = "consumption"
+    GENERATION = "generation"
+    UNSAID = "unsaid"
+    NOT_LOAD = "not load"
+
+
+@dataclass(frozen=True)
+class Meaning:
+    direction: Direction
+    unit: str | None
+    # A tariff or a phase. Parts add up to the whole.
+    part: str
+    # The words that are left, such as a home's name.
+    owner: str
+    counter: bool = False
+    # The name holds a unit, a direction or a quantity, and so is more than a home's name.
+    measured: bool = True
+
+
+_NOT_LOAD = any_word(
+    "costs? price prices charge charges rate tax vat bill billed eur gbp usd pence cents? amount_due "
+    "prix pris "
+    "hinta cena coste volts? hz pf factor cos temp humidity wind irradiance co2 carbon gas water heat "
+    "apparent aprt react capacity soc battery rssi lat lon latitude longitude percent sub_meter(ing)? "
+    "unix epoch appliance\\d* circuit\\d* fridge oven dishwasher dryer washer microwave furnace "
+    "kitchen self_consum\\w+ lag lead count [3-8]_8_\\d",
+    "kost preis prijs precio prezzo voltag spann tension frequen temperat reactiv reaktiv reattiv blind "
+    "induct indukt capacit kapazit autocons eigenverbr gemeinschaft lampotila",
+)
+# These are homes' names too, and say "not load" only beside a quantity.
+_EXTREME = any_word("max min maximum minimum maximale")
+_DIRECTIONS = {
+    Direction.EXPORT: any_word(
+        "to_grid feed_in fed_in returned ret received reverse surplus(_generation)? sold 2_8_\\d "
+        "b\\d as oddan\\w+ "
+        "dodavka",
+        "export eksport inje[ck] inyec einspeis teruglever teruggelever immess vertid excedent "
+        "inmatning myynti",
+    ),
+    Direction.IMPORT: any_word(
+        "from_grid grid_(consum\\w+|usage|use) delivered forward purchased bought 1_8_\\d ae "
+        "pobran\\w+ odber uttag osto levering",
+        "import offtake afname bezug soutir prelev",
+    ),
+    Direction.NET: any_word("net netto mains grid aggregate"),
+    Direction.GENERATION: any_word("pv solar yield", "produ[ck] produz genera erzeug opwek tuotanto vyroba"),
+    Direction.CONSUMPTION: any_word(
+        "usage used use cons general_supply controlled_load",
+        "consum consom verbrauch verbruik forbruk forbrug kulutus spotreba zuzycie fogyaszt tarbimi",
+    ),
+}
+# Codes that are whole cells: Ausgrid's categories and Fingrid's types of reading.
+_CODES = {"gc": "general supply", "cl": "controlled load", "gg": "generation"}
+_PART = any_word(
+    "(t|tariff?|tarief|rate|register|phase|fase|channel)_[0-9abc] l[123] [12]_8_[1-9] day night dag nacht "
+    "jour nuit off_peak on_peak peak shoulder high low normal normaal laag dal piek ht nt hp hc "
+    "general_supply controlled_load(_\\d)? [eb]\\d mains_[abc]"
+)
+PHASE = any_word("(phase|fase)_[123abc] l[123] mains_[abc]")
+_COUNTER = any_word(
+    "counter index register_read(ing)? odometer [12]_8_\\d", "cumul kumul zahlerstand meterstand"
+)
+_QUANTITY = any_word(
+    "value values valeur valor valore wert messwert waarde volume volum quantity amount menge maara mangde "
+    "maengde mengde state reading readings read load demand power energy electricity electric elec current "
+    "intensity active act real total global mean average avg puissance moyenne leistung vermogen potencia "
+    "potenza verdi varde hodnota strom stroom",
+    "energi lastgang",
+)
+_FILLER = any_word(
+    "per half hour hourly hh interval in of the to from de sensor meter kwh register gemessener"
+)
+
+
+@lru_cache(maxsize=65_536)
+def meaning_of(name: str, is_label: bool = False) -> Meaning:
+    """A label is a cell, such as a register's name. Short codes are understood only there."""
+    bare, unit = split_unit(name)
+    text = words(bare)
+    if is_label:
+        text = _CODES.get(text, text)
+    # Alone, "b1" is a home, and "as" and "ae" are initials.
+    coded = is_label or unit is not None
+    searched = (
+        text if coded and not _is_house_number(text, is_label) else re.sub(r"\b(b\d|as|ae)\b", "", text)
+    )
+    direction = next((d for d, pattern in _DIRECTIONS.items() if pattern.search(searched)), Direction.UNSAID)
+    measured = unit is not None or direction is not Direction.UNSAID or bool(_QUANTITY.search(text))
+    untariffed = _PART.sub("", text)
+    remark = (not measured and REMARK.search(text)) or re.search("status|qualit", text)
+    if unit == OTHER or _NOT_LOAD.search(untariffed) or remark or (measured and _EXTREME.search(text)):
+        return Meaning(Direction.NOT_LOAD, unit, "", text)
+    parts = _PART if direction is not Direction.UNSAID or is_label else PHASE if measured else None
+    part = " ".join(found[0] for found in parts.finditer(text)) if parts else ""
+    owner = parts.sub("", text) if parts else text
+    for pattern in (
+        *(_DIRECTIONS.values() if direction is not Direction.UNSAID else ()),
+        _COUNTER,
+        _QUANTITY,
+    ):
+        owner = pattern.sub("", owner)
+    if measured:
+        owner = _FILLER.sub("", owner)
+    if unit is None and text in ("current", "intensity", "global intensity"):
+        unit = "A"
+    return Meaning(direction, unit, part, " ".join(owner.split()), bool(_COUNTER.search(text)), measured)
+
+
+def _is_house_number(text: str, is_label: bool) -> bool:
+    return not is_label and re.fullmatch(r"(\w+ )?b\d", text) is not None

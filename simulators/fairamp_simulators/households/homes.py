@@ -1,0 +1,180 @@
+"""Which homes a file holds. A column is a home by the evidence of the names, never for holding numbers."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import PurePath
+
+from fairamp_backend.files.series import SeriesFile
+from fairamp_backend.files.series.meaning import Direction
+from fairamp_backend.files.series.vocabulary import listed, named_columns
+from fairamp_backend.files.spelling import key, quoted
+from fairamp_shared.errors import InputError
+from fairamp_shared.ids import MAX_ID_LENGTH
+from fairamp_simulators.households.channels import Channel, channel_of, net_load, undecided
+from fairamp_simulators.households.profile_options import ProfileOptions
+
+Homes = dict[str, list[Channel]]
+
+_HOME_WORD = re.compile(r"home|house|haus|flat|customer|\bh ?\d")
+_PHASES = ({"a", "b", "c"}, {"a", "b", "c", "n"})
+
+
+def find_homes(file: SeriesFile, options: ProfileOptions, alone: bool) -> Homes:
+    """Each home's channels. Unless the file is read `alone`, its name stands for a home that has none."""
+    channels = _candidates(file, options)
+    if channels[0].series.meter is not None:
+        groups: Homes = defaultdict(list)
+        for channel in channels:
+            groups[channel.series.meter or ""].append(channel)
+    else:
+        groups = _by_column(file, channels, options, alone)
+    return {home: net_load(file.name, group, options.unit) for home, group in groups.items()}
+
+
+def _candidates(file: SeriesFile, options: ProfileOptions) -> list[Channel]:
+    channels = [channel_of(series) for series in file.series]
+    if options.columns or options.export_columns:
+        return _chosen(file, channels, options)
+    if options.table.columns_are == "homes":
+        return channels
+    if loads := [channel for channel in channels if channel.meaning.direction is not Direction.NOT_LOAD]:
+        return loads
+    raise InputError(
+        f"{file.name}: none of {listed([series.title for series in file.series], 12)} is active "
+        "power, energy "
+        "or current; if one is, choose it with --column"
+    )
+
+
+def _chosen(file: SeriesFile, channels: list[Channel], options: ProfileOptions) -> list[Channel]:
+    titles = list(dict.fromkeys(channel.series.title for channel in channels))
+
+    def fitting(texts: tuple[str, ...], flag: str) -> set[str]:
+        for text in texts:
+            if not named_columns(titles, text):
+                raise InputError(
+                    f"{file.name}: no column fits {quoted(text)}; choose with {flag} from: {listed(titles)}"
+                )
+        return {titles[index] for text in texts for index in named_columns(titles, text)}
+
+    subtracted = fitting(options.export_columns, "--export-column")
+    added = fitting(options.columns, "--column") - subtracted
+    if not added:
+        raise InputError(f"{file.name}: --export-column needs a --column to be subtracted from")
+    picked = [channel for channel in channels if channel.series.title in added | subtracted]
+    # A part of a name may fit more than was meant, as "usage" fits its cost too.
+    if len(added) > len(options.columns):
+        wanted = [channel for channel in picked if channel.series.title in added]
+        if len({(c.meaning.direction, c.meaning.unit) for c in wanted}) > 1:
+            raise undecided(file.name, wanted)
+    return [
+        replace(c.directed(Direction.IMPORT if c.series.title in added else Direction.EXPORT), chosen=True)
+        for c in picked
+    ]
+
+
+def _by_column(file: SeriesFile, channels: list[Channel], options: ProfileOptions, alone: bool) -> Homes:
+    stated = options.table.columns_are
+    by_owner: Homes = defaultdict(list)
+    for channel in channels:
+        by_owner[channel.meaning.owner].append(channel)
+    if stated == "homes":
+        return _each_a_home(file, channels)
+    if len(channels) == 1 and _is_plain(channels[0]) and (alone or not channels[0].meaning.measured):
+        return _each_a_home(file, channels) if _is_id(channels[0]) else {_file_id(file): channels}
+    if (
+        stated == "channels"
+        or options.export_columns
+        or (len(by_owner) == 1 and channels[0].meaning.measured)
+    ):
+        return {_file_id(file): channels}
+    for channel in channels:
+        if key(channel.series.name) in ("total", "sum") and not channel.chosen:
+            name = quoted(channel.series.name.lower())
+            raise InputError(f"{file.name}: the column {name} would count as a home; remove or rename it")
+    if _are_homes(file, channels, by_owner):
+        return _each_a_home(file, channels)
+    if _are_alike(by_owner):
+        return {owner[:MAX_ID_LENGTH]: group for owner, group in by_owner.items()}
+    return {_file_id(file): _main_meter(file, channels, by_owner)}
+
+
+def _are_homes(file: SeriesFile, channels: list[Channel], by_owner: Homes) -> bool:
+    """Names that differ in nothing but whose they are, beside the manual's time column or numbered."""
+    if not any(channel.meaning.measured or channel.series.labels for channel in channels):
+        return file.plain_time or channels[0].chosen or _are_numbered(channels)
+    if len(by_owner) < len(channels) or "" in by_owner or set(by_owner) in _PHASES:
+        return False
+    if not all(map(_is_plain, channels)):
+        return False
+    uniform = len({(c.meaning.direction, c.meaning.unit) for c in channels}) == 1
+    numbered = all(re.search(r"\d", owner) for owner in by_owner)
+    return (
+        (uniform and _are_numbered(channels))
+        or channels[0].chosen
+        or (file.plain_time and (uniform or numbered))
+    )
+
+
+def _are_numbered(channels: list[Channel]) -> bool:
+    """Such as MT_001 and MT_002, or long codes."""
+    names = [channel.series.name for channel in channels]
+    patterns = {re.sub(r"\d+", "0", name) for name in names}
+    return (len(patterns) == 1 and "0" in patterns.pop()) or all(re.search(r"\d{4}", name) for name in names)
+
+
+def _are_alike(by_owner: Homes) -> bool:
+    """Every home has the same few channels, as in "h1 import", "h1 export", "h2 import", "h2 export"."""
+    shapes = {
+        tuple(sorted((c.meaning.direction, c.meaning.part) for c in group)) for group in by_owner.values()
+    }
+    named = "" not in by_owner and set(by_owner) not in _PHASES
+    return named and len(shapes) == 1 and len(set(shapes.pop())) > 1
+
+
+def _main_meter(file: SeriesFile, channels: list[Channel], by_owner: Homes) -> list[Channel]:
+    """The channels that stand for the whole home, among those of its circuits or of something else."""
+    at_grid = {c.meaning.owner for c in channels if c.meaning.direction in (Direction.NET, Direction.IMPORT)}
+    main = by_owner.get("") or (by_owner[at_grid.pop()] if len(at_grid) == 1 else [])
+    rest = [channel for channel in channels if channel not in main]
+    directed = any(c.meaning.direction is not Direction.UNSAID and not c.is_subtracted for c in main)
+    only_one_with_unit = any(c.meaning.unit for c in main) and not any(c.meaning.measured for c in rest)
+    may_be_homes = any(_HOME_WORD.search(c.meaning.owner) for c in rest) or (
+        len(rest) > 1 and _are_numbered(rest)
+    )
+    # Leaving out an export under a name that is only half understood would overstate the load.
+    stray_export = any(c.meaning.direction is Direction.EXPORT for c in rest) and not any(
+        c.is_subtracted for c in main
+    )
+    if not (directed or only_one_with_unit) or may_be_homes or stray_export:
+        raise undecided(file.name, channels)
+    return main
+
+
+def _is_plain(channel: Channel) -> bool:
+    """Whether its values can be a home's as they stand. "Solar home 3" is a home, and "PV 3" is not."""
+    return not channel.series.labels and (not channel.is_subtracted or _is_named_home(channel))
+
+
+def _is_named_home(channel: Channel) -> bool:
+    return channel.meaning.direction is Direction.GENERATION and bool(
+        re.search(r"solar.?(home|house)", channel.series.name, re.I)
+    )
+
+
+def _is_id(channel: Channel) -> bool:
+    return 0 < len(channel.series.name) <= MAX_ID_LENGTH and channel.series.column is not None
+
+
+def _each_a_home(file: SeriesFile, channels: list[Channel]) -> Homes:
+    columns = [channel.series.column for channel in channels if channel.series.column is not None]
+    if file.table is not None and len(columns) == len(channels) and not channels[0].series.labels:
+        names = file.table.header_ids(columns)
+    else:
+        names = [channel.series.title[-MAX_ID_LENGTH:] for channel in channels]
+    return {name: [channel.directed(Direction.UNSAID)] for name, channel in zip(names, channels, strict=True)}
+
+
+def _file_id(file: SeriesFile) -> str:
+    return "".join(c for c in PurePath(file.name).stem if c.isprintable()).strip()[-MAX_ID_LENGTH:] or "home"
