@@ -1,11 +1,9 @@
-import re
 import stat
 
 import pytest
 from sqlalchemy import select
 
 from fairamp_backend.access import schema
-from fairamp_backend.api.app import create_app
 from fairamp_backend.api.envelope import MAX_BODY_BYTES
 from tests.support.backend import PASSWORD, Api, signed_in
 from tests.support.processes import run_fairamp

@@ -19,12 +19,16 @@ def test_only_a_valid_caller_releases_everything_while_the_database_is_down(tmp_
         names = ("valid", "left", "disabled", "demoted")
         valid, left, disabled, demoted = (signed_in(api, name, "operator") for name in names)
         browser = Api(api.url)
-        browser.headers["X-CSRF-Token"] = browser.ok("POST", "/session", {"token": revoked.token})["csrf_token"]
+        browser.headers["X-CSRF-Token"] = browser.ok("POST", "/session", {"token": revoked.token})[
+            "csrf_token"
+        ]
         for client in (revoked, revoked_elsewhere, browser, valid, left, disabled, demoted):
             client.read("/session")
         # As another worker would do it, with no word to this one.
         api.backend.database.run(revoke_token, revoked_elsewhere.token_id, 0)
-        wait_for(lambda: memories and not memories[0].get(digest(revoked_elsewhere.token)), "the next refresh")
+        wait_for(
+            lambda: memories and not memories[0].get(digest(revoked_elsewhere.token)), "the next refresh"
+        )
 
         # From here on the list is not read again, as if the database had failed just after each change.
         monkeypatch.setattr(ValidCallers, "_refresh", lambda _: None)
@@ -37,9 +41,11 @@ def test_only_a_valid_caller_releases_everything_while_the_database_is_down(tmp_
         server.stop()
 
         refused = (revoked, revoked_elsewhere, browser, stolen, disabled, demoted)
-        assert [client.post("/release", json={"pause_minutes": 1440}).status_code for client in refused] == [401] * 6
-        assert api.read("/status")["limits_paused_until"] is None
+        assert [client.post("/release", json={"pause_minutes": 1440}).status_code for client in refused] == [
+            401
+        ] * 6
         for client in (valid, never_used):
             assert client.ok("POST", "/release")["recorded"] is False
-        assert api.read("/status")["limits_paused_until"] is not None
         server.start()
+        released = wait_for(lambda: api.get("/audit?search=release.all").json().get("items"), "the record")
+        assert {entry["actor"] for entry in released} <= {"valid", f"token:script:{never_used.token_id}"}

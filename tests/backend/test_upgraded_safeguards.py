@@ -5,7 +5,7 @@ from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
-from sqlalchemy import create_engine, make_url, text
+from sqlalchemy import create_engine, make_url
 
 from fairamp_backend.access.persons import MACHINE_OWNER, person_behind
 from fairamp_backend.database.engine import SQLITE_FILE, open_database
@@ -44,8 +44,8 @@ def test_the_upgrade_finds_issuers_and_authors_in_the_audit_trail(database_url, 
             "INSERT INTO tokens (id, name, secret_hash, scopes, created_ms) VALUES "
             "('t0', 'first', '0', '[]', 0), ('t1', 'a:b', '1', '[]', 0), ('t2', 'scada', '2', '[]', 0)",
             "INSERT INTO nodes (id, kind, limits) VALUES ('F1', 'feeder', '[]'), ('F2', 'feeder', '[]')",
-            "INSERT INTO events (id, name, kind, unit, value, steps, starts_ms, notice_ms, created_ms, created_by)"
-            " VALUES ('e1', '', 'limit', 'A', 0, '[]', 0, 0, 0, 'token:scada:t2')",
+            "INSERT INTO events (id, name, kind, unit, value, steps, starts_ms, notice_ms, created_ms,"
+            " created_by) VALUES ('e1', '', 'limit', 'A', 0, '[]', 0, 0, 0, 'token:scada:t2')",
             "INSERT INTO audit_entries (time_ms, actor, action, subject, detail) VALUES "
             "(0, 'first start', 'token.issue', 't0', ''), (0, 'ann', 'token.issue', 't1', ''), "
             "(0, 'token:a:b:t1', 'token.issue', 't2', ''), (0, 'bob', 'event.change', 'e1', ''), "

@@ -35,7 +35,7 @@ class Readiness(BaseModel):
 
 @router.get("/healthz")
 async def read_liveness() -> Liveness:
-    """The control loop shares this route's thread, and its failure ends the process."""
+    """A control loop that fails or is stuck ends the process."""
     return Liveness(status="ok")
 
 
