@@ -69,12 +69,20 @@ class Authority:
 
     def issue(self, name: str, hosts: Sequence[str] = (), days: int = DEFAULT_DAYS) -> Credentials:
         """Earlier certificates of that name stay valid until they are revoked."""
-        key, until = new_key(), datetime.now(UTC) + timedelta(days=days)
+        key = new_key()
+        until = datetime.now(UTC) + timedelta(days=days)
         record = self._record(name)
         certificate = leaf_certificate(name, key, hosts, until, self._certificate, self._key)
         with self._changing():
             record.mkdir(parents=True, exist_ok=True)
             _publish(record / f"{len(list(record.glob('*.pem'))):06}.pem", certificate)
+        return Credentials(_text(certificate), _key_text(key), _text(self._certificate))
+
+    def issue_unrecorded(self, name: str, minutes: int) -> Credentials:
+        """A client's certificate for a check. It lapses too soon to need listing or revoking."""
+        key = new_key()
+        until = datetime.now(UTC) + timedelta(minutes=minutes)
+        certificate = leaf_certificate(name, key, (), until, self._certificate, self._key)
         return Credentials(_text(certificate), _key_text(key), _text(self._certificate))
 
     def revoke(self, name: str, *, keep_newest: bool = False) -> int:

@@ -75,6 +75,11 @@ def hosts_of(certificate: x509.Certificate) -> list[str]:
     return [str(name.value) for name in names]
 
 
+def host_name(text: str) -> str:
+    """As a certificate would state it."""
+    return str(_host(text).value)
+
+
 def _name(common_name: str) -> x509.Name:
     return x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, common_name)])
 

@@ -65,9 +65,14 @@ class Database:
             raise DatabaseError(f"the database failed: {_cause(error)}") from error
 
 
+def connect_database(url: str | None, data_folder: Path) -> Database:
+    """As it is, without migrating it."""
+    return Database(_sqlite(data_folder / SQLITE_FILE) if url is None else _postgresql(url))
+
+
 def open_database(url: str | None, data_folder: Path) -> Database:
     """PostgreSQL at `url`, or SQLite in the data folder; migrated to this version either way."""
-    database = Database(_sqlite(data_folder / SQLITE_FILE) if url is None else _postgresql(url))
+    database = connect_database(url, data_folder)
     try:
         with database.write() as connection:
             _migrate(connection)
@@ -109,6 +114,7 @@ def _postgresql(url: str) -> Engine:
         pool_size=10,
         pool_timeout=10,
         connect_args={"connect_timeout": 5, "tcp_user_timeout": 10_000, "options": options},
+        client_encoding="utf8",
     )
 
 

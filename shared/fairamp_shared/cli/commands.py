@@ -28,6 +28,7 @@ _BENCH = "fairamp_simulators.benchmarks"
 COMMANDS = {
     "demo": Command(f"{_SIMULATORS}.demo", "run the whole system on simulated homes"),
     "serve": Command(f"{_BACKEND}.serve", "run the backend, its API and the console"),
+    "check": Command(f"{_BACKEND}.check", "try a backend's broker, database and store, and give remedies"),
     "allocate": Command(f"{_BACKEND}.allocate", "share one shortage among the meters of a file"),
     "replay": Command(f"{_SIMULATORS}.replay", "run the controller over recorded load profiles"),
     "edge run": Command(f"{_EDGE}.run", "run the gateway agent"),
