@@ -1,32 +1,61 @@
-# The stack of docs/deploying.md in containers. This file has not been run.
-# All share the broker's network, so that backend.toml's loopback addresses hold and only two ports are open.
-# Put the certificates and backend.toml in ./secrets, and set PASSWORD to the one in backend.toml.
+# The stack of docs/deploying.md in containers. `fairamp deploy compose` fills ./secrets first.
+name: fairamp
+
 services:
   broker:
-    image: eclipse-mosquitto:2.0
+    image: docker.io/library/eclipse-mosquitto:2.0
+    command: ["mosquitto", "-c", "/etc/mosquitto/fairamp/mosquitto.conf"]
     restart: always
-    ports: ["8883:8883", "8640:8640"]
-    volumes:
-      - ./mosquitto.conf:/mosquitto/config/mosquitto.conf:ro
-      - ./secrets/broker:/etc/mosquitto/fairamp:ro
+    # The backends' port, 8884, is not published: there a gateway could evict another.
+    ports: ["8883:8883"]
+    networks: [outside]
+    volumes: ["./secrets/broker:/etc/mosquitto/fairamp:ro"]
+    ulimits:
+      nofile: { soft: 65536, hard: 65536 }
+
   database:
-    image: postgres:15
+    image: docker.io/library/postgres:15
     restart: always
-    network_mode: service:broker
-    command: ["-c", "listen_addresses=127.0.0.1"]
-    environment: { POSTGRES_USER: fairamp, POSTGRES_PASSWORD: "${PASSWORD:?}" }
-    volumes: ["database:/var/lib/postgresql/data"]
+    env_file: [./secrets/database.env]
+    networks: [inside]
+    volumes:
+      - ./secrets/database.sql:/docker-entrypoint-initdb.d/fairamp.sql:ro
+      - database:/var/lib/postgresql/data
+    healthcheck:
+      # Over TCP, which stays closed while the image makes the accounts.
+      test: ["CMD", "pg_isready", "--host", "127.0.0.1"]
+      interval: 5s
+      retries: 24
+
   store:
-    image: influxdb:1.8
+    image: docker.io/library/influxdb:1.8
     restart: always
-    network_mode: service:broker
-    environment: { INFLUXDB_ADMIN_USER: fairamp, INFLUXDB_ADMIN_PASSWORD: "${PASSWORD:?}" }
-    volumes: ["./influxdb.conf:/etc/influxdb/influxdb.conf:ro", "store:/var/lib/influxdb"]
+    env_file: [./secrets/store.env]
+    environment:
+      INFLUXDB_HTTP_BIND_ADDRESS: ":8086"
+    networks: [inside]
+    volumes:
+      - ./influxdb.conf:/etc/influxdb/influxdb.conf:ro
+      - store:/var/lib/influxdb
+
   backend:
+    image: fairamp
     build: { context: .., dockerfile: deploy/Dockerfile }
     restart: always
     init: true
-    network_mode: service:broker
-    depends_on: [database, store]
-    volumes: ["./secrets/backend:/etc/fairamp:ro", "backend:/var/lib/fairamp-backend"]
+    depends_on:
+      database: { condition: service_healthy }
+    # At a stop it saves the controller's memory.
+    stop_grace_period: 1m
+    ports: ["8640:8640"]
+    networks: [outside, inside]
+    volumes:
+      - ./secrets/backend:/etc/fairamp:ro
+      - ./secrets/authority:/var/lib/fairamp-authority
+      - backend:/var/lib/fairamp-backend
+
+networks:
+  outside: {}
+  inside: { internal: true }
+
 volumes: { database: {}, store: {}, backend: {} }

@@ -46,6 +46,7 @@ COMMANDS = {
     "user set": Command(f"{_BACKEND}.user_set", "make an account, or reset its password"),
     "token issue": Command(f"{_BACKEND}.token_issue", "make an API token and print it"),
     "cert": Command(f"{_BACKEND}.cert", "look after the certificates of gateways and servers"),
+    "deploy": Command(f"{_BACKEND}.deploy", "prepare the secrets and settings of a production stack"),
     "backup": Command(f"{_BACKEND}.backup", "copy all that a backend has stored"),
     "restore": Command(f"{_BACKEND}.restore", "fill a new installation from a backup"),
     "bench fleet": Command(f"{_BENCH}.fleet", "cap latency, ingest cost and page times under a fleet's load"),
