@@ -34,7 +34,11 @@ def test_sets_are_renewed_well_before_they_lapse_and_not_more_often(street):
     assert all(15 <= later - earlier <= 21 for earlier, later in pairwise(times_sent(street, "g-f")))
 
 
-def test_an_unacknowledged_set_is_resent_ever_more_slowly_and_reported(street):
+def test_an_unacknowledged_set_is_resent_ever_more_slowly_and_reported():
+    patient = replace(QUICK, response_s=90)
+    street = Street([*homes(3), *homes(2, "h")], 20, nodes=[Node("f"), Node("h")], settings=patient)
+    street.event(50, starts_ms=0)
+    street.run(6)
     street.offline = {"g-h"}
     street.event(40, starts_ms=0)
     street.run(14)
@@ -134,7 +138,7 @@ def test_meters_that_leave_or_become_protected_lose_their_caps(street):
     assert {gateway: each.caps for gateway, each in street.sets.items()} == {
         "g-f": {"f02": (12, 12, 12)},
         "g-h": {},
-        "g-new": {"f01": (9.95,)},
+        "g-new": {"f01": (10,)},
     }
     assert {change.meter for _, change in street.changes if change.cap_a is None} == {"f00", "h00", "h01"}
     street.run(100)

@@ -133,20 +133,19 @@ def test_an_offer_counts_from_the_level_before_the_event():
         street.run(10)
     assert street.caps["v"] == (12,)
     street.event(58)
-    street.run(40)
-    assert street.caps.keys() == {"v"}
-    assert street.caps["v"][0] == pytest.approx(18, abs=0.3)
+    street.run(160)
+    assert street.caps == {"v": (17,)}
 
 
 def test_others_make_room_for_a_home_that_ignores_its_cap_only_after_it_has_had_its_time():
     street = limited()
     street.behaviour["f00"] = lambda want, cap: (want, SupplyState.WARNED)
-    street.run(14)
-    assert street.caps["f01"][0] > 9.8
+    street.run(6)
+    assert {second for second, _ in street.changes} == {1}
     assert max(street.run(60)[4:]) <= 100
     del street.behaviour["f00"]
-    street.run(20)
-    assert street.caps["f01"][0] > 9.5
+    assert street.run(30)[-1] == 99
+    assert {cap for (cap,) in street.caps.values()} == {9, 10}
 
 
 def test_what_a_tripped_home_will_take_back_is_not_handed_out():
@@ -240,7 +239,7 @@ def test_a_standing_limit_in_kilowatts_needs_no_event_and_follows_real_power():
     readings = [Reading(meter, street.now_ms, (10, 10, 10), power_w=4000) for meter in street.demand_a]
     street.dispatcher.observe(readings, street.now_ms)
     change = street.dispatcher.step(street.now_ms).changes[0]
-    assert change.cap_a == pytest.approx((7.5, 7.5, 7.5), abs=0.06)
+    assert change.cap_a == (7, 7, 7)
     assert change.reasons == (Reason("f", None, 12, Unit.KW, None, "normal"),)
     view = street.dispatcher.node_view("f")
     assert (view.load_kw, view.limit_kw, view.headroom_kw) == pytest.approx((16, 12, -4), abs=0.01)

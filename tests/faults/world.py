@@ -75,9 +75,9 @@ class Site:
             if meter in self.dead:
                 self.core.meter_failed(meter, "no answer")
             else:
-                # The energy counter serves as a serial number, by which a reading is followed to the store.
+                # The voltage serves as a serial number, by which a reading is followed to the store.
                 self.core.observe(
-                    meter, Sample((self.draw_a(meter),), import_wh=float(next(self.world.serials)))
+                    meter, Sample((self.draw_a(meter),), (230 + next(self.world.serials) / 1e6,))
                 )
         while True:
             messages, orders, _ = self.core.tick()
@@ -197,6 +197,6 @@ class World:
             batch = codec.decode(payload, wire.ReadingBatch)
             self.dispatcher.observe(batch.readings, self.time_ms)
             for reading in batch.readings:
-                self.store.setdefault((reading.meter, reading.time_ms), set()).add(reading.import_wh)
+                self.store.setdefault((reading.meter, reading.time_ms), set()).add(reading.voltage_v)
             return Channel.STORED, wire.Stored(batch.stream, [batch.seq])
         return None

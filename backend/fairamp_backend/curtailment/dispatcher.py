@@ -1,28 +1,38 @@
-"""The controller. It does no I/O and has no clock: readings and the time go in, cap sets come out."""
+"""The controller. It does no I/O and has no clock: readings and the time go in, cap sets come out.
 
-from collections.abc import Iterable
+Each step goes through the stages that name the folders here: measure, validate, estimate, allocate, decide,
+publish.
+"""
+
+from collections.abc import Iterable, Mapping
 
 import numpy as np
+from msgspec.structs import replace
 
-from fairamp_backend.curtailment.decide.loop import Turn
+from fairamp_backend.curtailment.allocate.demand_curve import SystemDemand
+from fairamp_backend.curtailment.decide.control_law import ControlLaw, Ruling
+from fairamp_backend.curtailment.decide.cycle import Cycle
 from fairamp_backend.curtailment.estimate.estimator import Estimator
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
+from fairamp_backend.curtailment.limits.bounds import Shares
+from fairamp_backend.curtailment.limits.budget import Approval, DisconnectionBudget, LimitId
 from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.limits.schedule import Schedule
 from fairamp_backend.curtailment.measure.readings import Samples
 from fairamp_backend.curtailment.memory.saved import Memory
 from fairamp_backend.curtailment.memory.state import NEVER
-from fairamp_backend.curtailment.publish.changes import cap_changes, caps_by_gateway
-from fairamp_backend.curtailment.publish.notices import notices_by_gateway
+from fairamp_backend.curtailment.publish.outgoing import Outgoing
 from fairamp_backend.curtailment.publish.publisher import Publisher
-from fairamp_backend.curtailment.results import CapChange, CapProgress, Decision, MeterView, NodeView, Preview
+from fairamp_backend.curtailment.results import CapProgress, Condition, Decision, MeterView, NodeView, Preview
 from fairamp_backend.curtailment.settings import ControlSettings
-from fairamp_backend.curtailment.status import conditions
-from fairamp_backend.curtailment.status.preview import preview
+from fairamp_backend.curtailment.status import conditions, meter_conditions
+from fairamp_backend.curtailment.status.preview import Previewer
+from fairamp_backend.curtailment.status.uncapped import system_demand
 from fairamp_backend.curtailment.status.views import Views
+from fairamp_backend.curtailment.topology.model import Limit
 from fairamp_backend.curtailment.topology.network import Network
-from fairamp_backend.foundation.arrays import Floats, Mask
-from fairamp_shared.wire import CapReport, Reading
+from fairamp_backend.foundation.arrays import Floats
+from fairamp_shared.wire import CapReport, CloseOrder, Reading
 
 _DEFAULTS = ControlSettings()
 
@@ -35,15 +45,15 @@ class Dispatcher:
     ) -> None:
         self.settings = settings
         self.fence = fence
-        self._random = np.random.default_rng(seed)
+        random = np.random.default_rng(seed)
         self._estimator = Estimator(settings)
         self._schedule = Schedule(self.network)
-        self._publisher = Publisher(round(settings.cap_life_s * 1000), self._random)
-        self._watch = conditions.Watch()
-        self._changes: list[CapChange] = []
-        self._announced: list[Event] | None = None
+        self._law = ControlLaw(random)
+        self._publisher = Publisher(round(settings.cap_life_s * 1000), random)
+        self._outgoing = Outgoing(self._publisher)
+        self._on_delay = conditions.OnDelay(settings)
         self._views: Views | None = None
-        self._lifting_all = self._rearranged = False
+        self._lifting_all = False
         # The loop's own clock is the caller's plus the skew, which grows whenever the caller's steps back.
         self._wall_ms = self._skew_ms = self._stepped_ms = 0
         self.set_network(network)
@@ -54,28 +64,46 @@ class Dispatcher:
 
     def set_network(self, network: Network) -> None:
         """Meters keep their caps and history. One that has left, or has become protected, loses its cap."""
-        capped = self.network.customers_of(self._estimator.state.cap_a < np.inf)
-        self._changes += [
-            CapChange(each.meter, None, ()) for each in capped if each.meter not in network.index
-        ]
+        capped = self.network.customers_of(self._estimator.state.capped)
+        self._outgoing.note_lifted(each.meter for each in capped if each.meter not in network.index)
         self._estimator.set_network(network)
         self._schedule.set_network(network)
+        self._law.set_tree(network.tree)
         self._publisher.set_gateways(network.gateways, self._stepped_ms)
-        self._rearranged, self._views = True, None
+        self._outgoing.start_over()
+        self._views = None
 
     def set_events(self, events: Iterable[Event]) -> None:
         """The whole list. Raises InputError, and then changes nothing."""
         self._schedule.set_events(events)
 
+    def set_system_shares(self, shares: Shares) -> None:
+        """For a worker among others: its part of each system-wide event, in place of the event's value."""
+        self._schedule.set_shares(shares)
+
+    def set_budgets(self, budgets: Mapping[str | None, DisconnectionBudget]) -> None:
+        self._law.budgets.by_node = dict(budgets)
+
+    def set_approvals(self, approvals: Iterable[Approval]) -> None:
+        fewest_first = sorted(approvals, key=lambda approval: approval.homes)
+        self._law.budgets.approved = {LimitId(each.node, each.event): each.homes for each in fewest_first}
+
+    def set_close_orders(self, orders: Iterable[CloseOrder]) -> None:
+        self._outgoing.close_orders = list(orders)
+
+    def set_reporting_period(self, gateway: str, seconds: float) -> None:
+        """Without this, each meter's period is learned from its readings."""
+        self._estimator.set_reporting_period(gateway, seconds)
+
     def observe(self, readings: Iterable[Reading], now_ms: int) -> None:
         """Ignores readings that are old, out of order, from the future, unsure of their time or unknown."""
-        self._tick(now_ms)
+        loop_ms = self._tick(now_ms)
         if (samples := self._estimator.inbox.add(readings, now_ms, self._skew_ms)) is not None:
-            self._estimator.record(samples)
+            self._estimator.record(samples, loop_ms)
 
-    def observe_samples(self, samples: Samples) -> None:
+    def observe_samples(self, samples: Samples, now_ms: int) -> None:
         """For simulations, whose readings are arrays and whose clock never steps."""
-        self._estimator.record(samples)
+        self._estimator.record(samples, now_ms)
 
     def acknowledge(self, gateway: str, report: CapReport) -> None:
         self._publisher.acknowledge(gateway, report, self.fence)
@@ -93,35 +121,52 @@ class Dispatcher:
         self._schedule.paused_until_ms = NEVER
 
     def step(self, now_ms: int) -> Decision:
-        estimator, state, loop_ms = self._estimator, self._estimator.state, self._tick(now_ms)
-        self._catch_up(loop_ms)
+        estimator, outgoing, network = self._estimator, self._outgoing, self.network
+        loop_ms = self._tick(now_ms)
+        elapsed_ms = loop_ms - self._stepped_ms if self._stepped_ms else 0
+        self._stepped_ms = loop_ms
+        outgoing.catch_up(network, estimator.state)
+
+        # Measure and validate.
         if (adopted := estimator.take_readings(loop_ms)) is not None:
-            self._hand_over(adopted)
+            outgoing.send_caps(network, estimator.state, adopted)
         if self._lifting_all:
             self._lifting_all = False
-            self._hand_over(state.lift_all(loop_ms))
+            outgoing.send_caps(network, estimator.state, estimator.state.lift_all(loop_ms))
 
+        # Estimate.
         snapshot = self._look()
-        estimator.heads.judge(snapshot.metered_a, state.read_ms, snapshot.fresh_since_ms, loop_ms)
-        estimator.reserve.follow(snapshot)
-        limits = self._schedule.limits(snapshot, now_ms, estimator.awaited)
-        turn = Turn(
-            snapshot, limits, estimator.reserve.aim_a(limits.limit_a, self.settings.margin), self._random
-        )
-        turn.tighten()
-        turn.loosen()
-        self._hand_over(turn.changed)
-        self._announce(now_ms)
-        self._views = Views(snapshot, limits, self._publisher)
+        estimator.follow(snapshot)
 
-        cap_sets = self._publisher.publish(self.fence, loop_ms, now_ms, estimator.awaited_gateways())
-        changes, self._changes = self._changes, []
+        # Allocate and decide.
+        limits = self._schedule.limits(snapshot, now_ms)
+        cycle = Cycle(snapshot, limits, estimator.reserve.aim_a(limits.limit_a, self.settings.margin))
+        ruling = self._law.apply(cycle, elapsed_ms)
+
+        # Publish.
+        outgoing.send_caps(network, estimator.state, cycle.changed)
+        outgoing.send_relays(network, estimator.state.listed, ruling.lenient)
+        outgoing.announce(network, [event for event in self._schedule.placed() if event.announced(now_ms)])
+        self._views = Views(snapshot, limits, self._publisher, estimator.history)
         return Decision(
-            cap_sets, changes, self._watch.conditions(snapshot, limits, self._schedule, self._publisher)
+            cap_sets=self._publisher.publish(self.fence, loop_ms, now_ms, estimator.awaited_gateways()),
+            changes=outgoing.take_changes(),
+            conditions=self._on_delay.lasting(self._conditions(cycle, ruling), elapsed_ms),
+            suspects=[
+                replace(each, time_ms=each.time_ms - self._skew_ms) for each in estimator.take_suspects()
+            ],
+            approval_requests=ruling.approval_requests,
         )
 
-    def preview(self, event: Event, now_ms: int) -> Preview:
-        return preview(event, self._view().snapshot, self._schedule, self._estimator.reserve, now_ms)
+    def preview(self, event: Event, now_ms: int, shares: Shares | None = None) -> Preview:
+        others = {name: share for name, share in self._schedule.shares.items() if name != event.id}
+        return self._previewer().event(event, now_ms, {**others, **(shares or {})})
+
+    def preview_standing(self, limits: Mapping[str, tuple[Limit, ...]], now_ms: int) -> Preview:
+        return self._previewer().standing(limits)
+
+    def demand(self, now_ms: int) -> SystemDemand:
+        return system_demand(self._view().snapshot, self._view().limits)
 
     def memory(self, now_ms: int, root: str | None = None) -> Memory:
         """What a successor needs to carry on without a gap, for all nodes or for those below `root`."""
@@ -137,8 +182,9 @@ class Dispatcher:
             # These caps have lapsed. Whether any are needed again is for new readings to say.
             lapsed = restored[state.cap_a[restored] < np.inf]
             state.lift(lapsed)
-            self._changes += [CapChange(each.meter, None, ()) for each in self.network.customers_of(lapsed)]
-        self._rearranged, self._views = True, None
+            self._outgoing.note_lifted(each.meter for each in self.network.customers_of(lapsed))
+        self._outgoing.start_over()
+        self._views = None
 
     def caps_a(self) -> Floats:
         """Every leg's cap; infinite for none."""
@@ -155,7 +201,7 @@ class Dispatcher:
         return self._view().meter(meter)
 
     def dark_meters(self, most: int) -> list[str]:
-        """Homes whose readings show an open relay."""
+        """Homes whose last reading, however old, shows an open relay."""
         return self._view().dark_meters(most)
 
     def progress(self, event: str | None = None) -> CapProgress:
@@ -167,39 +213,30 @@ class Dispatcher:
         self._wall_ms = now_ms
         return now_ms + self._skew_ms
 
-    def _catch_up(self, loop_ms: int) -> None:
-        """Account for the time since the last step, and for a new network or restored memory."""
-        network, state = self.network, self._estimator.state
-        if self._stepped_ms:
-            state.dark_s[state.cap_a == 0] += min(
-                (loop_ms - self._stepped_ms) / 1000, self.settings.cap_life_s
-            )
-        self._stepped_ms = loop_ms
-        if self._rearranged:
-            self._rearranged, self._announced = False, None
-            self._changes += [change for _, change in cap_changes(network, state, state.honour(network.legs))]
-            self._publisher.set_caps(caps_by_gateway(network, state))
-
     def _look(self) -> Snapshot:
         loop_ms = self._wall_ms + self._skew_ms
         return self._estimator.look(
             (self._publisher.confirmed_until_ms > loop_ms)[self.network.leg_gateway], loop_ms
         )
 
-    def _hand_over(self, changed: Mask) -> None:
-        if changed.any():
-            for customer, change in cap_changes(self.network, self._estimator.state, changed):
-                self._publisher.change(customer.gateway, customer.meter, change.cap_a)
-                self._changes.append(change)
+    def _conditions(self, cycle: Cycle, ruling: Ruling) -> list[Condition]:
+        snapshot = cycle.snapshot
+        return [
+            *meter_conditions.of_dark_homes(snapshot),
+            *conditions.of_load(snapshot, cycle.limits),
+            *conditions.of_rotation(snapshot, ruling.approval_requests),
+            *meter_conditions.of_meters(snapshot, self._estimator.history),
+            *meter_conditions.of_heads(snapshot),
+            *conditions.of_schedule(self._schedule),
+            *conditions.of_gateways(self._publisher, snapshot.fresh_since_ms),
+        ]
 
-    def _announce(self, now_ms: int) -> None:
-        announced = [event for event in self._schedule.placed() if event.announced(now_ms)]
-        if announced != self._announced:
-            self._announced = announced
-            self._publisher.set_notices(notices_by_gateway(self.network, announced))
+    def _previewer(self) -> Previewer:
+        return Previewer(self._view().snapshot, self._schedule, self._estimator.reserve, self._law.budgets)
 
     def _view(self) -> Views:
         if self._views is None:
             snapshot = self._look()
-            self._views = Views(snapshot, self._schedule.present_limits(snapshot), self._publisher)
+            limits = self._schedule.present_limits(snapshot)
+            self._views = Views(snapshot, limits, self._publisher, self._estimator.history)
         return self._views

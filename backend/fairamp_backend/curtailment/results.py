@@ -71,7 +71,7 @@ class Condition(Struct, frozen=True):
     kind: ConditionKind
     subject: str
     detail: str
-    subject_kind: SubjectKind = SubjectKind.NODE
+    subject_kind: SubjectKind
 
 
 class Doubt(StrEnum):
@@ -83,7 +83,6 @@ class Doubt(StrEnum):
     SPIKE = "spike"
     FROZEN = "frozen"
     DIRECTION = "direction"
-    CURRENT_WHILE_OPEN = "current_while_open"
     BELOW_HOMES = "below_homes"
     OUT_OF_STEP = "out_of_step"
 

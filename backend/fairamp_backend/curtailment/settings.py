@@ -1,6 +1,6 @@
 """What an installation may tune in the control loop."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
@@ -11,11 +11,11 @@ _Seconds = Annotated[float, Meta(gt=0, le=86_400)]
 
 
 class ControlSettings(Settings, frozen=True):
-    # A meter whose newest reading is older than this is silent.
+    # A meter whose newest reading is older than this is silent. One that reports less often gets longer.
     silent_after_s: _Seconds = 35.0
-    # A changed cap stands at least this long before it is loosened.
-    settle_s: _Seconds = 10.0
-    # A home over its cap for this long is taken to ignore it. Keep it a little above the gateways' grace.
+    # A changed cap stands at least this long before it is raised.
+    settle_s: _Seconds = 60.0
+    # The time that a home has to meet its cap. Keep it a little above the gateways' grace.
     response_s: _Seconds = 90.0
     # Caps are lifted at random moments within this span.
     release_s: _Seconds = 120.0
@@ -28,3 +28,15 @@ class ControlSettings(Settings, frozen=True):
     # Converts kilowatts where meters report no power.
     voltage_v: Annotated[float, Meta(ge=50, le=1_000_000)] = 230.0
     volunteers_under_ceiling: bool = False
+    # Whether a home that stays over its cap is cut only while a limit is exceeded, or always.
+    tripping: Literal["when_needed", "strict"] = "when_needed"
+
+    @property
+    def patience_ms(self) -> float:
+        """How long a home may exceed its cap, or a node its limit, before the controller acts on that."""
+        return self.response_s * 1000 / 3
+
+    @property
+    def household_memory_ms(self) -> float:
+        """How long the slowest households take to act on a change of cap."""
+        return self.response_s * 1000 * 3

@@ -110,7 +110,7 @@ class ControlLoop:
         own = {node: each for node, each in limits.items() if node in self.dispatcher.network.nodes}
         if not own:
             return None
-        return self.dispatcher.preview_standing(own, self._clock.now_ms())  # type: ignore
+        return self.dispatcher.preview_standing(own, self._clock.now_ms())
 
     def node_views(self) -> list[NodeView]:
         """Of every node held, without the system's."""

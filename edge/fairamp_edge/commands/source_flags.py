@@ -80,5 +80,3 @@ def _add_protocols(parser: argparse.ArgumentParser) -> None:
     dlms.add_argument(
         "--state", type=Path, metavar="DIR", help="the agent's state folder; needed if encrypted"
     )
-
-

@@ -1,22 +1,32 @@
-"""One scenario under the controller and under both baselines."""
+"""One scenario under the controller and under the baselines."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from fairamp_backend.curtailment.settings import ControlSettings
-from fairamp_backend.foundation.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats, Mask
+from fairamp_simulators.households.behaviour import Household, Temper, make_households
 from fairamp_simulators.replay.engine import Outcome, overload_ah, run
 from fairamp_simulators.replay.homes import Homes, IdealHomes, Moment
-from fairamp_simulators.replay.realistic import RealisticHomes
+from fairamp_simulators.replay.realistic import RealisticHomes, ReboundingHomes
 from fairamp_simulators.replay.scenario import STEP_S, Scenario
-from fairamp_simulators.replay.strategies import ClosedLoop, QuarterHourly, Rota
+from fairamp_simulators.replay.strategies import (
+    FIXED_CAP_A,
+    ClosedLoop,
+    FixedCap,
+    QuarterHourly,
+    Rota,
+    Strategy,
+)
 
 Households = Literal["ideal", "realistic"]
 
 _DEFAULTS = ControlSettings()
+# About the share of a comparison's time that the controller takes.
+_CONTROLLER_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -25,10 +35,13 @@ class Comparison:
 
     scenario: Scenario
     households: Households
+    settings: ControlSettings
+    seed: int
     demand_a: Floats
     demand_ah: Floats
     fairamp: Outcome
     quarter_hourly: Outcome
+    fixed_cap: Outcome
     rota: Outcome
 
     @property
@@ -40,12 +53,21 @@ class Comparison:
         return {
             "Fairamp": self.fairamp,
             "Every 15 minutes": self.quarter_hourly,
+            f"A fixed {FIXED_CAP_A} A cap": self.fixed_cap,
             "Rotating blackouts": self.rota,
         }
 
     def share(self, amount_ah: float) -> float | None:
         """As a share of the uncontrolled overload, if there is any."""
         return amount_ah / whole_ah if (whole_ah := self.uncontrolled_overload_ah) else None
+
+
+@dataclass(frozen=True)
+class NonCompliance:
+    """Which homes ignore warnings, and the outcome under Fairamp if they reacted, however late."""
+
+    ignoring: Mask
+    if_all_complied: Outcome
 
 
 def compare(
@@ -59,23 +81,46 @@ def compare(
     """`watch` is shown every step of the run under the controller."""
     demand_a, summed_a = np.zeros_like(scenario.limit_a), np.zeros(len(scenario.network.legs))
 
-    def homes() -> Homes:
-        return IdealHomes(scenario) if households == "ideal" else RealisticHomes(scenario, seed)
-
-    def watch_first(moment: Moment) -> None:
+    def watch_controller(moment: Moment) -> None:
         demand_a[moment.step] = scenario.by_phase(moment.demand_a)
         summed_a[:] += moment.demand_a
-        progress(0.75 * moment.step / scenario.steps)
+        progress(_CONTROLLER_SHARE * moment.step / scenario.steps)
         if watch is not None:
             watch(moment)
 
-    def watch_second(moment: Moment) -> None:
-        progress(0.75 + 0.25 * moment.step / scenario.steps)
+    def under(strategy: Strategy, watch: Callable[[Moment], None] | None = None) -> Outcome:
+        return run(scenario, strategy, homes_of(scenario, households, seed), watch)
 
-    fairamp = run(scenario, ClosedLoop(scenario, settings), homes(), watch_first)
-    quarter_hourly = run(scenario, QuarterHourly(scenario, settings), homes(), watch_second)
-    # A blackout asks nothing of people, and the rota is spared their rebound.
-    rota = run(scenario, Rota(scenario), IdealHomes(scenario))
+    fairamp = under(ClosedLoop(scenario, settings), watch_controller)
+    quarter_hourly = under(QuarterHourly(scenario, settings))
+    progress((1 + _CONTROLLER_SHARE) / 2)
+    fixed_cap = under(FixedCap(scenario))
+    blacked_out: Homes = IdealHomes(scenario)
+    if households == "realistic":
+        blacked_out = ReboundingHomes(scenario, _people(scenario, seed))
+    rota = run(scenario, Rota(scenario), blacked_out)
     progress(1)
     demand_ah = scenario.by_home(summed_a) * STEP_S / 3600
-    return Comparison(scenario, households, demand_a, demand_ah, fairamp, quarter_hourly, rota)
+    return Comparison(
+        scenario, households, settings, seed, demand_a, demand_ah, fairamp, quarter_hourly, fixed_cap, rota
+    )
+
+
+def homes_of(scenario: Scenario, households: Households, seed: int) -> Homes:
+    if households == "ideal":
+        return IdealHomes(scenario)
+    return RealisticHomes(scenario, _people(scenario, seed), seed)
+
+
+def non_compliance(comparison: Comparison) -> NonCompliance:
+    """Runs the controller once more, on the same realistic households."""
+    scenario, seed = comparison.scenario, comparison.seed
+    people = _people(scenario, seed)
+    ignoring = np.array([household.temper is Temper.NEVER for household in people])
+    complying = [replace(household, trips_to_learn=0) for household in people]
+    controller = ClosedLoop(scenario, comparison.settings)
+    return NonCompliance(ignoring, run(scenario, controller, RealisticHomes(scenario, complying, seed)))
+
+
+def _people(scenario: Scenario, seed: int) -> list[Household]:
+    return make_households(len(scenario.network.customers), seed)

@@ -10,7 +10,7 @@ from fairamp_backend.curtailment.topology.tree import TOTAL
 from fairamp_backend.foundation.arrays import Floats
 from fairamp_simulators.replay.homes import Homes, Moment
 from fairamp_simulators.replay.scenario import STEP_S, Scenario
-from fairamp_simulators.replay.strategies import Strategy
+from fairamp_simulators.replay.strategies import Strategy, no_caps
 
 _STEP_H = STEP_S / 3600
 _STEP_MINUTES = STEP_S / 60
@@ -27,6 +27,8 @@ class Outcome:
     minutes_held_back: Floats
     operations: Floats
     overload_ah: float
+    cap_changes: int
+    capped_hours: float
 
     @property
     def curtailed_ah(self) -> float:
@@ -35,6 +37,19 @@ class Outcome:
     @property
     def dark_minutes(self) -> float:
         return float(self.minutes_dark.sum())
+
+    @property
+    def homes_darkened(self) -> int:
+        return int(np.count_nonzero(self.minutes_dark))
+
+    @property
+    def worst_home_dark_minutes(self) -> float:
+        return float(self.minutes_dark.max())
+
+    @property
+    def cap_changes_per_hour(self) -> float:
+        """For one home while it is capped. Setting the first cap and lifting the last are changes too."""
+        return self.cap_changes / self.capped_hours if self.capped_hours else 0.0
 
     @property
     def relay_operations(self) -> int:
@@ -50,10 +65,15 @@ def run(
     withheld_a, held_steps = np.zeros(legs), np.zeros(legs)
     dark_steps, operations = np.zeros(len(first_leg)), np.zeros(len(first_leg))
     was_dark = np.zeros(len(first_leg), dtype=bool)
-    sent_a = np.full(legs, np.inf)
+    sent = no_caps(scenario)
+    cap_changes = capped_homes = capped_steps = 0
     for step, time_ms in enumerate(scenario.times_ms.tolist()):
-        moment = homes.live(step, time_ms, scenario.demand_a(step), sent_a)
-        sent_a = strategy.decide(moment)
+        moment = homes.live(step, time_ms, scenario.demand_a(step), sent)
+        before, sent = sent, strategy.decide(moment)
+        if sent.cap_a is not before.cap_a:
+            cap_changes += int(scenario.network.any_leg(sent.cap_a != before.cap_a).sum())
+            capped_homes = int(scenario.network.any_leg(sent.cap_a < np.inf).sum())
+        capped_steps += capped_homes
         load_a[step] = scenario.by_phase(moment.current_a)
         lacking_a = np.maximum(moment.demand_a - moment.current_a, 0)
         withheld_a += lacking_a
@@ -73,6 +93,8 @@ def run(
         minutes_held_back=np.maximum.reduceat(held_steps, first_leg) * _STEP_MINUTES,
         operations=operations,
         overload_ah=overload_ah(scenario, load_a),
+        cap_changes=cap_changes,
+        capped_hours=capped_steps * _STEP_H,
     )
 
 

@@ -23,9 +23,20 @@ class Moment(NamedTuple):
     supply: Floats
 
 
+class Orders(NamedTuple):
+    """A cap for each leg, infinite for none; and by number, the homes that may be tripped.
+
+    A `lenient` home is tripped only while it is `listed`. Any other is tripped strictly.
+    """
+
+    cap_a: Floats
+    listed: frozenset[int] = frozenset()
+    lenient: frozenset[int] = frozenset()
+
+
 class Homes(Protocol):
-    def live(self, step: int, time_ms: int, demand_a: Floats, sent_a: Floats) -> Moment:
-        """Go through one step. `sent_a` holds the caps as they were sent in the step before."""
+    def live(self, step: int, time_ms: int, demand_a: Floats, sent: Orders) -> Moment:
+        """Go through one step, with the orders as they were sent in the step before."""
 
 
 class IdealHomes:
@@ -36,8 +47,8 @@ class IdealHomes:
         self._supply = np.full(len(self._cap_a), float(FREE))
         self._on_the_way = deque([self._cap_a] * (IDEAL_DELAY_S // STEP_S - 1))
 
-    def live(self, step: int, time_ms: int, demand_a: Floats, sent_a: Floats) -> Moment:
-        self._on_the_way.append(sent_a)
+    def live(self, step: int, time_ms: int, demand_a: Floats, sent: Orders) -> Moment:
+        self._on_the_way.append(sent.cap_a)
         cap_a = self._on_the_way.popleft()
         if cap_a is not self._cap_a:
             self._cap_a = cap_a

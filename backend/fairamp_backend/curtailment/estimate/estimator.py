@@ -1,82 +1,146 @@
-"""What the loop knows of a network, kept up to date from readings and across changes to the network."""
+"""What the controller knows of a network, kept up to date from readings and across changes to the network."""
 
 import numpy as np
 
-from fairamp_backend.curtailment.estimate import demand
+from fairamp_backend.curtailment.estimate.demand import estimate
 from fairamp_backend.curtailment.estimate.heads import Heads
+from fairamp_backend.curtailment.estimate.recording import record
 from fairamp_backend.curtailment.estimate.reserve import Reserve
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
+from fairamp_backend.curtailment.measure.periods import LONGEST_PERIOD_S, learn_period, silent_after_ms
 from fairamp_backend.curtailment.measure.readings import Inbox, Samples
-from fairamp_backend.curtailment.memory.state import NEVER, LegState
+from fairamp_backend.curtailment.memory.state import LegState
+from fairamp_backend.curtailment.results import SuspectReading
 from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.curtailment.topology.network import PROTECTED, Network
 from fairamp_backend.curtailment.topology.tree import TOTAL
+from fairamp_backend.curtailment.validate.history import DOUBTS, History
+from fairamp_backend.curtailment.validate.rules import LARGEST_SERVICE_A
+from fairamp_backend.curtailment.validate.validation import Suspects, validate
 from fairamp_backend.foundation.arrays import Mask
 
 
 class Estimator:
-    """A leg is `awaited` from when it joins, as all do at a start, until it reports or counts as silent."""
+    """A leg is awaited from when it joins, as all do at a start, until it reports or counts as silent."""
 
     def __init__(self, settings: ControlSettings) -> None:
         self._settings = settings
-        self._silent_after_ms = settings.silent_after_s * 1000
         self.network = Network()
         self.state = LegState.blank(0)
+        self.history = History.blank(0)
         self.heads = Heads(self.network)
         self.reserve = Reserve(self.network.tree)
-        self.inbox = Inbox(self._silent_after_ms, settings.voltage_v)
-        self.awaited: Mask | None = None
+        self.inbox = Inbox(settings.silent_after_s * 1000, settings.voltage_v)
+        self._periods_s: dict[str, float] = {}
+        self._periods_changed = False
+        self._suspects: dict[tuple[str, int], SuspectReading] = {}
 
     def set_network(self, network: Network) -> None:
-        old, state, heads = self.network, LegState.blank(len(network.legs)), Heads(network)
-        state.copy_from(self.state, *network.matching_legs(list(old.index), np.diff(old.first_leg)))
+        old = self.network
+        source, target = network.matching_legs(list(old.index), np.diff(old.first_leg))
+        state, history = LegState.blank(len(network.legs)), History.blank(len(network.legs))
+        state.copy_from(self.state, source, target)
+        history.copy_from(self.history, source, target)
+        heads = Heads(network)
         heads.carry_over(self.heads)
         leg_counts = np.concatenate((np.diff(network.first_leg), np.full(len(heads.meters), TOTAL)))
         self.inbox.set_meters([*network.index, *heads.meters], leg_counts)
-        self.network, self.state, self.heads = network, state, heads
+        self.network, self.state, self.history, self.heads = network, state, history, heads
         self.reserve = Reserve(network.tree, self.reserve)
-        self.awaited = state.awaited_until_ms > NEVER
+        self._periods_changed = True
 
-    def record(self, samples: Samples) -> None:
-        customers = samples.leg < len(self.network.legs)
-        if not customers.all():
-            self.heads.record(samples.select(~customers))
-            samples = samples.select(customers)
-        demand.record(self.state, samples)
+    def set_reporting_period(self, gateway: str, period_s: float) -> None:
+        period_s = min(period_s, LONGEST_PERIOD_S)
+        if self._periods_s.get(gateway) != period_s:
+            self._periods_s[gateway] = period_s
+            self._periods_changed = True
+
+    def record(self, samples: Samples, now_ms: float) -> None:
+        """Validate the samples that are recent and newer than what is known, and take them in."""
+        self._apply_periods()
+        state = self.state
+        of_heads = samples.leg >= len(self.network.legs)
+        if of_heads.any():
+            self._mark(self.heads.record(samples.select(of_heads)))
+            samples = samples.select(~of_heads)
+        recent = samples.time_ms >= now_ms - silent_after_ms(state.period_s[samples.leg], self._settings)
+        state.heard[samples.leg[recent]] = True
+        usable = recent & (samples.time_ms > state.heard_ms[samples.leg])
+        if not usable.all():
+            samples = samples.select(usable)
+        rating_a = self.network.rating_a[samples.leg]
+        verdict = validate(self.history, samples, np.where(np.isnan(rating_a), LARGEST_SERVICE_A, rating_a))
+        self._mark(verdict.suspects)
+        learn_period(state, samples.leg, samples.time_ms)
+        record(state, samples, verdict)
 
     def take_readings(self, now_ms: float) -> Mask | None:
         """Returns the legs whose caps were adopted, if there can be any."""
+        self._apply_periods()
         if (samples := self.inbox.take()) is not None:
-            self.record(samples)
-        if self.awaited is None:
+            self.record(samples, now_ms)
+        state = self.state
+        if not state.awaited.any():
             return None
-        until_ms = self.state.awaited_until_ms
-        until_ms[until_ms == np.inf] = now_ms + self._silent_after_ms
-        arrived = self.awaited & (self.state.heard > 0)
-        until_ms[arrived | (until_ms <= now_ms)] = NEVER
-        self.awaited = until_ms > NEVER if until_ms.max(initial=NEVER) > NEVER else None
+        np.minimum(state.joined_ms, now_ms, out=state.joined_ms)
+        arrived = state.awaited & state.heard
+        overdue = state.joined_ms <= now_ms - silent_after_ms(state.period_s, self._settings)
+        state.awaited &= ~arrived & ~overdue
         return self._adopt(arrived, now_ms)
 
+    def take_suspects(self) -> list[SuspectReading]:
+        """Their times are on the loop's clock."""
+        suspects, self._suspects = self._suspects, {}
+        return list(suspects.values())
+
     def look(self, acknowledged: Mask, now_ms: float) -> Snapshot:
-        expected = demand.estimate(self.network.legs, self.state, acknowledged, self._settings, now_ms)
-        return Snapshot(self.network, self._settings, self.state, self.heads, expected, now_ms)
+        demand = estimate(self.network.legs, self.state, acknowledged, self._settings, now_ms)
+        return Snapshot(self.network, self._settings, self.state, self.heads, demand, now_ms)
+
+    def follow(self, snapshot: Snapshot) -> None:
+        """Once a step, before anything is decided."""
+        if self.heads.meters:
+            self.heads.compare(snapshot.homes_below_heads(), snapshot.fresh_since_ms, snapshot.now_ms)
+        self.reserve.follow(snapshot)
 
     def awaited_gateways(self) -> set[str]:
-        if self.awaited is None:
+        if not self.state.awaited.any():
             return set()
-        numbers = np.unique(self.network.leg_gateway[self.awaited])
+        numbers = np.bincount(self.network.leg_gateway[self.state.awaited]).nonzero()[0]
         return {self.network.gateways[number] for number in numbers.tolist()}
+
+    def _apply_periods(self) -> None:
+        if not self._periods_changed:
+            return
+        self._periods_changed = False
+        by_gateway = np.array([self._periods_s.get(name) for name in self.network.gateways], dtype=float)
+        stated_s = by_gateway[self.network.leg_gateway]
+        self.state.period_stated = ~np.isnan(stated_s)
+        np.copyto(self.state.period_s, stated_s, where=self.state.period_stated)
+        self.inbox.oldest_ms = silent_after_ms(self.state.period_s, self._settings).max(
+            initial=self._settings.silent_after_s * 1000
+        )
+
+    def _mark(self, suspects: Suspects) -> None:
+        legs = self.network.legs
+        for leg, time_ms, doubt in zip(*(column.tolist() for column in suspects), strict=True):
+            if leg < len(legs):
+                meter = self.network.customers[legs.customer[leg]].meter
+            else:
+                meter = self.heads.meters[(leg - len(legs)) // TOTAL]
+            self._suspects[meter, time_ms] = SuspectReading(meter, round(time_ms), DOUBTS[doubt])
 
     def _adopt(self, arrived: Mask, now_ms: float) -> Mask:
         """A cap that is in force but not remembered is kept until it is known to be needless."""
         state, legs = self.state, self.network.legs
-        just_lifted = state.changed_ms > now_ms - self._silent_after_ms
-        forgotten = (state.cap_a == np.inf) & (state.shown_cap_a < np.inf) & ~just_lifted
+        silent_ms = self._settings.silent_after_s * 1000
+        just_lifted = state.changed_ms > now_ms - silent_ms
+        forgotten = ~state.capped & (state.shown_cap_a < np.inf) & ~just_lifted
         adopted: Mask = arrived & forgotten & (legs.customer_class != PROTECTED)
         shown_a = state.shown_cap_a[adopted]
         state.cap_a[adopted] = np.maximum(shown_a, legs.floor_a[adopted]) * (shown_a > 0)
         state.reference_a[adopted] = shown_a + legs.offer_a[adopted]
-        # Dated ahead, so that none is loosened on a load that is only partly known.
-        state.changed_ms[adopted] = now_ms + (0 if self.awaited is None else self._silent_after_ms)
-        state.orphaned[adopted] = 1
+        # Dated ahead, so that none is raised on a load that is only partly known.
+        state.changed_ms[adopted] = now_ms + (silent_ms if state.awaited.any() else 0)
+        state.orphaned[adopted] = True
         return adopted

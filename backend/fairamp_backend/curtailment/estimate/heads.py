@@ -1,83 +1,152 @@
 """Head meters, and the load that they see and the customers' meters do not."""
 
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
 import numpy as np
 
+from fairamp_backend.curtailment.estimate.ageing import share_left
 from fairamp_backend.curtailment.measure.readings import Samples
+from fairamp_backend.curtailment.memory.columns import ByLeg
 from fairamp_backend.curtailment.memory.state import NEVER
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL
-from fairamp_backend.foundation.arrays import Floats
+from fairamp_backend.curtailment.validate.heads import HeadHistory, Round, check_heads, ordinary_difference_a
+from fairamp_backend.curtailment.validate.history import BELIEVED, History
+from fairamp_backend.curtailment.validate.validation import Suspects, validate
+from fairamp_backend.foundation.arrays import Floats, Ints, Mask
+
+
+class HomesBelow(NamedTuple):
+    """By cell. `metered_a` includes estimates; `net_a` is only what is believed, less what is exported."""
+
+    metered_a: Floats
+    net_a: Floats
+    capped: Mask
+    oldest_read_ms: Floats
+
+
+@dataclass(slots=True)
+class HeadState(ByLeg):
+    heard_ms: Annotated[Floats, NEVER]
+    # The newest reading that passed its own checks, with export negative.
+    read_ms: Annotated[Floats, NEVER]
+    current_a: Annotated[Floats, 0.0]
+    watts_per_a: Annotated[Floats, np.nan]
+    unmetered_a: Annotated[Floats, np.nan]
+    trusted: Annotated[Mask, False]
+    trusted_ms: Annotated[Floats, NEVER]
+    # The round that is under way, and the extremes of the differences in it.
+    round_ms: Annotated[Floats, NEVER]
+    least_gap_a: Annotated[Floats, np.inf]
+    most_gap_a: Annotated[Floats, -np.inf]
+    highest_lead_a: Annotated[Floats, -np.inf]
 
 
 class Heads:
-    """A head's legs are numbered after the customers'. Arrays have a row a head and a column a phase.
+    """A cell is one phase of one head. In samples, the cells are numbered after the customers' legs.
 
-    A head and the homes below it are never read at one moment, so their difference jumps whenever load
-    moves. Acting on those jumps would make caps flap. The unmetered load is therefore judged in rounds, each
-    lasting until every meter has reported again, and moves only as far as the whole round agrees.
+    The difference between a head and its homes jumps whenever load moves, because they are not read at one
+    moment. Acting on those jumps would make caps flap, so it moves only as far as a whole round agrees.
     """
 
     def __init__(self, network: Network) -> None:
         tree = self._tree = network.tree
-        self._legs = network.legs
+        self.first_leg = len(network.legs)
         self.meters = list(network.heads)
-        self.index = {meter: i for i, meter in enumerate(self.meters)}
+        self.index = {meter: number for number, meter in enumerate(self.meters)}
         self.rows = np.array([tree.row[node.id] for node in network.heads.values()], dtype=np.intp)
+        self.slots = (self.rows[:, None] * COLUMNS + np.arange(TOTAL)).ravel()
         self._depths = sorted(set(tree.depth[self.rows].tolist()), reverse=True)
-        in_use = tree.sum_below(self._legs.slot, np.ones(len(self._legs)))[self.rows, :TOTAL] > 0
+        in_use = network.legs_by_slot[self.rows, :TOTAL] > 0
         self._only_phase = in_use & (in_use.sum(axis=1, keepdims=True) == 1)
-        shape = (len(self.rows), TOTAL)
-        self.read_ms = np.full(shape, NEVER)
-        self.current_a = np.zeros(shape)
-        self.watts_per_a = np.full(shape, np.nan)
-        self.unmetered_a = np.full(shape, np.nan)
-        self._round_ms = np.full(len(self.rows), NEVER)
-        self._least_a, self._most_a = np.full(shape, np.inf), np.full(shape, -np.inf)
+        self.state = HeadState.blank(len(self.slots))
+        self.history = History.blank(len(self.slots))
+        self.checks = HeadHistory.blank(len(self.slots))
 
-    def record(self, samples: Samples) -> None:
-        cell = samples.leg - len(self._legs)
-        newer = samples.time_ms > self.read_ms.flat[cell]
-        cell = cell[newer]
-        self.read_ms.flat[cell] = samples.time_ms[newer]
-        self.current_a.flat[cell] = np.maximum(samples.current_a[newer], 0)
-        self.watts_per_a.flat[cell] = samples.watts_per_a[newer]
-        # A single-phase head's one value arrives on all three legs; it belongs to the phase that is in use.
-        single = self._only_phase.any(axis=1) & (np.ptp(self.current_a, axis=1) == 0)
-        self.current_a[single] *= self._only_phase[single]
+    def cells_of(self, meter: str) -> Ints:
+        return self.index[meter] * TOTAL + np.arange(TOTAL)
 
     def carry_over(self, old: "Heads") -> None:
-        for meter in self.index.keys() & old.index.keys():
-            for name in ("read_ms", "current_a", "watts_per_a", "unmetered_a"):
-                getattr(self, name)[self.index[meter]] = getattr(old, name)[old.index[meter]]
+        if kept := self.index.keys() & old.index.keys():
+            source = np.concatenate([old.cells_of(meter) for meter in kept])
+            target = np.concatenate([self.cells_of(meter) for meter in kept])
+            self.state.copy_from(old.state, source, target)
+            self.history.copy_from(old.history, source, target)
+            self.checks.copy_from(old.checks, source, target)
 
-    def judge(self, metered_a: Floats, read_ms: Floats, fresh_since_ms: float, now_ms: float) -> None:
-        """Compare the heads with a table of metered load. A silent head keeps its last difference."""
-        if not self.meters:
-            return
-        fresh = self.read_ms >= fresh_since_ms
-        gap_a = np.where(fresh, self.current_a - metered_a[self.rows, :TOTAL], np.nan)
-        self._least_a, self._most_a = np.fmin(self._least_a, gap_a), np.fmax(self._most_a, gap_a)
-        oldest_ms = np.minimum(
-            self._oldest_below(np.where(read_ms >= fresh_since_ms, read_ms, np.inf)),
-            np.where(fresh, self.read_ms, np.inf).min(axis=1),
+    def record(self, samples: Samples) -> Suspects:
+        state = self.state
+        samples = samples._replace(leg=samples.leg - self.first_leg)
+        samples = samples.select(samples.time_ms > state.heard_ms[samples.leg])
+        verdict = validate(self.history, samples, rating_a=np.full(len(samples.leg), np.inf))
+        state.heard_ms[samples.leg] = samples.time_ms
+        cell = samples.leg[verdict.believed]
+        state.read_ms[cell] = samples.time_ms[verdict.believed]
+        state.current_a[cell] = verdict.current_a[verdict.believed]
+        state.watts_per_a[cell] = samples.watts_per_a[verdict.believed]
+        # A single-phase head's one value arrives on all three cells; it belongs to the phase that is in use.
+        by_head = state.current_a.reshape(-1, TOTAL)
+        single = self._only_phase.any(axis=1) & (np.ptp(by_head, axis=1) == 0)
+        by_head[single] *= self._only_phase[single]
+
+        at_odds = cell[self.checks.doubt[cell] != BELIEVED]
+        return Suspects(
+            np.concatenate((verdict.suspects.leg, at_odds)) + self.first_leg,
+            np.concatenate((verdict.suspects.time_ms, state.read_ms[at_odds])),
+            np.concatenate((verdict.suspects.doubt, self.checks.doubt[at_odds])),
         )
-        done = (oldest_ms > self._round_ms) & fresh.any(axis=1)
-        judged = done[:, None] & fresh & (self._round_ms > NEVER)[:, None]
-        agreed_a = np.clip(np.nan_to_num(self.unmetered_a), self._least_a, self._most_a)
-        self.unmetered_a[judged] = agreed_a[judged]
-        self._least_a[done] = self._most_a[done] = gap_a[done]
-        self._round_ms[done] = now_ms
+
+    def compare(self, homes: HomesBelow, fresh_since_ms: float, now_ms: float) -> None:
+        state = self.state
+        fresh = (state.read_ms >= fresh_since_ms) & (state.read_ms == state.heard_ms)
+        gap_a = np.where(fresh, np.maximum(state.current_a, 0) - homes.metered_a, np.nan)
+        lead_a = np.where(fresh, state.current_a - homes.net_a, np.nan)
+        state.least_gap_a = np.fmin(state.least_gap_a, gap_a)
+        state.most_gap_a = np.fmax(state.most_gap_a, gap_a)
+        state.highest_lead_a = np.fmax(state.highest_lead_a, lead_a)
+
+        all_reported = fresh & (np.minimum(homes.oldest_read_ms, state.read_ms) > state.round_ms)
+        ended = all_reported & (state.round_ms > NEVER)
+        if ended.any():
+            this_round = Round(
+                ended, now_ms, state.current_a, homes.net_a, state.highest_lead_a, homes.capped
+            )
+            check_heads(self.checks, this_round)
+        believed = fresh & (self.checks.doubt == BELIEVED)
+        agreed_a = np.clip(np.nan_to_num(state.unmetered_a), state.least_gap_a, state.most_gap_a)
+        np.copyto(state.unmetered_a, agreed_a, where=ended & believed)
+        state.trusted = believed & (ended | state.trusted)
+        state.trusted_ms[state.trusted] = now_ms
+        # What a suspect head showed last may be false too.
+        bounded_a = np.clip(state.unmetered_a, 0, self.credible_a(homes.net_a))
+        np.copyto(state.unmetered_a, bounded_a, where=self.suspect)
+
+        np.copyto(state.least_gap_a, gap_a, where=all_reported)
+        np.copyto(state.most_gap_a, gap_a, where=all_reported)
+        np.copyto(state.highest_lead_a, lead_a, where=all_reported)
+        state.round_ms[all_reported] = now_ms
+
+    @property
+    def suspect(self) -> Mask:
+        at_odds: Mask = self.checks.doubt != BELIEVED
+        return at_odds | (self.state.heard_ms > self.state.read_ms)
+
+    def unmetered_a(self, now_ms: float) -> Floats:
+        """By cell. A head that is silent or suspect keeps its last difference, until that has aged out."""
+        left = share_left(now_ms - self.state.trusted_ms)
+        return np.where(left > 0, self.state.unmetered_a * left, np.nan)
+
+    def credible_a(self, homes_a: Floats) -> Floats:
+        """By cell, the most unmetered load for which the head's word is enough."""
+        return self.checks.proven_a + ordinary_difference_a(homes_a)
 
     def spread(self, extra_a: Floats) -> Floats:
-        """A table in which a head's value, unless NaN, replaces those below it and adds to those above."""
+        """A table in which a cell's value, unless NaN, replaces those below it and adds to those above."""
         tree = self._tree
         table = np.zeros((len(tree), COLUMNS))
         for depth in self._depths:
-            here = tree.depth[self.rows] == depth
-            rows = self.rows[here]
-            added_a = np.nan_to_num(extra_a[here] - table[rows, :TOTAL])
-            table += tree.sum_below((rows[:, None] * COLUMNS + np.arange(TOTAL)).ravel(), added_a.ravel())
+            here = tree.depth[self.slots // COLUMNS] == depth
+            added_a = np.nan_to_num(extra_a[here] - table.flat[self.slots[here]])
+            table += tree.sum_below(self.slots[here], added_a)
         return table
-
-    def _oldest_below(self, read_ms: Floats) -> Floats:
-        return self._tree.least_below(self._legs.slot // COLUMNS, read_ms)[self.rows]

@@ -4,7 +4,7 @@ import numpy as np
 
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
 from fairamp_backend.curtailment.topology.tree import COLUMNS, Tree
-from fairamp_backend.foundation.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats, Mask
 
 # About the time that a cap takes to show.
 _WINDOW_S = 20
@@ -28,7 +28,7 @@ class Reserve:
             self._rise_a = np.vstack((old._rise_a, np.zeros(COLUMNS)))[
                 [old._rows.get(n, -1) for n in tree.ids]
             ]
-        self._last: tuple[float, Floats, Floats] | None = None
+        self._last: tuple[float, Floats, Mask] | None = None
 
     def follow(self, snapshot: Snapshot) -> None:
         if self._last is not None and snapshot.now_ms < self._last[0] + _WINDOW_S * 1000:
@@ -36,14 +36,14 @@ class Reserve:
         state, demand = snapshot.state, snapshot.demand
         current_a = np.where(demand.fresh, state.current_a, np.nan)
         if self._last is not None:
-            last_ms, last_a, last_possible_a = self._last
+            last_ms, last_a, was_held_back = self._last
             # What lies above the cap is the loop's own work, and so is a rise by a home that was held back.
             moved_a = np.minimum(current_a, state.cap_a) - np.minimum(last_a, state.cap_a)
-            following = (last_possible_a > last_a) & (moved_a > 0)
+            following = was_held_back & (moved_a > 0)
             rise_a = np.maximum(snapshot.below(np.where(following | np.isnan(moved_a), 0, moved_a)), 0)
             weight = min((snapshot.now_ms - last_ms) / 1000 / _AVERAGED_OVER_S, 1)
             self._rise_a += (rise_a - self._rise_a) * weight
-        self._last = snapshot.now_ms, current_a, demand.possible_a
+        self._last = snapshot.now_ms, current_a, demand.held_back
 
     def aim_a(self, limit_a: Floats, margin: float) -> Floats:
         """The load to steer for."""

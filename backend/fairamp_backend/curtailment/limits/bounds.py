@@ -1,6 +1,6 @@
 """Which limit is in force on each slot: the tightest of the standing limits and the active events."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,10 +10,13 @@ from msgspec import Struct
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
 from fairamp_backend.curtailment.limits.events import Event, EventKind
 from fairamp_backend.curtailment.results import STAGES, Reason
-from fairamp_backend.curtailment.topology.model import PHASES, Phase, Unit
+from fairamp_backend.curtailment.topology.model import PHASES, Limit, Phase, Unit
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL
 from fairamp_backend.foundation.arrays import Floats
+
+# By system-wide event: this worker's part of it on L1, L2, L3 and in total, in its unit. Infinite is none.
+Shares = Mapping[str, tuple[float, float, float, float]]
 
 
 class Baseline(Struct, frozen=True):
@@ -40,27 +43,33 @@ class Bounds:
     events: dict[tuple[Unit, int], str]
 
     @classmethod
-    def standing(cls, network: Network, paused: bool = False) -> "Bounds":
-        bounds = cls({unit: network.tree.no_limits() for unit in Unit}, {})
-        for node in () if paused else network.nodes.values():
-            for limit in node.limits:
+    def none(cls, network: Network) -> "Bounds":
+        return cls({unit: network.tree.no_limits() for unit in Unit}, {})
+
+    @classmethod
+    def standing(cls, network: Network, replaced: Mapping[str, tuple[Limit, ...]] | None = None) -> "Bounds":
+        bounds = cls.none(network)
+        for node in network.nodes.values():
+            for limit in (replaced or {}).get(node.id, node.limits):
                 for column in columns(limit.unit, limit.phase):
                     bounds._tighten(limit.unit, network.tree.row[node.id] * COLUMNS + column, limit.value)
         return bounds
 
     def with_events(
-        self, network: Network, events: Iterable[tuple[Event, float]], baselines: dict[str, Baseline]
+        self,
+        network: Network,
+        events: Iterable[tuple[Event, float]],
+        baselines: dict[str, Baseline],
+        shares: Shares,
     ) -> "Bounds":
         """`events` pairs each with its present value. One that sheds needs its baseline to count."""
         bounds = Bounds({unit: table.copy() for unit, table in self.values.items()}, {})
         for event, value in events:
             for column in columns(event.unit, event.phase):
-                limit = value
-                if event.kind is EventKind.SHED:
-                    if (baseline := baselines.get(event.id)) is None:
-                        continue
-                    before = baseline.current_a if event.unit is Unit.A else baseline.power_kw
-                    limit = max(before[column] - value, 0)
+                if event.node is None and event.id in shares:
+                    limit = shares[event.id][column]
+                else:
+                    limit = _most_to_draw(event, value, baselines.get(event.id), column)
                 slot = network.tree.row[event.node] * COLUMNS + column
                 if bounds._tighten(event.unit, slot, limit):
                     bounds.events[event.unit, slot] = event.id
@@ -94,6 +103,15 @@ class Limits:
         phase = None if column == TOTAL else PHASES[column]
         limit = round(float(values[unit].flat[slot]), 3)
         return Reason(self._ids[row], phase, limit, unit, self.bounds.events.get((unit, slot)), STAGES[stage])
+
+
+def _most_to_draw(event: Event, value: float, baseline: Baseline | None, column: int) -> float:
+    if event.kind is EventKind.LIMIT:
+        return value
+    if baseline is None:
+        return np.inf
+    before = baseline.current_a if event.unit is Unit.A else baseline.power_kw
+    return max(before[column] - value, 0)
 
 
 def columns(unit: Unit, phase: Phase | None) -> Iterable[int]:

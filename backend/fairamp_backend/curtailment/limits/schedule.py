@@ -5,13 +5,17 @@ from collections.abc import Iterable
 import numpy as np
 
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
-from fairamp_backend.curtailment.limits.bounds import Baseline, Bounds, Limits, columns
+from fairamp_backend.curtailment.limits.bounds import Baseline, Bounds, Limits, Shares, columns
 from fairamp_backend.curtailment.limits.events import Event, EventKind
 from fairamp_backend.curtailment.memory.state import NEVER, LegState
 from fairamp_backend.curtailment.results import Reason
+from fairamp_backend.curtailment.topology.model import PHASES
 from fairamp_backend.curtailment.topology.network import Network
-from fairamp_backend.foundation.arrays import Mask
+from fairamp_backend.curtailment.topology.tree import TOTAL
 from fairamp_shared.errors import InputError
+
+# A worker's share of a system-wide limit drifts by less.
+_EASED_BY = 1.05
 
 
 class Schedule:
@@ -19,8 +23,9 @@ class Schedule:
         self.events: list[Event] = []
         self.active: list[tuple[Event, float]] = []
         self.baselines: dict[str, Baseline] = {}
+        self.shares: Shares = {}
         self.paused_until_ms = NEVER
-        self.paused = self._orphans_marked = False
+        self.paused = self._reviewed = False
         self.set_network(network)
 
     def set_network(self, network: Network) -> None:
@@ -42,6 +47,15 @@ class Schedule:
         live = (event for event in by_id.values() if event.stopped_ms is None)
         self.events = sorted(live, key=lambda event: (event.starts_ms, event.id))
 
+    def set_shares(self, shares: Shares) -> None:
+        if shares != self.shares:
+            self.shares, self._bounds = dict(shares), None
+
+    def without_baseline(self) -> list[Event]:
+        """Active events that cannot shed yet."""
+        shedding = (event for event, _ in self.active if event.kind is EventKind.SHED)
+        return [event for event in shedding if event.id not in self.baselines and event.id not in self.shares]
+
     def restore(self, baselines: dict[str, Baseline], paused_until_ms: float) -> None:
         self.baselines = self.baselines | baselines
         self.paused_until_ms = max(self.paused_until_ms, paused_until_ms)
@@ -51,31 +65,44 @@ class Schedule:
         """The events whose node is in the network."""
         return [event for event in self.events if event.node in self._network.tree.row]
 
-    def limits(self, snapshot: Snapshot, wall_ms: int, awaited: Mask | None) -> Limits:
+    def limits(self, snapshot: Snapshot, wall_ms: int) -> Limits:
         active = [(event, event.value_at(wall_ms)) for event in self.placed() if event.active(wall_ms)]
-        baselines = self._baselines([event for event, _ in active], snapshot, awaited)
+        baselines = self._baselines([event for event, _ in active], snapshot)
         paused = snapshot.now_ms < self.paused_until_ms
         if (active, baselines, paused) != (self.active, self.baselines, self.paused):
             self.active, self.baselines, self.paused, self._bounds = active, baselines, paused, None
         limits = self.present_limits(snapshot)
-        if not self._orphans_marked:
-            self._mark_orphans(snapshot.state)
+        if not self._reviewed:
+            self._review_reasons(snapshot.state, limits.bounds)
         return limits
 
     def present_limits(self, snapshot: Snapshot) -> Limits:
         if self._bounds is None:
-            standing = Bounds.standing(self._network, paused=True) if self.paused else self.standing
-            self._bounds = standing.with_events(self._network, self.active, self.baselines)
-            self._orphans_marked = False
+            standing = Bounds.none(self._network) if self.paused else self.standing
+            self._bounds = standing.with_events(self._network, self.active, self.baselines, self.shares)
+            self._reviewed = False
         return Limits(self._bounds, snapshot)
 
-    def _mark_orphans(self, state: LegState) -> None:
-        """Mark the caps whose limit is no longer in force."""
-        capped = state.cap_a < np.inf
-        reasons = state.reason[capped].tolist()
-        ended = {reason: not self._in_force(reason) for reason in set(reasons)}
-        state.orphaned[capped] = [ended[reason] for reason in reasons]
-        self._orphans_marked = True
+    def _review_reasons(self, state: LegState, bounds: Bounds) -> None:
+        """Mark the caps whose limit is no longer in force, and those whose limit has been raised."""
+        capped = state.capped
+        # Caps that were set together share one object, and hashing a million would take a second.
+        _, first, which = np.unique(
+            np.fromiter(map(id, state.reason[capped]), np.intp), return_index=True, return_inverse=True
+        )
+        reasons = state.reason[capped][first].tolist()
+        ended = np.array([not self._in_force(reason) for reason in reasons], dtype=bool)
+        eased = np.array([self._is_eased(reason, bounds) for reason in reasons], dtype=bool)
+        state.orphaned[capped] = ended[which]
+        state.eased[capped] = eased[which]
+        self._reviewed = True
+
+    def _is_eased(self, reason: Reason | None, bounds: Bounds) -> bool:
+        if reason is None or reason.node not in self._network.tree.row:
+            return False
+        column = TOTAL if reason.phase is None else PHASES.index(reason.phase)
+        limit = bounds.values[reason.unit][self._network.tree.row[reason.node], column]
+        return bool(limit > reason.limit * _EASED_BY)
 
     def _in_force(self, reason: Reason | None) -> bool:
         if reason is None or reason.node not in self._network.tree.row:
@@ -85,9 +112,7 @@ class Schedule:
         limits = self.standing.values[reason.unit][self._network.tree.row[reason.node]]
         return not self.paused and bool(np.isfinite(limits[list(columns(reason.unit, reason.phase))]).any())
 
-    def _baselines(
-        self, active: list[Event], snapshot: Snapshot, awaited: Mask | None
-    ) -> dict[str, Baseline]:
+    def _baselines(self, active: list[Event], snapshot: Snapshot) -> dict[str, Baseline]:
         # A baseline outlives a clock that steps back to before its event.
         baselines = {
             event.id: baseline
@@ -99,6 +124,7 @@ class Schedule:
             if event.kind is EventKind.SHED and event.id not in baselines:
                 # Shedding from a load that is only partly known would cut far too deep.
                 row = self._network.tree.row[event.node]
-                if snapshot.known[row] and (awaited is None or not snapshot.below(awaited)[row].any()):
+                awaited = snapshot.state.awaited & ~snapshot.demand.fresh
+                if snapshot.known[row] and not snapshot.below(awaited)[row].any():
                     baselines[event.id] = Baseline.of(event, snapshot)
         return baselines

@@ -30,6 +30,7 @@ class Memory(msgspec.Struct, frozen=True):
     baselines: dict[str, Baseline]
     unmetered_a: dict[str, list[float]]
     pause_left_ms: float
+    proven_a: dict[str, list[float]] = {}
 
     @classmethod
     def of(
@@ -48,7 +49,8 @@ class Memory(msgspec.Struct, frozen=True):
         nodes = set(tree.ids[row : tree.ends[row]])
         reasons: dict[Reason | None, int] = {}
         reason_of_leg = [reasons.setdefault(reason, len(reasons)) for reason in state.reason[legs].tolist()]
-        own_heads = ((heads.rows >= row) & (heads.rows < tree.ends[row])).nonzero()[0].tolist()
+        own_heads = [meter for meter, node in network.heads.items() if node.id in nodes]
+        unmetered_a = heads.unmetered_a(loop_ms)
         return cls(
             saved_ms=wall_ms,
             meters=[customer.meter for customer in customers],
@@ -61,7 +63,8 @@ class Memory(msgspec.Struct, frozen=True):
             reason_of_leg=reason_of_leg,
             versions={customer.gateway: publisher.links[customer.gateway].version for customer in customers},
             baselines={event: each for event, each in schedule.baselines.items() if each.node in nodes},
-            unmetered_a={heads.meters[i]: heads.unmetered_a[i].tolist() for i in own_heads},
+            unmetered_a={meter: unmetered_a[heads.cells_of(meter)].tolist() for meter in own_heads},
+            proven_a={meter: heads.checks.proven_a[heads.cells_of(meter)].tolist() for meter in own_heads},
             pause_left_ms=schedule.paused_until_ms - loop_ms,
         )
 
@@ -73,16 +76,18 @@ class Memory(msgspec.Struct, frozen=True):
         source, target = estimator.network.matching_legs(self.meters, np.array(self.leg_counts, np.intp))
         # Numbers that an earlier release did not save keep their starting values.
         for name in self.numbers.keys() & REMEMBERED:
-            getattr(state, name)[target] = np.frombuffer(self.numbers[name], "<f8")[source] + _origin(
-                name, saved_ms
-            )
+            values = np.frombuffer(self.numbers[name], "<f8")[source]
+            getattr(state, name)[target] = values + _origin(name, saved_ms)
+        state.heard_ms[target] = np.maximum(state.heard_ms[target], state.read_ms[target])
         state.reason[target] = np.array(self.reasons, dtype=object)[self.reason_of_leg][source]
         for gateway, version in self.versions.items():
             if link := publisher.links.get(gateway):
                 link.version = max(link.version, version)
-        for meter, unmetered_a in self.unmetered_a.items():
-            if meter in heads.index:
-                heads.unmetered_a[heads.index[meter]] = unmetered_a
+        for meter in self.unmetered_a.keys() & heads.index.keys():
+            cells = heads.cells_of(meter)
+            heads.state.unmetered_a[cells] = self.unmetered_a[meter]
+            heads.state.trusted_ms[cells] = saved_ms
+            heads.checks.proven_a[cells] = self.proven_a.get(meter, 0)
         schedule.restore(self.baselines, saved_ms + self.pause_left_ms)
         return target
 

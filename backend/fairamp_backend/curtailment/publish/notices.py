@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from fairamp_backend.curtailment.limits.events import Event
+from fairamp_backend.curtailment.publish.relays import meters_by_gateway
 from fairamp_backend.curtailment.topology.model import PHASES
 from fairamp_backend.curtailment.topology.network import PROTECTED, Network
 from fairamp_backend.curtailment.topology.tree import COLUMNS
@@ -26,10 +27,7 @@ def notices_by_gateway(network: Network, events: Iterable[Event]) -> dict[str, t
     notices: dict[str, tuple[Notice, ...]] = defaultdict(tuple)
     for event in events:
         concerned = legs_under(network, event) & (network.legs.customer_class != PROTECTED)
-        meters = defaultdict(list)
-        for customer in network.customers_of(concerned):
-            meters[customer.gateway].append(customer.meter)
-        for gateway, listed in meters.items():
+        for gateway, listed in meters_by_gateway(network, concerned).items():
             if len(notices[gateway]) < MAX_NOTICES:
-                notices[gateway] += (Notice(event.id, event.starts_ms, event.ends_ms, tuple(listed)),)
+                notices[gateway] += (Notice(event.id, event.starts_ms, event.ends_ms, listed),)
     return notices

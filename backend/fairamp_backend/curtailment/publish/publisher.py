@@ -1,10 +1,11 @@
 """Cap sets for the gateways: versions, acknowledgements, resending and renewal."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from fairamp_shared.wire import CapReport, CapSet, Notice, PhaseCaps
+from fairamp_shared.wire import CapReport, CapSet, CloseOrder, Notice, PhaseCaps
 
 _FIRST_RESEND_MS = 3000
 _HIGHEST_VERSION = 2**53
@@ -12,10 +13,13 @@ _HIGHEST_VERSION = 2**53
 
 @dataclass(slots=True)
 class Link:
-    """One gateway. Every version from `content_version` on has the present caps and notices."""
+    """One gateway. Every version from `content_version` on has the present content."""
 
     caps: dict[str, PhaseCaps] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    may_trip: tuple[str, ...] | None = ()
+    protected: tuple[str, ...] | None = None
+    close_orders: tuple[CloseOrder, ...] = ()
     version: int = 0
     content_version: int | None = None
     sent_ms: float = -np.inf
@@ -77,11 +81,18 @@ class Publisher:
         if link.content_version is not None:
             self._touch(gateway)
 
-    def set_notices(self, notices: dict[str, tuple[Notice, ...]]) -> None:
-        for name, link in self.links.items():
-            if link.notices != notices.get(name, ()):
-                link.notices = notices.get(name, ())
-                self._touch(name)
+    def set_notices(self, notices: Mapping[str, tuple[Notice, ...]]) -> None:
+        self._set_everywhere("notices", notices, ())
+
+    def set_trips(self, listed: Mapping[str, tuple[str, ...]], strict: frozenset[str]) -> None:
+        self._set_everywhere("may_trip", {**listed, **dict.fromkeys(strict)}, ())
+
+    def set_protected(self, meters: Mapping[str, tuple[str, ...]]) -> None:
+        """A gateway that is not named is told nothing, and so keeps what it has learned."""
+        self._set_everywhere("protected", meters, None)
+
+    def set_close_orders(self, orders: Mapping[str, tuple[CloseOrder, ...]]) -> None:
+        self._set_everywhere("close_orders", orders, ())
 
     def acknowledge(self, gateway: str, report: CapReport, fence: int) -> None:
         if (link := self.links.get(gateway)) is None:
@@ -121,8 +132,17 @@ class Publisher:
             elif name not in unheard or link.caps or link.sent_ms > -np.inf:
                 # From the clock, so that versions rise across a restart that remembers nothing.
                 link.version = min(max(link.version + 1, wall_ms), _HIGHEST_VERSION)
-                expires_ms = wall_ms + self._life_ms
-                sets[name] = CapSet(fence, link.version, wall_ms, expires_ms, link.caps.copy(), link.notices)
+                sets[name] = CapSet(
+                    fence=fence,
+                    version=link.version,
+                    issued_ms=wall_ms,
+                    expires_ms=wall_ms + self._life_ms,
+                    caps=link.caps.copy(),
+                    notices=link.notices,
+                    may_trip=link.may_trip,
+                    protected=link.protected,
+                    close_orders=link.close_orders,
+                )
                 self._sent(i, link, now_ms)
         return sets
 
@@ -133,6 +153,12 @@ class Publisher:
         self.due_ms[i] = now_ms + min(link.resend_ms, self._life_ms / 3)
         link.resend_ms = min(2 * link.resend_ms, self._life_ms)
         self.waiting_since_ms[i] = min(self.waiting_since_ms[i], now_ms) if link.caps else np.inf
+
+    def _set_everywhere(self, part: str, by_gateway: Mapping[str, object], otherwise: object) -> None:
+        for name, link in self.links.items():
+            if getattr(link, part) != (value := by_gateway.get(name, otherwise)):
+                setattr(link, part, value)
+                self._touch(name)
 
     def _touch(self, gateway: str) -> None:
         self.links[gateway].content_version = None

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairamp_backend.curtailment.topology.model import PHASES, Customer, CustomerClass, Node
-from fairamp_backend.curtailment.topology.tree import COLUMNS, Tree
+from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL, Tree
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 from fairamp_shared.errors import InputError, did_you_mean
 from fairamp_shared.wire import MAX_METERS_PER_GATEWAY
@@ -81,6 +81,44 @@ class Network:
         found = np.zeros(len(self.customers), dtype=bool)
         found[self.legs.customer[legs]] = True
         return found
+
+    def whole_homes(self, legs: Mask) -> Mask:
+        """These legs, and the other legs of their customers."""
+        return self.any_leg(legs)[self.legs.customer]
+
+    def legs_under(self, slots: Mask) -> Mask:
+        """The legs that count toward any slot that is marked in a table by node."""
+        return self.tree.marked_above(slots).ravel()[self.legs.slot]
+
+    def largest_home_below(self, leg_a: Floats) -> Floats:
+        """A table of the most that any one customer adds to each slot. The values are mostly zero."""
+        table = np.zeros((len(self.tree), COLUMNS))
+        legs = leg_a.nonzero()[0]
+        if not len(legs):
+            return table
+        rows, phases = np.divmod(self.legs.slot[legs], COLUMNS)
+        for phase in range(TOTAL):
+            table[:, phase] = -self.tree.least_below(rows[phases == phase], -leg_a[legs][phases == phase])
+        customer = self.legs.customer[legs]
+        home_a = np.bincount(customer, leg_a[legs]).astype(float)[customer]
+        table[:, TOTAL] = -self.tree.least_below(rows, -home_a)
+        return np.maximum(table, 0)
+
+    @cached_property
+    def legs_by_slot(self) -> Floats:
+        """A table of how many legs count toward each slot."""
+        return self.tree.sum_below(self.legs.slot, np.ones(len(self.legs)))
+
+    @cached_property
+    def homes_by_row(self) -> Ints:
+        slots = self.legs.slot[self.first_leg[:-1]]
+        return self.tree.sum_below(slots, np.ones(len(slots)))[:, TOTAL].round().astype(np.intp)
+
+    @cached_property
+    def rating_a(self) -> Floats:
+        """By leg; NaN where none is stated."""
+        by_customer = np.array([customer.rating_a for customer in self.customers], dtype=float)
+        return by_customer[self.legs.customer]
 
     def legs_below(self, row: int) -> Ints:
         """In rising order."""

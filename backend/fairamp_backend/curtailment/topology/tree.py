@@ -1,6 +1,6 @@
 """A forest of nodes as arrays. Row 0 is the whole system, above every root."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -61,6 +61,22 @@ class Tree:
         for above in self.ancestors:
             np.minimum.at(least, above, own)
         return least[:-1]
+
+    def marked_above(self, marked: Mask) -> Mask:
+        """For each slot, whether it or any slot that it counts toward is marked."""
+        own = marked | marked[:, TOTAL:]
+        # The row -1, for "no ancestor at this depth", is unmarked.
+        padded = np.vstack((own, np.zeros(COLUMNS, dtype=bool)))
+        found: Mask = padded[self.ancestors].any(axis=0)
+        return found
+
+    def topmost(self, rows: Iterable[int]) -> list[int]:
+        """Those of the rows that are below none of the others."""
+        kept: list[int] = []
+        for row in sorted(rows):
+            if not kept or row >= self.ends[kept[-1]]:
+                kept.append(row)
+        return kept
 
     def covers(self, row: int, slots: Ints) -> Mask:
         return (slots >= row * COLUMNS) & (slots < int(self.ends[row]) * COLUMNS)

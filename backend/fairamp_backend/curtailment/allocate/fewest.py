@@ -1,0 +1,47 @@
+"""Taking homes off the supply in a given order, until every limit holds and no further."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fairamp_backend.curtailment.allocate.ceilings import TOLERANCE_A
+from fairamp_backend.curtailment.topology.network import Legs
+from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL, Tree
+from fairamp_backend.foundation.arrays import Floats, Ints, Mask
+
+# Given some legs, the values to sort them by: the most important first, and low before high.
+Ranks = Callable[[Ints], list[Floats]]
+
+
+def fewest_homes(
+    tree: Tree, legs: Legs, draw_a: Floats, limit_a: Floats, eligible: Mask, ranks: Ranks
+) -> Ints:
+    """For each leg, the slot whose limit takes its customer off, or -1."""
+    cause = np.full(len(legs), -1)
+    over = tree.sum_below(legs.slot, draw_a) > limit_a + TOLERANCE_A
+    if not over.any():
+        return cause
+    draw_a = draw_a.copy()
+    # Legs under no node of the depth at hand gather in a last slot, which has no limit.
+    limits_a = np.append(limit_a, np.inf)
+    rows, columns = over.nonzero()
+    # From the leaves up, and one phase at a time: a three-phase home that goes for L1 relieves L2 as well.
+    for height, column in sorted(set(zip((-tree.depth[rows]).tolist(), columns.tolist(), strict=True))):
+        slot = tree.slots_at(-height, column == TOTAL)[legs.slot]
+        excess_a = np.bincount(slot, draw_a, len(limits_a)) - limits_a
+        concerned = (excess_a[slot] > TOLERANCE_A) & (slot % COLUMNS == column)
+        queue = (concerned & eligible & (draw_a > 0)).nonzero()[0]
+        # The sort is stable, so ties go by the customer's number and a customer's legs stay together.
+        queue = queue[np.lexsort((*reversed(ranks(queue)), slot[queue]))]
+        needed = queue[_freed_before_a(slot[queue], draw_a[queue]) < excess_a[slot[queue]] - TOLERANCE_A]
+        by_customer = np.full(legs.customer[-1] + 1 if len(legs) else 0, -1)
+        by_customer[legs.customer[needed]] = slot[needed]
+        cause = np.maximum(cause, by_customer[legs.customer])
+        draw_a[cause >= 0] = 0
+    return cause
+
+
+def _freed_before_a(slot: Ints, draw_a: Floats) -> Floats:
+    """For each leg in a queue that is sorted by slot, what those ahead of it in its slot draw."""
+    ahead_a = draw_a.cumsum() - draw_a
+    return ahead_a - ahead_a[slot.searchsorted(slot)]

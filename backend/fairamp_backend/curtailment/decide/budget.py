@@ -1,0 +1,102 @@
+"""The disconnection budget at work: whatever the reason for opening a relay, it passes through here."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from fairamp_backend.curtailment.decide.cycle import Cycle
+from fairamp_backend.curtailment.limits.bounds import Limits
+from fairamp_backend.curtailment.limits.budget import ApprovalRequest, Budgets, LimitId
+from fairamp_backend.curtailment.topology.network import SENSITIVE, Network
+from fairamp_backend.foundation.arrays import Ints, Mask
+
+
+class HomesByLimit:
+    """Some homes, each with the limit that it would be dark for. A home is known by one of its legs."""
+
+    def __init__(self) -> None:
+        self.legs: dict[LimitId, Ints] = {}
+
+    @classmethod
+    def by_cause(cls, network: Network, limits: Limits, cause: Ints) -> "HomesByLimit":
+        """`cause` is by leg: the slot of the limit, or -1."""
+        homes = cls()
+        legs = _one_leg_a_home(network, cause >= 0)
+        legs = legs[cause[legs].argsort(kind="stable")]
+        slots, starts = np.unique(cause[legs], return_index=True)
+        for slot, own in zip(slots.tolist(), np.split(legs, starts[1:]), strict=False):
+            reason = limits.reason(slot, 0)
+            homes.add(LimitId(reason.node, reason.event), own)
+        return homes
+
+    @classmethod
+    def by_cap(cls, cycle: Cycle, chosen: Mask) -> "HomesByLimit":
+        """By the reason for their present cap. Those whose limit has ended are on their way back."""
+        homes, listed = cls(), dict[LimitId, list[int]]()
+        legs = _one_leg_a_home(cycle.network, chosen & cycle.state.capped & ~cycle.state.orphaned)
+        for leg, reason in zip(legs.tolist(), cycle.state.reason[legs].tolist(), strict=True):
+            if reason is not None and reason.node in cycle.network.tree.row:
+                listed.setdefault(LimitId(reason.node, reason.event), []).append(leg)
+        for limit, own in listed.items():
+            homes.add(limit, np.array(own, dtype=np.intp))
+        return homes
+
+    def add(self, limit: LimitId, legs: Ints) -> None:
+        self.legs[limit] = np.concatenate((self.legs[limit], legs)) if limit in self.legs else legs
+
+    def counts(self) -> Counter[LimitId]:
+        return Counter({limit: len(legs) for limit, legs in self.legs.items()})
+
+
+class BudgetCheck:
+    """Good for one cycle. `requests` gathers the limits that wait for a second person."""
+
+    def __init__(self, cycle: Cycle, budgets: Budgets) -> None:
+        self._cycle, self._budgets = cycle, budgets
+        state = cycle.state
+        # A strict gateway's own trips count too, though only it can end them.
+        self.dark = (
+            state.in_rotation | state.listed | (state.relay_open & state.capped & (state.shown_cap_a > 0))
+        )
+        self._dark_before = HomesByLimit.by_cap(cycle, self.dark).counts() if self.dark.any() else Counter()
+        self._refused = Counter[LimitId]()
+        self.requests: dict[LimitId, ApprovalRequest] = {}
+
+    def admit(self, staying: Mask, newcomers: HomesByLimit) -> Mask:
+        """Returns the legs that must be lit: newcomers past the budget, and any whose approval has gone."""
+        cycle, network = self._cycle, self._cycle.network
+        already = HomesByLimit.by_cap(cycle, staying)
+        wanted = already.counts() + newcomers.counts() + self._refused
+        refused = np.zeros(len(network.legs), dtype=bool)
+        for limit, quota in self._quotas(wanted).items():
+            under = self._budgets.homes_under(network, cycle.limits.limit_a, limit.node)
+            self.requests[limit] = ApprovalRequest(limit.node, limit.event, wanted[limit], under)
+            queue = np.concatenate([self._fairest_first(homes, limit) for homes in (already, newcomers)])
+            refused[queue[quota:]] = True
+            self._refused[limit] += len(queue[quota:])
+        return network.whole_homes(refused) if refused.any() else refused
+
+    def past_budget(self, legs: Mask) -> Mask:
+        """Those legs whose limit would need approval, were they all dark. Asks for none."""
+        homes = HomesByLimit.by_cap(self._cycle, legs)
+        past = np.zeros(len(legs), dtype=bool)
+        for limit in self._quotas(homes.counts() + self._refused).keys() & homes.legs.keys():
+            past[homes.legs[limit]] = True
+        return past
+
+    def _quotas(self, wanted: Mapping[LimitId, int]) -> dict[LimitId, int]:
+        cycle = self._cycle
+        return self._budgets.quotas(cycle.network, cycle.limits.limit_a, wanted, self._dark_before)
+
+    def _fairest_first(self, homes: HomesByLimit, limit: LimitId) -> Ints:
+        legs = homes.legs.get(limit, np.zeros(0, np.intp))
+        sensitive = self._cycle.network.legs.customer_class[legs] == SENSITIVE
+        turns = np.round(self._cycle.state.dark_s[legs] / self._cycle.settings.turn_s)
+        return legs[np.lexsort((turns, sensitive))]
+
+
+def _one_leg_a_home(network: Network, chosen: Mask) -> Ints:
+    legs = chosen.nonzero()[0]
+    first: Ints = legs[np.diff(network.legs.customer[legs], prepend=-1) != 0]
+    return first

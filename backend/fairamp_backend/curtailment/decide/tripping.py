@@ -1,0 +1,90 @@
+"""Which relays may open for exceeding a cap: only while a limit is really exceeded, and as few as will do.
+
+A listed home's gateway still opens the relay only if its own reading is over the cap, after its warning.
+"""
+
+import numpy as np
+
+from fairamp_backend.curtailment.allocate.fewest import fewest_homes
+from fairamp_backend.curtailment.decide.budget import BudgetCheck, HomesByLimit
+from fairamp_backend.curtailment.decide.cycle import Cycle
+from fairamp_backend.curtailment.decide.overloads import Overloads
+from fairamp_backend.curtailment.topology.network import SENSITIVE
+from fairamp_backend.foundation.arrays import Floats, Ints, Mask
+
+# In turns. A dark home cannot show that it has switched off, so it is soon tried again.
+_LONGEST_TRIP = 1 / 3
+# Strict tripping is suspended where this share of a limit is load that nobody has witnessed.
+_MUCH_DOUBT = 0.02
+
+
+def list_trips(cycle: Cycle, budget: BudgetCheck, overloads: Overloads, elapsed_ms: float) -> None:
+    state = cycle.state
+    excess_a = cycle.witnessed.load_a - cycle.limits.limit_a
+    overloads.follow(excess_a, elapsed_ms)
+    lasting = overloads.lasting(cycle.limits.limit_a, cycle.settings)
+    if not lasting.any() and not state.listed.any():
+        return
+    listed = _must_open(cycle, np.where(lasting, excess_a, 0)) | _must_stay_open(cycle, excess_a)
+    newcomers = listed & ~state.listed & ~budget.dark
+    if newcomers.any():
+        staying = (listed | state.in_rotation | (budget.dark & ~state.listed)) & ~newcomers
+        listed &= ~budget.admit(staying, HomesByLimit.by_cap(cycle, newcomers))
+    state.listed_ms = np.where(listed, np.minimum(state.listed_ms, cycle.now_ms), np.inf)
+
+
+def strictness_suspended(cycle: Cycle, budget: BudgetCheck) -> Mask:
+    """The legs whose gateways must not trip by themselves now, even if tripping is set to be strict.
+
+    Left to themselves they could pass the disconnection budget, or cut homes for a false reading.
+    """
+    snapshot, witnessed = cycle.snapshot, cycle.witnessed
+    doubtful_a = snapshot.unseen_a + snapshot.unmetered_a - witnessed.unmetered_a + witnessed.lone_word_a
+    in_doubt = cycle.network.legs_under(doubtful_a > _MUCH_DOUBT * cycle.limits.limit_a)
+    at_risk = cycle.demand.over_cap | budget.dark
+    return (in_doubt & cycle.state.capped) | budget.past_budget(at_risk)
+
+
+def _must_open(cycle: Cycle, excess_a: Floats) -> Mask:
+    """Lit homes, those furthest over their cap first, until their load covers the excess."""
+    state, demand, network = cycle.state, cycle.demand, cycle.network
+    if not (excess_a > 0).any():
+        return np.zeros(len(network.legs), dtype=bool)
+    # A relay that does not open relieves nothing, so others must.
+    unenforced = network.whole_homes(cycle.witnessed.unenforced)
+    over = demand.over_cap & ~unenforced
+    draw_a = demand.seen_a * network.whole_homes(over)
+    room_a = np.where(excess_a > 0, cycle.snapshot.below(draw_a) - excess_a, np.inf)
+    over_by_a = np.where(over, demand.seen_a - state.cap_a, 0)
+
+    def ranks(queue: Ints) -> list[Floats]:
+        customer = network.legs.customer[queue]
+        # Each turn that a home has lately spent in the dark counts for it, so that the dark is shared.
+        claim = np.bincount(customer, over_by_a[queue])[customer] / (1 + state.dark_s[queue] / turn_s)
+        already_chosen = state.listed[queue] | state.in_rotation[queue]
+        return [~already_chosen, network.legs.customer_class[queue] == SENSITIVE, -claim]
+
+    turn_s = cycle.settings.turn_s
+    needed = fewest_homes(network.tree, network.legs, draw_a, room_a, over, ranks) >= 0
+    # One that has only just gone over keeps its place in the queue, and gets its time to react.
+    had_its_time = network.whole_homes(demand.non_compliant)
+    still_exceeded = network.whole_homes(network.legs_under(excess_a > 0))
+    return ((needed & had_its_time) | (unenforced & still_exceeded)) & ~state.in_rotation
+
+
+def _must_stay_open(cycle: Cycle, excess_a: Floats) -> Mask:
+    """A tripped home comes back as soon as there is room for its cap, the longest dark first."""
+    state, network = cycle.state, cycle.network
+    tripped = (
+        state.relay_open & cycle.demand.reporting & network.whole_homes(state.capped) & ~state.in_rotation
+    )
+    long_enough = state.listed_ms <= cycle.now_ms - _LONGEST_TRIP * cycle.settings.turn_s * 1000
+    may_stay = tripped & state.listed & ~long_enough
+    if not may_stay.any():
+        return may_stay
+    returning_a = np.where(tripped & state.capped, state.cap_a, 0)
+
+    def newest_first(queue: Ints) -> list[Floats]:
+        return [-state.listed_ms[queue]]
+
+    return fewest_homes(network.tree, network.legs, returning_a, -excess_a, may_stay, newest_first) >= 0

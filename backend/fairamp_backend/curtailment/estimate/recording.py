@@ -1,0 +1,33 @@
+"""Validated readings, taken into what is known of each home."""
+
+import numpy as np
+
+from fairamp_backend.curtailment.estimate.households import exceeds
+from fairamp_backend.curtailment.estimate.witnesses import ORDINARY_HOME_A
+from fairamp_backend.curtailment.measure.readings import Samples
+from fairamp_backend.curtailment.memory.state import NEVER, OPEN, LegState
+from fairamp_backend.curtailment.validate.validation import Verdict
+
+
+def record(state: LegState, samples: Samples, verdict: Verdict) -> None:
+    """Cap and relay are the gateway's word, and are taken even when the meter's values are not."""
+    leg = samples.leg
+    # A home that keeps up with a falling cap is over each new one for a moment, and is not ignoring it.
+    kept_up = (samples.cap_a != state.shown_cap_a[leg]) & ~exceeds(samples.current_a, samples.cap_a)
+    state.over_since_ms[leg[kept_up & (samples.supply < OPEN)]] = np.inf
+    state.heard_ms[leg] = samples.time_ms
+    state.shown_cap_a[leg] = samples.cap_a
+    state.supply[leg] = samples.supply
+    state.suspect[leg] = ~verdict.believed
+
+    leg = leg[verdict.believed]
+    signed_a = verdict.current_a[verdict.believed]
+    current_a = np.maximum(signed_a, 0)
+    first = state.read_ms[leg] == NEVER
+    state.reference_a[leg[first]] = current_a[first]
+    ordinary = current_a <= ORDINARY_HOME_A
+    state.ordinary_a[leg[ordinary]] = current_a[ordinary]
+    state.read_ms[leg] = samples.time_ms[verdict.believed]
+    state.current_a[leg] = current_a
+    state.export_a[leg] = current_a - signed_a
+    state.watts_per_a[leg] = samples.watts_per_a[verdict.believed]

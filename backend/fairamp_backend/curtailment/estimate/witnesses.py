@@ -1,0 +1,76 @@
+"""Load for which homes may be put in the dark: it is measured now, believed, and not one meter's word alone.
+
+Estimates, and everything else that is in doubt, only tighten caps.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fairamp_backend.curtailment.estimate.snapshot import Snapshot
+from fairamp_backend.curtailment.topology.network import PROTECTED
+from fairamp_backend.foundation.arrays import Floats, Mask
+
+# A meter is believed alone up to this current, which any home with a cooker reaches.
+ORDINARY_HOME_A = 32.0
+
+
+@dataclass(frozen=True)
+class Witnessed:
+    """Properties are by node unless they say otherwise."""
+
+    snapshot: Snapshot
+
+    @cached_property
+    def unenforced(self) -> Mask:
+        """By leg: its relay has been free to open for longer than any grace, and has not."""
+        state, settings = self.snapshot.state, self.snapshot.settings
+        overdue = state.read_ms >= state.listed_ms + settings.response_s * 1000
+        return overdue & self.snapshot.demand.over_cap
+
+    @cached_property
+    def unmetered_a(self) -> Floats:
+        """What trusted heads see beyond the believed homes, as far as they have proved themselves."""
+        snapshot, heads = self.snapshot, self.snapshot.heads
+        if not heads.meters:
+            return np.zeros_like(snapshot.seen_a)
+        credible_a = heads.credible_a(snapshot.seen_a.flat[heads.slots])
+        silent_homes_a = snapshot.unseen_a.flat[heads.slots]
+        extra_a = np.minimum(heads.state.unmetered_a, credible_a) + silent_homes_a
+        return heads.spread(np.where(heads.state.trusted, extra_a, np.nan))
+
+    @cached_property
+    def lone_word_a(self) -> Floats:
+        """The largest load that no relay can remove and that only one meter vouches for.
+
+        A meter can be wrong in all its values at once, and within its rating. Leaving out the largest such
+        load means that one false meter darkens no other home. A trusted head is a second witness.
+        """
+        snapshot, state = self.snapshot, self.snapshot.state
+        seen_a = snapshot.demand.seen_a
+        protected = snapshot.network.legs.customer_class == PROTECTED
+        lone_a = np.where(protected & (seen_a > ORDINARY_HOME_A), seen_a - state.ordinary_a, 0)
+        lone_a[self.unenforced] = (seen_a - state.cap_a)[self.unenforced]
+        if lone_a.any() and snapshot.heads.meters:
+            heads = np.zeros(snapshot.seen_a.shape, dtype=bool)
+            heads.flat[snapshot.heads.slots] = snapshot.heads.state.trusted
+            lone_a[snapshot.network.legs_under(heads)] = 0
+        return snapshot.network.largest_home_below(lone_a)
+
+    @cached_property
+    def load_a(self) -> Floats:
+        """A slow meter's home may have met its cap since it was last read, and is taken to have."""
+        snapshot, state = self.snapshot, self.snapshot.state
+        slow = state.period_s * 1000 > snapshot.settings.patience_ms
+        outdated = (slow & snapshot.demand.over_cap & ~snapshot.demand.non_compliant).nonzero()[0]
+        slots = snapshot.network.legs.slot[outdated]
+        excused_a = snapshot.network.tree.sum_below(slots, state.current_a[outdated] - state.cap_a[outdated])
+        return snapshot.seen_a - excused_a + self.unmetered_a - self.lone_word_a
+
+    @cached_property
+    def beyond_caps_a(self) -> Floats:
+        """What would still flow on top of the caps, were every home to keep its cap that can be made to."""
+        state = self.snapshot.state
+        excess_a = np.where(self.unenforced, state.current_a - state.cap_a, 0)
+        return self.snapshot.below(excess_a) + self.unmetered_a - self.lone_word_a

@@ -1,0 +1,25 @@
+"""The load as it would be without caps, by which workers share a limit on the whole system."""
+
+from fairamp_backend.curtailment.allocate.demand_curve import SystemDemand
+from fairamp_backend.curtailment.estimate.snapshot import Snapshot
+from fairamp_backend.curtailment.estimate.witnesses import Witnessed
+from fairamp_backend.curtailment.limits.bounds import Limits
+from fairamp_backend.curtailment.memory.state import NEVER
+
+
+def system_demand(snapshot: Snapshot, limits: Limits) -> SystemDemand:
+    demand = snapshot.demand
+    out_of_reach_a = snapshot.below(demand.fixed_a) + snapshot.unseen_a + snapshot.unmetered_a
+    witnessed_a = Witnessed(snapshot).beyond_caps_a
+    return SystemDemand(
+        network=snapshot.network,
+        wanted_a=snapshot.leg_wanted_a * (demand.fresh & (demand.fixed_a == 0)),
+        heard=snapshot.state.read_ms > NEVER,
+        awaited=snapshot.state.awaited & ~demand.fresh,
+        fixed_a=witnessed_a,
+        unseen_a=out_of_reach_a - witnessed_a,
+        limit_a=limits.limit_a,
+        baseline_a=snapshot.wanted_a,
+        watts_per_a=snapshot.watts_per_a,
+        volunteers_under_ceiling=snapshot.settings.volunteers_under_ceiling,
+    )
