@@ -1,4 +1,5 @@
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 from fairamp_backend import console
@@ -21,3 +22,14 @@ def test_nothing_parses_text_as_markup_or_needs_the_internet():
     sources = [path for path in STATIC.rglob("*.*") if path.suffix != ".svg"]
     assert len(sources) > 20
     assert [path.name for path in sources if banned.search(path.read_text(encoding="utf-8"))] == []
+
+
+def test_no_module_imports_itself_through_others():
+    imported = re.compile(r'^import\b[^;]*?"(\.[^"]+)";', re.MULTILINE)
+    graph = {
+        path.resolve(): {(path.parent / name).resolve() for name in imported.findall(path.read_text("utf-8"))}
+        for path in STATIC.rglob("*.js")
+    }
+    order = list(TopologicalSorter(graph).static_order())
+    assert set(order) == set(graph)
+    assert len(graph[(STATIC / "routes.js").resolve()]) > 10

@@ -15,9 +15,9 @@ export function live(load, render, everyS = null) {
 
   async function refresh(byTimer) {
     clearTimeout(timer);
-    const turn = ++latest;
+    const attempt = ++latest;
     const outcome = await load().then((data) => ({ data }), (error) => ({ error }));
-    if (turn !== latest) return;
+    if (attempt !== latest) return;
     if (everyS || outcome.error) timer = setTimeout(tick, (everyS ?? 10) * 1000);
     region.removeAttribute("aria-busy");
     if (!outcome.error) {

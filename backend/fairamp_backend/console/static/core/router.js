@@ -26,17 +26,17 @@ export function startRouter(main, routes) {
   let latest = 0;
   async function show() {
     if (location.hash.startsWith("#token=")) return;
-    const turn = ++latest;
+    const visit = ++latest;
     const { route } = address();
     const content = await build(routes, route.split("/")).catch(failure);
-    if (turn !== latest) return;
+    if (visit !== latest) return;
     for (const dialog of document.querySelectorAll("dialog:not(.lasting)")) dialog.close();
     for (const chart of main.querySelectorAll(".chart")) globalThis.Plotly?.purge(chart);
     fill(main, content);
     const [section] = route.split("/");
     document.title = `${main.querySelector("h1")?.textContent ?? words(section)} · Fairamp`;
     markSection(section);
-    if (turn > 1) main.focus({ preventScroll: true });
+    if (visit > 1) main.focus({ preventScroll: true });
     scrollTo(0, 0);
   }
   addEventListener("hashchange", show);

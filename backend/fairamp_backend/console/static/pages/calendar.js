@@ -6,7 +6,7 @@ import { live } from "../core/live.js";
 import { pageQuery, remember } from "../core/router.js";
 import { nowMs } from "../core/status.js";
 import { ZONE, hourMinute, iso, monthName, toInput } from "../core/time.js";
-import { EVENT_COLUMNS, eventName, eventTerms } from "../parts/events.js";
+import { EVENT_COLUMNS, eventName, eventTerms } from "../parts/event-text.js";
 import { button } from "../parts/forms.js";
 import { buttonLink, heading, linkTo, muted, panel } from "../parts/layout.js";
 import { pagedList, table } from "../parts/table.js";

@@ -7,7 +7,7 @@ import { may } from "../core/session.js";
 import { duration } from "../core/time.js";
 import { alarmsOf } from "../parts/alarms.js";
 import { loadPanel } from "../parts/charts.js";
-import { EVENT_COLUMNS } from "../parts/events.js";
+import { EVENT_COLUMNS } from "../parts/event-text.js";
 import { button } from "../parts/forms.js";
 import { homesPanel } from "../parts/homes.js";
 import { buttonLink, columns, empty, facts, flag, heading, link, linkTo, muted, panel } from "../parts/layout.js";

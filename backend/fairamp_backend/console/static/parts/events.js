@@ -1,43 +1,15 @@
-// Events in words, and what an operator can do to one.
+// How an event is going, and what an operator can do to it.
 import { command, path } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { number, setting, words } from "../core/format.js";
+import { number, setting } from "../core/format.js";
 import { may } from "../core/session.js";
 import { dateTime, fromInput, toInput } from "../core/time.js";
 import { confirmDialog, formDialog } from "./dialog.js";
+import { eventName, eventTerms, isOpen } from "./event-text.js";
 import { button, numberField, timeField } from "./forms.js";
-import { linkTo } from "./layout.js";
 import { bar } from "./loading.js";
 import { previewDialog } from "./preview.js";
 import { toast } from "./toast.js";
-
-export function isOpen(event) {
-  return event.state === "active" || event.state === "scheduled";
-}
-
-export function eventName(event) {
-  return event.name || `${words(event.kind)} ${setting(event.value_now, event.unit)}`;
-}
-
-export function eventLink(event) {
-  return linkTo("event", event.id, eventName(event));
-}
-
-// "Limit F1 to 200 A on L2", for a stored event or one that is being proposed.
-export function eventTerms(event) {
-  const value = setting(event.value_now ?? event.value, event.unit);
-  const where = event.node ?? "the whole system";
-  const phases = event.phase ? ` on ${event.phase}` : event.unit === "A" ? " per phase" : "";
-  return event.kind === "shed" ? `Shed ${value}${phases} from ${where}` : `Limit ${where} to ${value}${phases}`;
-}
-
-export const EVENT_COLUMNS = [
-  ["Event", eventLink],
-  ["Terms", eventTerms],
-  ["State", (event) => words(event.state)],
-  ["Starts", (event) => dateTime(event.starts), "time"],
-  ["Ends", (event) => (event.stopped ?? event.ends ? dateTime(event.stopped ?? event.ends) : "When released"), "time"],
-];
 
 export function capProgress(caps) {
   const step = (label, value) =>

@@ -44,9 +44,9 @@ export function row(...content) {
 
 // What a form holds, by name. Spaces around a value are dropped, except from a password.
 export function valuesOf(element) {
-  const tidy = ([name, value]) =>
+  const trimmed = ([name, value]) =>
     [name, typeof value === "string" && element.elements[name].type !== "password" ? value.trim() : value];
-  return Object.fromEntries([...new FormData(element)].map(tidy));
+  return Object.fromEntries([...new FormData(element)].map(trimmed));
 }
 
 export function submit(label, kind = "primary") {

@@ -28,14 +28,14 @@ export function capsPanel(meter) {
   let at = null;
   const list = live(() => read(address, { at, limit: RECENT_CAPS }),
     (caps) => table(CAP_COLUMNS, caps, { key: (sent) => sent.time, none: "No cap has been sent to this meter." }), 5);
-  const question = form(timeField("Why at this time?", "at", { step: 1 }), submit("Explain", ""), async (values) => {
+  const lookup = form(timeField("Why at this time?", "at", { step: 1 }), submit("Explain", ""), async (values) => {
     at = fromInput(values.at);
     const [sent] = await read(address, { at, limit: 1 });
     fill(answer, h("strong", at ? `At ${moment(at)} ` : "Now "), verdict(sent));
     list.refresh();
   });
-  question.classList.add("inline");
-  return panel("Caps and their reasons", [question, answer, list]);
+  lookup.classList.add("inline");
+  return panel("Caps and their reasons", [lookup, answer, list]);
 }
 
 function verdict(sent) {

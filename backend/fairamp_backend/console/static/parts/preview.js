@@ -6,7 +6,7 @@ import { may } from "../core/session.js";
 import { dateTime } from "../core/time.js";
 import { estimatedCost } from "./cost.js";
 import { formDialog, infoDialog } from "./dialog.js";
-import { eventTerms } from "./events.js";
+import { eventTerms } from "./event-text.js";
 import { facts, figures, flag } from "./layout.js";
 import { darkCount } from "./loading.js";
 import { STAGES } from "./reasons.js";

@@ -8,7 +8,7 @@ import { may } from "../core/session.js";
 import { feed, isLost, silenceS } from "../core/status.js";
 import { clock, dateTime, duration, shortClock } from "../core/time.js";
 import { confirmDialog } from "./dialog.js";
-import { eventLink, eventTerms } from "./events.js";
+import { eventLink, eventTerms } from "./event-text.js";
 import { button } from "./forms.js";
 import { flag, link, muted } from "./layout.js";
 import { isOver, reporting, tightest, wholeSupply } from "./loading.js";

@@ -39,7 +39,7 @@ export function pagedList(address, render, { query = {}, filters = [], size = 25
     return load();
   }
 
-  function turnTo(first) {
+  function showFrom(first) {
     if (!controls.isConnected && !list.isConnected) return;
     offset = first;
     const cleared = Object.fromEntries([...controls.elements].map(({ name }) => [name, null]));
@@ -49,16 +49,16 @@ export function pagedList(address, render, { query = {}, filters = [], size = 25
 
   controls.oninput = () => {
     clearTimeout(typing);
-    typing = setTimeout(turnTo, TYPING_PAUSE_MS, 0);
+    typing = setTimeout(showFrom, TYPING_PAUSE_MS, 0);
   };
-  const list = live(load, (page) => [render(page.items), pager(offset, size, page.total, turnTo)], everyS);
+  const list = live(load, (page) => [render(page.items), pager(offset, size, page.total, showFrom)], everyS);
   return [filters.length > 0 && controls, list];
 }
 
-function pager(offset, size, total, turnTo) {
+function pager(offset, size, total, showFrom) {
   if (total <= size && !offset) return null;
   const step = (label, first, possible) =>
-    h("button", { type: "button", "aria-disabled": String(!possible), onclick: () => possible && turnTo(first) }, label);
+    h("button", { type: "button", "aria-disabled": String(!possible), onclick: () => possible && showFrom(first) }, label);
   return h("div.pager",
     h("span", `${number(offset + 1)}–${number(Math.min(offset + size, total))} of ${number(total)}`),
     step("Previous", Math.max(0, offset - size), offset > 0),
