@@ -2,6 +2,7 @@
 import { profilePage } from "./pages/profile.js";
 import { auditPage, tokensPage, usersPage } from "./pages/admin.js";
 import { alarmsPage } from "./pages/alarms.js";
+import { approvalsPage } from "./pages/approvals.js";
 import { calendarPage } from "./pages/calendar.js";
 import { curtailPage } from "./pages/curtail.js";
 import { customersPage } from "./pages/customers.js";
@@ -23,6 +24,7 @@ export const ROUTES = {
   "curtail": curtailPage,
   "events": calendarPage,
   "events/*": eventPage,
+  "approvals": approvalsPage,
   "alarms": alarmsPage,
   "network": networkPage,
   "network/*": nodePage,

@@ -42,3 +42,8 @@ export function sentence(text) {
   const opened = /^[a-z]+[ ,]/.test(text) ? text[0].toUpperCase() + text.slice(1) : text;
   return /[.!?]$/.test(text) || !text ? opened : `${opened}.`;
 }
+
+// An actor of the audit trail: a user, or a token without its id.
+export function actorName(actor) {
+  return actor.replace(/^token:(.*):[^:]*$/, "$1");
+}

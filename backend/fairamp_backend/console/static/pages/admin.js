@@ -58,6 +58,7 @@ export function tokensPage() {
   const list = (tokens) => table([
     ["Name", (token) => [h("bdi", token.name), h("small", token.id)]],
     ["Scopes", (token) => token.scopes.join(", ")],
+    ["Counts as", (token) => h("bdi", token.person)],
     ["Issued", (token) => dateTime(token.created), "time"],
     ["Expires", (token) => (token.expires ? dateTime(token.expires) : "Never"), "time"],
     ["State", (token) => (token.revoked ? muted(`Revoked ${dateTime(token.revoked)}`) : expired(token) ? muted("Expired") : "Valid")],

@@ -2,7 +2,7 @@
 import { count, sentence } from "../core/format.js";
 import { may } from "../core/session.js";
 import { moment } from "../core/time.js";
-import { acknowledge, acknowledgement, alarmName, alarmSubject } from "../parts/alarms.js";
+import { acknowledge, acknowledgement, alarmName, alarmSubject, hasCleared } from "../parts/alarms.js";
 import { confirmDialog } from "../parts/dialog.js";
 import { button, checkField } from "../parts/forms.js";
 import { heading, panel } from "../parts/layout.js";
@@ -14,7 +14,7 @@ const COLUMNS = [
   ["Where", alarmSubject],
   ["Detail", (alarm) => sentence(alarm.detail)],
   ["Raised", (alarm) => moment(alarm.raised), "time"],
-  ["Cleared", (alarm) => (alarm.cleared ? moment(alarm.cleared) : "Not yet"), "time"],
+  ["Cleared", (alarm) => (hasCleared(alarm) ? moment(alarm.cleared) : "Not yet"), "time"],
   ["Acknowledgement", acknowledgement, "controls"],
 ];
 

@@ -4,18 +4,24 @@ import { fill, h } from "../core/dom.js";
 import { NONE, count, number } from "../core/format.js";
 import { may } from "../core/session.js";
 import { fromInput } from "../core/time.js";
-import { field, form, submit, timeField } from "../parts/forms.js";
+import { standingEffect } from "../parts/effect.js";
+import { checkField, field, form, submit, timeField } from "../parts/forms.js";
 import { columns, figures, flag, heading, link, muted, panel } from "../parts/layout.js";
 import { readingOptions } from "../parts/reading-options.js";
 import { table } from "../parts/table.js";
 
 const MOST_BYTES = 32 * 2 ** 20;
+const WARNING_COLUMNS = [
+  ["Row", (row) => row.row],
+  ["Id", (row) => h("bdi", row.subject)],
+  ["Warning", (row) => flag(row.ends_life_support ? "alarm" : "warning", row.warning)],
+];
 
 export function importCustomersPage() {
   return importPage("customers", link("#/customers", "Customers"),
-    "meter,class,node,gateway,name,phase,offer_a,floor_a\nA-17,volunteer,F1,gw-1,12 Mill Lane,L2,10,5",
+    "meter,class,node,gateway,name,phase,offer_a,floor_a,rating_a\nA-17,volunteer,F1,gw-1,12 Mill Lane,L2,10,5,63",
     "Every row needs meter and class, and a new meter needs node and gateway too. A column that is absent changes nothing.",
-    timeField("Classes, offers and floors hold from", "effective", { hint: "Empty is now." }));
+    timeField("Terms hold from", "effective", { hint: "Empty is now." }));
 }
 
 export function importNodesPage() {
@@ -63,9 +69,15 @@ function preview(result, apply) {
   const firstOf = (shown, all) => shown.length < all && h("p.note", `The first ${number(shown.length)} of ${number(all)}.`);
   const next = error_count
     ? h("p", flag("alarm", "Nothing can be imported until every error is put right."))
-    : added + changed ? form([], submit(`Apply ${count(added + changed, "change")}`), apply) : h("p", "The file changes nothing.");
+    : added + changed ? form(lifeSupportConsent(result), submit(`Apply ${count(added + changed, "change")}`), apply) : h("p", "The file changes nothing.");
   return panel("Preview", [
     figures(["Rows", number(rows)], ["New", number(added)], ["Changed", number(changed)], ["Errors", flag(error_count > 0 && "alarm", number(error_count))]),
+    lifeSupportWarning(result),
+    result.warnings.length > 0 && table(WARNING_COLUMNS, result.warnings),
+    result.limits_changed > 0 && !error_count && [
+      h("h3", `What the standing limits of ${count(result.limits_changed, "node")} would do`),
+      standingEffect(result.effect),
+    ],
     next,
     error_count > 0 && [
       h("h3", "Errors"),
@@ -78,6 +90,15 @@ function preview(result, apply) {
       firstOf(result.changes, added + changed),
     ],
   ]);
+}
+
+function lifeSupportWarning({ life_support_ended }) {
+  return life_support_ended > 0 && h("p.lead", flag("alarm", `This file ends life support for ${count(life_support_ended, "customer")}.`));
+}
+
+function lifeSupportConsent({ life_support_ended }) {
+  const label = `End life support for ${count(life_support_ended, "customer")}`;
+  return life_support_ended > 0 && checkField(label, "consent", false, { required: true });
 }
 
 function difference({ before, after }) {

@@ -7,6 +7,7 @@ import { may } from "../core/session.js";
 import { duration } from "../core/time.js";
 import { alarmsOf } from "../parts/alarms.js";
 import { loadPanel } from "../parts/charts.js";
+import { doubtsPanel } from "../parts/doubts.js";
 import { EVENT_COLUMNS } from "../parts/event-text.js";
 import { button } from "../parts/forms.js";
 import { homesPanel } from "../parts/homes.js";
@@ -35,6 +36,7 @@ export async function nodePage(id) {
     columns([
       loadPanel(() => id),
       homesPanel({ node: id }),
+      node.head_meter && doubtsPanel(node.head_meter, "Suspect readings of the head meter"),
       panel("Events", pagedList("/events", events, { query: { node: id }, size: 5, everyS: 10 })),
     ], [
       live(load, state, 2),
@@ -53,6 +55,8 @@ function state(node) {
       ["Meters reporting", now ? reporting(now) : NONE],
       ["Capped", number(now?.capped)],
       ["Without supply", darkCount(now?.dark)],
+      now?.last_known_dark > 0 && ["Of those, last known dark", flag("alarm", number(now.last_known_dark))],
+      now?.suspect > 0 && ["Suspect meters", flag("warning", number(now.suspect))],
       ["Age of the data", duration(now?.age_s)],
       ["Head meter", node.head_meter ? [h("bdi", node.head_meter), " on ", linkTo("gateway", node.head_gateway)] : muted("None")]),
   ]);

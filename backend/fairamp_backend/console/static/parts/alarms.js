@@ -1,12 +1,12 @@
 // Alarms as a list, with their acknowledgement.
 import { command, path, read } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { sentence, words } from "../core/format.js";
+import { actorName, sentence, words } from "../core/format.js";
 import { live } from "../core/live.js";
 import { may } from "../core/session.js";
 import { moment } from "../core/time.js";
 import { button } from "./forms.js";
-import { empty, flag, linkTo, muted, panel } from "./layout.js";
+import { empty, flag, link, linkTo, muted, panel } from "./layout.js";
 
 const NAMES = {
   unresolved: "Limit cannot be held",
@@ -14,12 +14,30 @@ const NAMES = {
   no_baseline: "No baseline to shed from",
   outranked: "Gateway follows another backend",
   limits_paused: "Standing limits paused",
+  last_known_dark: "Homes last known dark",
+  approval_needed: "Disconnection needs approval",
+  rating_unknown: "Service rating not stated",
 };
+// These report something that was done. They have no cause that could clear, and stand until acknowledged.
+const ACTS = ["life_support_ended", "life_support_moved", "removed_while_dark"];
+
+export function hasCleared(alarm) {
+  return Boolean(ACTS.includes(alarm.kind) ? alarm.acknowledged : alarm.cleared);
+}
 
 // Red until somebody has seen it, amber while its cause lasts, and grey once that is gone.
+// An urgent one stays red, and a notice is never more than amber.
+function levelOf(alarm) {
+  if (hasCleared(alarm)) return "";
+  if (alarm.priority === "urgent") return "alarm";
+  return alarm.acknowledged || alarm.priority === "notice" ? "warning" : "alarm";
+}
+
 export function alarmName(alarm) {
-  const level = alarm.cleared ? "" : alarm.acknowledged ? "warning" : "alarm";
-  return flag(level, Object.hasOwn(NAMES, alarm.kind) ? NAMES[alarm.kind] : words(alarm.kind));
+  const name = Object.hasOwn(NAMES, alarm.kind) ? NAMES[alarm.kind] : words(alarm.kind);
+  const urgent = alarm.priority === "urgent" && !hasCleared(alarm);
+  const shown = alarm.kind === "approval_needed" && urgent ? link("#/approvals", name) : name;
+  return [flag(levelOf(alarm), shown), urgent && [" ", h("span.tag", "Urgent")]];
 }
 
 export function alarmSubject({ subject_kind, subject }) {
@@ -31,7 +49,7 @@ export function acknowledge(alarm) {
 }
 
 export function acknowledgement(alarm) {
-  if (alarm.acknowledged) return h("span.muted", { title: moment(alarm.acknowledged) }, `Seen by ${alarm.acknowledged_by.replace(/^token:(.*):[^:]*$/, "$1")}`);
+  if (alarm.acknowledged) return h("span.muted", { title: moment(alarm.acknowledged) }, `Seen by ${actorName(alarm.acknowledged_by)}`);
   return may("control") ? button("Acknowledge", () => acknowledge(alarm), { kind: "small" }) : muted("Not acknowledged");
 }
 
@@ -46,7 +64,7 @@ function alarmList(alarms) {
   const line = (alarm) => h("li", { "data-key": alarm.id },
     h("div",
       h("div", alarmName(alarm), " · ", alarmSubject(alarm)),
-      h("small", { title: alarm.detail }, alarm.cleared ? `Cleared ${moment(alarm.cleared)}` : sentence(alarm.detail))),
+      h("small", { title: alarm.detail }, hasCleared(alarm) ? `Cleared ${moment(alarm.cleared)}` : sentence(alarm.detail))),
     acknowledgement(alarm));
   return h("ul.lines", alarms.map(line));
 }

@@ -1,20 +1,22 @@
 // Customers as a table, and the dialogs that add, change and remove one.
 import { checkIsNew, command, path } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { amperes, words } from "../core/format.js";
+import { amperes, setting, words } from "../core/format.js";
 import { go } from "../core/router.js";
 import { nowMs } from "../core/status.js";
 import { duration, fromInput } from "../core/time.js";
 import { confirmDialog, formDialog } from "./dialog.js";
 import { choiceField, numberField, row, textField, timeField } from "./forms.js";
-import { linkTo, muted } from "./layout.js";
+import { flag, linkTo, muted } from "./layout.js";
 import { nodeField } from "./node-field.js";
-import { capText, stateFlag } from "./reasons.js";
+import { capText, isDark, stateFlag } from "./reasons.js";
 import { table } from "./table.js";
 import { toast } from "./toast.js";
 
 export const CLASSES = ["volunteer", "normal", "sensitive", "protected"];
 const WIRINGS = ["L1", "L2", "L3", "L1 L2 L3", "L2 L3 L1", "L3 L1 L2", "L1 L3 L2", "L2 L1 L3", "L3 L2 L1"];
+const SCHEDULED = "Terms are scheduled for a later date. Saving replaces those that start after the time above, "
+  + "but life support that is still to begin stays.";
 
 // A silent meter's last value is shown with its age.
 export function drawText(live) {
@@ -37,40 +39,80 @@ export function customerTable(customers, ...more) {
 
 // `customer` has no meter when it is new.
 export function editCustomer(customer) {
+  const { meter } = customer;
+  formDialog(meter ? `Edit ${meter}` : "Add a customer", customerFields(customer), "Save", async ({ meter: id = meter, ...values }) => {
+    if (!meter) await checkIsNew(path`/customers/${id}`, `Meter “${id}”`);
+    const settings = settingsOf(values);
+    const save = async () => {
+      await command("PUT", path`/customers/${id}`, settings);
+      toast(`${id} is saved.`);
+      if (!meter) go(path`/customers/${id}`);
+    };
+    if (!endsLifeSupport(customer, settings)) return save();
+    const text = flag("alarm", "The home can then be capped and cut off. This is audited, and raises an alarm.");
+    return confirmDialog(`End life support for ${id}?`, text, "End life support", save);
+  });
+}
+
+// The terms that hold at a time, if the customer had any then.
+export function termsAt(customer, timeMs) {
+  return customer.terms?.find(({ starts, ends }) => Date.parse(starts) <= timeMs && (!ends || timeMs < Date.parse(ends)));
+}
+
+export function ratingText({ rating_a, rating_assumed }) {
+  return rating_a === null ? "not stated" : `${setting(rating_a, "A")}${rating_assumed ? " (assumed)" : ""}`;
+}
+
+function customerFields(customer) {
   const { meter, name, node, gateway, phases = ["L1"], customer_class = "normal", offer_a = 0, floor_a = 5 } = customer;
-  const later = customer.terms?.some((terms) => Date.parse(terms.starts) > nowMs());
-  const fields = [
+  const scheduled = customer.terms?.some((terms) => Date.parse(terms.starts) > nowMs());
+  const present = termsAt(customer, nowMs()) ?? { rating_a: 100, rating_assumed: true };
+  const rating = { value: present.rating_assumed ? null : present.rating_a, hint: `Each phase. Empty leaves it: ${ratingText(present)}.` };
+  return [
     row(!meter && textField("Meter", "meter", { required: true, maxlength: 64 }), textField("Name", "name", { value: name, maxlength: 200 })),
     row(
       nodeField("Node", "node", { value: node, required: true }),
       choiceField("Phase on each terminal", "phases", WIRINGS, { value: phases.join(" ") }),
       textField("Gateway", "gateway", { value: gateway, required: true })),
     row(
-      choiceField("Class", "customer_class", CLASSES, { value: customer_class, hint: "Protected homes are never capped." }),
+      choiceField("Class", "customer_class", CLASSES, { value: customer_class, hint: "Protected is for life support: never capped." }),
+      numberField("Service rating (A)", "rating_a", rating)),
+    row(
       numberField("Offer (A)", "offer_a", { value: offer_a, required: true, hint: "Counts for a volunteer only." }),
       numberField("Floor (A)", "floor_a", { value: floor_a, required: true, hint: "No cap goes lower, short of rotation." })),
-    timeField("Class, offer and floor hold from", "effective", { hint: "Empty is now." }),
-    later && h("p", h("span.warning", "Terms are scheduled for a later date. Saving replaces those that start after the time above.")),
+    timeField("These terms hold from", "effective", { hint: "Empty is now." }),
+    scheduled && h("p", flag("warning", SCHEDULED)),
   ];
-  formDialog(meter ? `Edit ${meter}` : "Add a customer", fields, "Save", async ({ meter: id = meter, ...values }) => {
-    if (!meter) await checkIsNew(path`/customers/${id}`, `Meter “${id}”`);
-    await command("PUT", path`/customers/${id}`, {
-      ...values,
-      phases: values.phases.split(" "),
-      offer_a: Number(values.offer_a),
-      floor_a: Number(values.floor_a),
-      effective: fromInput(values.effective),
-    });
-    toast(`${id} is saved.`);
-    if (!meter) go(path`/customers/${id}`);
-  });
 }
 
-export function removeCustomer(meter) {
-  const text = "Its cap is lifted, and its load is no longer counted. Its readings, past terms and rewards are kept.";
-  confirmDialog(`Remove ${meter}?`, text, "Remove the customer", async () => {
+function settingsOf({ rating_a, ...values }) {
+  return {
+    ...values,
+    ...(rating_a !== "" && { rating_a: Number(rating_a) }),
+    phases: values.phases.split(" "),
+    offer_a: Number(values.offer_a),
+    floor_a: Number(values.floor_a),
+    effective: fromInput(values.effective),
+  };
+}
+
+function endsLifeSupport(customer, { customer_class, effective }) {
+  const fromMs = Math.max(nowMs(), effective ? Date.parse(effective) : 0);
+  return customer_class !== "protected" && termsAt(customer, fromMs)?.customer_class === "protected";
+}
+
+export function removeCustomer({ meter, terms, live }) {
+  const toCome = terms.filter(({ ends }) => !ends || Date.parse(ends) > nowMs());
+  const lifeSupport = toCome.some(({ customer_class }) => customer_class === "protected");
+  const dark = isDark(live) || live?.cap_a?.includes(0);
+  const content = [
+    lifeSupport && h("p", flag("alarm", "This customer has life support, now or from a later date. Removing them ends it.")),
+    dark && h("p", flag("alarm", "This home is without supply. Once it is removed, nothing here shows whether the supply comes back.")),
+    h("p", "Its cap is lifted, and its load is no longer counted. Its readings, past terms and rewards are kept."),
+  ];
+  formDialog(`Remove ${meter}?`, content, "Remove the customer", async () => {
     await command("DELETE", path`/customers/${meter}`);
     toast(`${meter} is removed.`);
     go("/customers");
-  });
+  }, "strong");
 }

@@ -21,7 +21,7 @@ export function formDialog(title, content, label, run, kind = "primary") {
     await run(values);
     dialog.close();
   });
-  cancel.autofocus = !body.querySelector("input, select");
+  cancel.autofocus = !body.querySelector("input:not([type=checkbox]), select");
   const dialog = openDialog(title, body);
 }
 

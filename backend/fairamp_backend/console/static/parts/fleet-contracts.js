@@ -8,7 +8,8 @@ import { nowMs } from "../core/status.js";
 import { dateTime, fromInput, iso, toInput } from "../core/time.js";
 import { formDialog } from "./dialog.js";
 import { choiceField, timeField } from "./forms.js";
-import { linkTo, panel } from "./layout.js";
+import { flag, linkTo, panel } from "./layout.js";
+import { darkCount } from "./loading.js";
 import { table } from "./table.js";
 import { toast } from "./toast.js";
 
@@ -23,6 +24,8 @@ const CALL_COLUMNS = [
   ["Starts", (call) => dateTime(call.starts)],
   ["Ends", (call) => dateTime(call.ends)],
   ["Shed at first", (call) => quantity(call.mw * 1000, "kW"), "number"],
+  ["Disconnected", (call) => darkCount(call.effect?.dark), "number"],
+  ["Approval", (call) => call.effect && (call.effect.needs_approval ? flag("alarm", "Needed") : "Not needed")],
 ];
 
 // A contract's hours count from the plan's start, so contracts and calls both take this as the start.
@@ -53,7 +56,11 @@ export async function scheduleCalls(job) {
     const order = { starts: fromInput(values.starts), scenario: values.scenario };
     const { events, scenario } = await ask(address, { ...order, confirm: false });
     if (!events.length) throw new Error("In this scenario, the plan calls on none of the fleet's contracts.");
-    const content = [h("p", `The calls of scenario “${scenario}”. Each becomes an event that sheds load from real homes.`), table(CALL_COLUMNS, events)];
+    const content = [
+      h("p", `The calls of scenario “${scenario}”. Each becomes an event that sheds load from real homes.`),
+      table(CALL_COLUMNS, events),
+      h("p.note", "Homes disconnected are worked out from the present load."),
+    ];
     formDialog("Preview", content, `Schedule ${count(events.length, "event")}`, async () => {
       await command("POST", address, { ...order, confirm: true });
       toast("The calls are scheduled.");

@@ -34,8 +34,8 @@ export function choiceField(label, name, choices, { value, hint, ...attributes }
   return field(label, h("select", { name, ...attributes }, options), hint);
 }
 
-export function checkField(label, name, checked = false) {
-  return h("label.check", h("input", { type: "checkbox", name, value: "true", checked }), label);
+export function checkField(label, name, checked = false, attributes = {}) {
+  return h("label.check", h("input", { type: "checkbox", name, value: "true", checked, ...attributes }), label);
 }
 
 export function row(...content) {

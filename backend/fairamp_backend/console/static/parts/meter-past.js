@@ -5,6 +5,7 @@ import { amperes } from "../core/format.js";
 import { live } from "../core/live.js";
 import { nowMs } from "../core/status.js";
 import { ZONE, duration, fromInput, iso, moment, toInput } from "../core/time.js";
+import { termsAt } from "./customers.js";
 import { form, submit, textField, timeField } from "./forms.js";
 import { flag, muted, panel } from "./layout.js";
 import { capText, explain } from "./reasons.js";
@@ -14,7 +15,7 @@ const RECENT_CAPS = 8;
 const CAP_COLUMNS = [
   ["Sent", (sent) => moment(sent.time), "time"],
   ["Cap", (sent) => (sent.cap_a ? capText(sent.cap_a) : "Lifted"), "number"],
-  ["Why", (sent) => sent.cap_a && explain(sent.reasons)],
+  ["Why", (sent) => sent.cap_a && explain(sent, sent.customer_class)],
 ];
 const TRIP_COLUMNS = [
   ["From", (trip) => moment(trip.starts)],
@@ -23,14 +24,13 @@ const TRIP_COLUMNS = [
 ];
 
 export function capsPanel(meter) {
-  const address = path`/meters/${meter}/caps`;
   const answer = h("p", { role: "status" });
   let at = null;
-  const list = live(() => read(address, { at, limit: RECENT_CAPS }),
+  const list = live(() => readCaps(meter, at, RECENT_CAPS),
     (caps) => table(CAP_COLUMNS, caps, { key: (sent) => sent.time, none: "No cap has been sent to this meter." }), 5);
   const lookup = form(timeField("Why at this time?", "at", { step: 1 }), submit("Explain", ""), async (values) => {
     at = fromInput(values.at);
-    const [sent] = await read(address, { at, limit: 1 });
+    const [sent] = await readCaps(meter, at, 1);
     fill(answer, h("strong", at ? `At ${moment(at)} ` : "Now "), verdict(sent));
     list.refresh();
   });
@@ -38,10 +38,16 @@ export function capsPanel(meter) {
   return panel("Caps and their reasons", [lookup, answer, list]);
 }
 
+// Each with the class that the home had when it was sent.
+async function readCaps(meter, at, limit) {
+  const [caps, customer] = await Promise.all([read(path`/meters/${meter}/caps`, { at, limit }), read(path`/customers/${meter}`)]);
+  return caps.map((sent) => ({ ...sent, customer_class: termsAt(customer, Date.parse(sent.time))?.customer_class }));
+}
+
 function verdict(sent) {
   if (!sent?.cap_a) return ["this home had no cap", sent ? `: the last was lifted at ${moment(sent.time)}.` : "."];
   const order = sent.cap_a.includes(0) ? "was ordered off" : `had a cap of ${amperes(sent.cap_a)}`;
-  return [`this home ${order}, sent at ${moment(sent.time)}. `, explain(sent.reasons)];
+  return [`this home ${order}, sent at ${moment(sent.time)}. `, explain(sent, sent.customer_class)];
 }
 
 export function tripsPanel(meter) {

@@ -1,9 +1,10 @@
 // Adding, changing and removing a node, with its standing limits.
-import { checkIsNew, command, path } from "../core/api.js";
+import { ask, checkIsNew, command, path } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { setting } from "../core/format.js";
 import { go } from "../core/router.js";
 import { confirmDialog, formDialog } from "./dialog.js";
+import { standingEffect } from "./effect.js";
 import { choiceField, numberField, row, textField } from "./forms.js";
 import { muted } from "./layout.js";
 import { nodeField } from "./node-field.js";
@@ -32,7 +33,7 @@ export function editNode(node) {
       choiceField("Kind", "kind", ["substation", "feeder", "transformer"], { value: node.kind ?? "feeder" }),
       nodeField("Parent", "parent", { value: node.parent, placeholder: "None" })),
     h("h3", "Standing limits"),
-    h("p.note", "Held at all times, with no event. A limit below the present load caps homes as soon as it is saved. Empty is no limit."),
+    h("p.note", "Held at all times, with no event. A change is previewed before it is saved. Empty is no limit."),
     row(OVERALL.map(limitField)),
     h("details", { open: limits.some(({ phase }) => phase) }, h("summary", "Limits on single phases"),
       BY_PHASE.map((kinds) => row(kinds.map(limitField)))),
@@ -43,10 +44,28 @@ export function editNode(node) {
   formDialog(node.id ? `Edit ${node.id}` : "Add a node", fields, "Save", async (values) => {
     const address = path`/nodes/${node.id ?? values.id}`;
     if (!node.id) await checkIsNew(address, `Node “${values.id}”`);
-    const saved = await command("PUT", address, settingsOf(values));
-    toast(`${saved.id} is saved.`);
-    if (!node.id) go(path`/network/${saved.id}`);
+    const settings = settingsOf(values);
+    const save = async () => {
+      const saved = await command("PUT", address, settings);
+      toast(`${saved.id} is saved.`);
+      if (!node.id) go(path`/network/${saved.id}`);
+    };
+    // A new node has no homes yet.
+    return node.id && !sameLimits(limits, settings.limits) ? previewLimits(node.id, settings.limits, save) : save();
   });
+}
+
+function sameLimits(some, others) {
+  const listed = (limits) => limits.map(({ value, unit, phase }) => `${value} ${unit} ${phase}`).sort().join();
+  return listed(some) === listed(others);
+}
+
+async function previewLimits(id, limits, save) {
+  const preview = await ask("/limit-previews", { node: id, limits }).catch((error) => {
+    if (error.status !== 503) throw error;
+  });
+  const content = [h("p.lead", `Standing limits of ${id}: `, limitsText(limits)), standingEffect(preview)];
+  formDialog("Preview", content, "Confirm and save", save);
 }
 
 function settingsOf(values) {

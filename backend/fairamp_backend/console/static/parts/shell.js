@@ -10,6 +10,7 @@ const MENU = [
   ["", "Overview"],
   ["curtail", "Curtail"],
   ["events", "Events"],
+  ["approvals", "Approvals"],
   ["alarms", "Alarms"],
   ["network", "Network"],
   ["customers", "Customers"],

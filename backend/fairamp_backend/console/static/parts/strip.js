@@ -54,12 +54,17 @@ function runningEvents(events) {
 
 function alarmCount(alarms) {
   if (!alarms?.standing) return muted(alarms ? "None" : NONE);
+  if (alarms.urgent) return link("#/alarms", flag("alarm", `${number(alarms.urgent)} urgent`));
   const text = alarms.unacknowledged ? flag("alarm", `${number(alarms.unacknowledged)} new`) : flag("warning", number(alarms.standing));
   return link("#/alarms", text);
 }
 
 function stamp(status) {
-  return [status.simulated && h("span.tag", "Simulated data"), h("time", clock(status.time))];
+  return [
+    status.budget_undecided && flag("warning", link("#/approvals", "Disconnection budget not chosen")),
+    status.simulated && h("span.tag", "Simulated data"),
+    h("time", clock(status.time)),
+  ];
 }
 
 // The most pressing thing that there is to say, after its level.
@@ -69,8 +74,8 @@ function news(status) {
     return ["alarm", flag("alarm", `Connection lost.${since} Trying again.`)];
   }
   if (!status) return ["", "Connecting…"];
-  const problems = Object.values(status.problems).map(sentence).join(" ");
-  if (problems) return ["alarm", flag("alarm", problems)];
+  const urgent = urgentNews(status);
+  if (urgent.length) return ["alarm", flag("alarm", urgent.map((text) => [text, " "]))];
   if (status.limits_paused_until) {
     const text = `Everything was released. Standing limits are paused until ${shortClock(status.limits_paused_until)}. `;
     return ["warning", flag("warning", text), may("control") && button("Resume limits", resumeLimits, { kind: "plain" })];
@@ -82,6 +87,16 @@ function news(status) {
   if (!next) return ["", "No event is running or scheduled."];
   if (next.state !== "active") return ["", `Next: ${eventTerms(next)}, from ${dateTime(next.starts)}.`];
   return ["", `${eventTerms(next)}, until ${next.ends ? dateTime(next.ends) : "released"}.`];
+}
+
+function urgentNews({ system, approval_requests, problems }) {
+  const unseen = `${count(system.last_known_dark, "home")} last known dark, and no longer reporting.`;
+  const waiting = `${count(approval_requests, "limit")} not held: disconnection needs a second person's approval.`;
+  return [
+    system.last_known_dark > 0 && link("#/customers?dark=true", unseen),
+    approval_requests > 0 && link("#/approvals", waiting),
+    ...Object.values(problems).map(sentence),
+  ].filter(Boolean);
 }
 
 function releaseEverything() {
