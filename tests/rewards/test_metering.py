@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from fairamp_backend.rewards.measuring.baselines import Baseline, Window
+from fairamp_backend.rewards.measuring.attribution import attribute
+from fairamp_backend.rewards.measuring.baselines import Baseline
 from fairamp_backend.rewards.measuring.metering import measure
+from fairamp_backend.rewards.measuring.running_sums import RunningSums
+from fairamp_backend.rewards.measuring.window import Window
 from fairamp_backend.rewards.pricing.performance import Remark
 from fairamp_shared.wire import Reading, SupplyState
 
@@ -38,11 +41,19 @@ def during(readings, first, last, **changes):
     ]
 
 
-def share(readings, levels=(20, 20, 20 * WATTS_PER_A), binding_share=0.9):
-    baseline = Baseline(
-        np.tile(np.array(levels, float)[:, None, None], (1, WINDOW.slots, 1)), np.zeros(1, int)
-    )
-    performance = measure([readings], np.array([WINDOW.starts_ms]), WINDOW, baseline, binding_share)
+def share(readings, levels=(20, 20, 20 * WATTS_PER_A), binding_share=0.9, suspect=()):
+    """From the whole record. Where that is regular, the running sums must give the same."""
+    values = np.tile(np.array(levels, float)[:, None, None], (1, WINDOW.slots, 1))
+    baseline = Baseline(values, np.zeros(1, int), np.ones((WINDOW.slots, 1), bool))
+    attribution = attribute("e", WINDOW.starts_ms, {"e": WINDOW.ends_ms}, [[]], [WINDOW.starts_ms])
+    spans = [tuple(WINDOW.starts_ms + minute * MINUTE_MS for minute in span) for span in suspect]
+    performance = measure([readings], [spans], attribution, WINDOW, baseline, binding_share)
+    running, homes = RunningSums(1, binding_share), np.arange(1)
+    ordered = sorted(readings, key=lambda reading: reading.time_ms)
+    for first in range(0, len(ordered), 17):
+        running.add(homes, [ordered[first : first + 17]], attribution, WINDOW, baseline)
+    if running.regular(WINDOW)[0] and not suspect:
+        np.testing.assert_array_equal(running.performance(homes, baseline), performance)
     return SimpleNamespace(**{name: column[0] for name, column in performance._asdict().items()})
 
 
@@ -88,9 +99,11 @@ def test_time_above_the_cap_earns_nothing_and_ignoring_it_forfeits_the_event():
     assert outcome(home(lambda minute: 20.0 if minute < 90 else 3.0)) == (0, 0, Remark.CAP_IGNORED)
 
 
-def test_export_is_no_load_and_a_dark_home_gives_all():
+def test_export_is_no_load_and_a_home_that_is_ordered_dark_gives_all():
     unsigned = during(home(lambda _: -12.2), 0, 120, current_a=(12.2,))
-    dark = during(home(lambda _: 0.0), 0, 120, current_a=(), power_w=None, state=SupplyState.OPEN)
+    dark = during(
+        home(lambda _: 0.0, lambda _: 0.0), 0, 120, current_a=(), power_w=None, state=SupplyState.OPEN
+    )
     assert outcome(unsigned) == outcome(dark) == (20, 8, 0)
 
 
@@ -147,3 +160,39 @@ def test_without_power_the_power_factor_is_not_paid():
 def test_no_baseline_and_a_single_reading_pay_nothing():
     assert outcome(home(), levels=[np.nan] * 3)[:2] == (0, 0)
     assert outcome(home()[20:21]) == (0, 0, Remark.READINGS_MISSING)
+
+
+@pytest.mark.parametrize("state", [SupplyState.OPEN, SupplyState.LOCKED_OUT])
+def test_a_tripped_home_does_no_better_than_if_it_had_kept_its_supply(state):
+    def ignoring(draw_a):
+        return home(lambda minute: 20.0 if minute < 1 else draw_a if minute < 30 else 10.0)
+
+    tripped, supplied = share(during(ignoring(0.0), 1, 30, state=state)), share(ignoring(20.0))
+    assert (tripped.reduced_a, tripped.withheld_kwh, tripped.excess_a) == (7.5, 3, 2.5)
+    assert (supplied.reduced_a, supplied.withheld_kwh, supplied.excess_a) == (7.5, 3, 2.5)
+    assert tripped.remarks == Remark.TRIPPED
+
+
+def test_a_gap_that_ends_in_a_trip_is_not_paid_as_restraint():
+    readings = during(
+        home(lambda minute: 0.0 if 90 <= minute < 119 else 10.0), 90, 119, state=SupplyState.OPEN
+    )
+    assert share(during(readings, 90, 118)).reduced_a == 7.583
+
+
+def test_the_wait_for_the_relay_after_a_turn_in_the_dark_is_no_trip():
+    readings = home(lambda minute: 0.0 if minute < 30 else 10.0, lambda minute: 0.0 if minute < 15 else 10.0)
+    assert outcome(during(readings, 0, 30, state=SupplyState.OPEN)) == (12.5, 5, 0)
+
+
+def test_suspect_readings_neither_earn_nor_count_against_a_home():
+    too_low = home(lambda minute: 0.0 if 30 <= minute < 60 else 10.0)
+    assert outcome(too_low, suspect=[(30, 59)]) == (7.5, 3, Remark.SUSPECT_READINGS)
+    spike = during(home(), 30, 31, current_a=(6553.5,))
+    assert outcome(spike)[0] == 0
+    assert (share(spike, suspect=[(30, 30)]).reduced_a, share(spike, suspect=[(30, 30)]).excess_a) == (
+        9.917,
+        0,
+    )
+    away = during(home(lambda _: 1.0, free_a=1.0), 5, 6, current_a=(6553.5,))
+    assert outcome(away, suspect=[(5, 5)])[:2] == (0, 0)

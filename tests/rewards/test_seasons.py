@@ -14,10 +14,10 @@ from fairamp_backend.registry.events import stop_events
 from fairamp_backend.rewards import schema
 from fairamp_backend.rewards.documents.statement import render_statement
 from fairamp_backend.rewards.jobs.retention import what_to_keep
-from fairamp_backend.rewards.jobs.scheduler import follow_events
+from fairamp_backend.rewards.jobs.scheduler import schedule_previews
 from fairamp_backend.rewards.ledger import settlements
 from fairamp_backend.rewards.ledger.preview import work_out
-from fairamp_backend.rewards.ledger.results import load_statement
+from fairamp_backend.rewards.ledger.statements import statement_of_meter
 from fairamp_backend.rewards.pricing.tariff import BaselineRules
 from fairamp_backend.rewards.seasons import Season, add_season, change_season, remove_season
 from fairamp_backend.telemetry.settings import RetentionSettings
@@ -30,7 +30,7 @@ WHOLE = Decimal("36635.10")
 
 
 def statement(world, settlement, meter="v"):
-    return render_statement(world.database.ask(load_statement, settlement.id, meter))
+    return render_statement(world.database.ask(statement_of_meter, settlement.id, meter))
 
 
 def rows(world, table):
@@ -68,7 +68,9 @@ def test_the_database_itself_refuses_to_change_what_is_posted(world):
     world.post(closing := world.preview())
     extra = {
         "settlement": closing.id,
+        "account": "x",
         "meter": "x",
+        "outlier": False,
         "customer_class": "",
         "size": 0,
         "changed": True,
@@ -154,7 +156,7 @@ def test_overlapping_events_pay_each_ampere_once_and_only_where_they_applied(wor
     world.store.write(home("n", 1, [(15, 20.0, None), (19, 10.0, 10.0), (22, 20.0, None)]))
     lines = world.lines(preview := world.preview())
     assert [(lines[m].totals.all_hours, lines[m].totals.reduced_ah) for m in "vn"] == [(4, 56), (3, 30)]
-    assert "counted under an earlier event" in statement(world, preview)
+    assert "counted under another event" in statement(world, preview)
 
 
 def test_drawing_extra_after_the_notice_of_either_of_two_events_does_not_pay(world):
@@ -217,7 +219,7 @@ def test_a_season_is_previewed_once_after_each_event_and_a_dead_preview_fails(wo
     world.event("e", 1, 18, 20)
 
     def states(now_ms):
-        follow_events(world.database, now_ms)
+        schedule_previews(world.database, now_ms)
         return [settlement.state for settlement in world.database.ask(settlements.load_settlements)]
 
     assert (states(at(1, 20.1)), states(at(1, 21)), states(at(1, 21.1))) == ([], ["waiting"], ["waiting"])

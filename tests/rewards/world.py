@@ -1,10 +1,15 @@
 """A small network with a past: its registry, events and readings."""
 
+import asyncio
 import datetime as dt
 from decimal import Decimal
 
 from fairamp_backend.curtailment.limits.events import Event
-from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Node
+from fairamp_backend.curtailment.results import CapChange, Reason, Stage
+from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Node, Unit
+from fairamp_backend.database.rows import upsert
+from fairamp_backend.records.caps import CapRecord
+from fairamp_backend.records.schema import suspect_spans
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.events import add_event
 from fairamp_backend.registry.network import NamedCustomer
@@ -27,8 +32,8 @@ def at(day, hour):
     return START_MS + day * DAY_MS + round(hour * HOUR_MS)
 
 
-def customer(meter, kind="normal", offer_a=0.0, node="north", phases=("L1",), name=""):
-    return NamedCustomer(Customer(meter, "g", node, phases, CustomerClass(kind), offer_a), name)
+def customer(meter, kind="normal", offer_a=0.0, node="north", phases=("L1",), name="", account=None):
+    return NamedCustomer(Customer(meter, "g", node, phases, CustomerClass(kind), offer_a), name, account)
 
 
 class World:
@@ -65,9 +70,24 @@ class World:
         work_out(self.database, self.store, settlement)
         return self.database.ask(settlements.load_settlement, settlement)
 
-    def post(self, settlement, now_ms=END_MS):
+    def post(self, settlement, now_ms=END_MS, by="test"):
         self.database.ask(posting.check_postable, self.season, settlement.id, settlement.kind)
-        return self.database.run(posting.post, settlement.id, "test", now_ms)
+        return self.database.run(posting.post, settlement.id, by, now_ms)
+
+    def caps(self, meter, *changes):
+        """Each is (time, event). The event None is a standing limit, and False lifts the cap."""
+        record = CapRecord(self.database, None)
+        for time_ms, event in changes:
+            reasons = () if event is False else (Reason("north", "L1", 100, Unit.A, event, Stage.NORMAL),)
+            record.add(time_ms, [CapChange(meter, (10.0,) if reasons else None, reasons)])
+        asyncio.run(record.flush())
+
+    def suspect(self, meter, from_ms, to_ms):
+        span = {"meter": meter, "from_ms": from_ms, "to_ms": to_ms, "doubt": "spike"}
+        self.database.run(upsert, suspect_spans, [span])
+
+    def accounts(self, settlement):
+        return {line.account: line for line in each_line(self.database, settlement.id)}
 
     def lines(self, settlement):
         return {line.meter: line for line in each_line(self.database, settlement.id)}

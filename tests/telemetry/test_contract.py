@@ -128,7 +128,7 @@ def test_history_has_gaps_and_leaves_out_unsure_readings(store):
         MeterBucket(T0, 6.0, 8.0, 7.0, 200.0, False),
         MeterBucket(T0 + 120_000, 0.0, 0.0, 0.0, 0.0, True),
     ]
-    assert store.levels(["m"], T0, T0 + 100_000) == {"m": [Level(T0, 7.0, 6.0, 200.0, True)]}
+    assert store.levels(["m"], T0, T0 + 100_000) == {"m": [Level(T0, 7.0, 6.0, 200.0, True, 8.0)]}
 
 
 def test_export_is_never_load_and_power_stands_in_for_a_missing_current(store):
@@ -184,7 +184,7 @@ def test_a_late_reading_shows_at_once_and_changes_the_stamp_of_its_slot(store):
     store.write([reading("m", T0 + 1, 9.0)])
     assert [slot for slot, stamp in store.stamps(*ALWAYS).items() if stamp != stamps[slot]] == [T0]
     late = answers(store)
-    assert late[2]["m"][0] == Level(T0, 3.0, 3.0, 600.0, False)
+    assert late[2]["m"][0] == Level(T0, 3.0, 3.0, 600.0, False, 9.0)
     maintain(store, Keeping(0))
     assert answers(store) == late
 

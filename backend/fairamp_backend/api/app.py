@@ -4,6 +4,7 @@ from fastapi import FastAPI
 
 from fairamp_backend.access.valid_callers import ValidCallers
 from fairamp_backend.api import (
+    accounts,
     alarms,
     approvals,
     budgets,
@@ -36,6 +37,7 @@ ROUTERS = (
     status.router,
     nodes.router,
     customers.router,
+    accounts.router,
     imports.router,
     gateways.router,
     history.router,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field
 
+from fairamp_backend.api.account_bodies import AccountId
 from fairamp_backend.api.fields import Body, GatewayId, Id, Label, Quantity, Time
 from fairamp_backend.api.views import MeterState
 from fairamp_backend.curtailment.topology.model import (
@@ -40,6 +41,9 @@ class CustomerChange(CustomerSettings):
         None,
         description="Class, offer, floor and rating hold from then on, in place of any dated later, "
         "except life support that is still to begin. Null is now.",
+    )
+    account: AccountId | None = Field(
+        None, description="Another than its holder takes the meter over, as of `effective`. Null leaves it."
     )
 
     def to_customer(self, meter: str) -> Customer:
@@ -79,4 +83,5 @@ class DatedTerms(BaseModel):
 
 
 class CustomerDetail(CustomerRecord):
+    account: str | None = Field(description="That which holds it now. Null while it is vacant.")
     terms: list[DatedTerms] = Field(description="Past, present and scheduled; the latest first.")

@@ -20,6 +20,7 @@ from fairamp_backend.api.guard import Context, Reader, Registrar
 from fairamp_backend.api.network_changes import change_network
 from fairamp_backend.api.views import MeterState
 from fairamp_backend.curtailment.topology.model import CustomerClass
+from fairamp_backend.registry.accounts.holdings import holders_at
 from fairamp_backend.registry.changes import Changes
 from fairamp_backend.registry.network import NamedCustomer, load_customer
 from fairamp_backend.registry.safeguards.life_support import Hazard
@@ -68,7 +69,7 @@ async def put_customer(
     Life support ends only if another class is named. That is audited, and raises an alarm.
     """
     changes = Changes(
-        customers=[NamedCustomer(body.to_customer(meter), body.name)],
+        customers=[NamedCustomer(body.to_customer(meter), body.name, body.account)],
         effective_ms=to_ms(body.effective),
         unstated={meter: body.unstated()},
         by=caller.name,
@@ -99,11 +100,13 @@ async def remove_customer(meter: PathId, caller: Registrar, backend: Context) ->
 
 
 async def _detail(backend: Backend, meter: str) -> CustomerDetail:
-    def load() -> tuple[NamedCustomer, list[Span]]:
+    def load() -> tuple[NamedCustomer, list[Span], str | None]:
+        now_ms = backend.clock.now_ms()
         with backend.database.read() as db:
-            return load_customer(db, meter, backend.clock.now_ms()), latest_spans(db, meter, _MOST_TERMS)
+            account = holders_at(db, [meter], now_ms).get(meter)
+            return load_customer(db, meter, now_ms), latest_spans(db, meter, _MOST_TERMS), account
 
-    named, spans = await asyncio.to_thread(load)
+    named, spans, account = await asyncio.to_thread(load)
     [described] = await _described(backend, [named])
     terms = [
         DatedTerms(
@@ -113,7 +116,7 @@ async def _detail(backend: Backend, meter: str) -> CustomerDetail:
         )
         for span in spans
     ]
-    return CustomerDetail(**dict(described), terms=terms)
+    return CustomerDetail(**dict(described), account=account, terms=terms)
 
 
 async def _described(backend: Backend, found: list[NamedCustomer]) -> list[CustomerRecord]:

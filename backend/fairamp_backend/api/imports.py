@@ -93,9 +93,10 @@ async def import_customers(
         Time | None, Query(description="When classes, offers, floors and ratings take effect.")
     ] = None,
 ) -> ImportResult:
-    """Columns: meter, class; for new meters node and gateway; as needed name, phase and the terms.
+    """Columns: meter, class; for new meters node and gateway; as needed name, account, phase and the terms.
 
-    The terms are offer_a, floor_a and rating_a. An empty rating_a leaves the rating as it is.
+    The terms are offer_a, floor_a and rating_a. An empty rating_a leaves the rating as it is, and an
+    empty account the holder.
     """
 
     def read() -> tuple[int, Draft]:

@@ -19,7 +19,6 @@ from fairamp_backend.rewards import seasons
 from fairamp_backend.rewards.ledger import posting, settlements
 from fairamp_backend.rewards.ledger.estimates import estimate_cost
 from fairamp_backend.rewards.ledger.pruning import prune
-from fairamp_backend.rewards.ledger.results import reference
 from fairamp_backend.rewards.ledger.settlements import (
     SettlementKind,
     load_season_with_settlements,
@@ -114,7 +113,10 @@ def close_season(season: PathNumber, body: Posting, caller: Accountant, backend:
 
 @router.post("/seasons/{season}/adjust")
 def adjust_season(season: PathNumber, body: Posting, caller: Accountant, backend: Context) -> RewardSeason:
-    """Post the differences that a preview of a closed season has found. Safe to repeat."""
+    """Post the differences that a preview of a closed season has found. Safe to repeat.
+
+    Whoever backdated a change that it pays for is refused: a second person must post it.
+    """
     return _post(backend, caller, season, body.settlement, SettlementKind.ADJUSTMENT)
 
 
@@ -132,7 +134,9 @@ def _post(
                 if posted.summary
                 else ""
             )
-            audit.record(db, now_ms, caller.name, action, str(season), f"{reference(posted)}: {due}")
+            audit.record(
+                db, now_ms, caller.name, action, str(season), f"{settlements.reference(posted)}: {due}"
+            )
         return RewardSeason.of(*load_season_with_settlements(db, season))
 
 

@@ -11,6 +11,7 @@ from fairamp_backend.api.fields import Body, Label, Quantity, Time, View, from_m
 from fairamp_backend.curtailment.topology.model import CustomerClass
 from fairamp_backend.rewards.ledger.results import SeasonReward
 from fairamp_backend.rewards.ledger.settlements import Settlement, SettlementKind, SettlementState
+from fairamp_backend.rewards.pricing.lines import Outlier
 from fairamp_backend.rewards.pricing.tariff import (
     MAX_LIKE_DAYS,
     BaselineMethod,
@@ -108,6 +109,10 @@ class SettlementSummary(ClassAmounts):
     changed: int = Field(description="Customers with something due.")
     due: Money = Field(description="What posting it adds to the ledger.")
     classes: dict[CustomerClass, ClassAmounts]
+    outliers: int = Field(description="Customers to look at before posting.")
+    backdated_by: list[str] = Field(
+        description="Who backdated changes that it pays for, and may not post it."
+    )
 
 
 class SeasonSettlement(BaseModel):
@@ -155,7 +160,9 @@ class RewardSeason(BaseModel):
 
 
 class RewardLine(View):
-    meter: str
+    account: str
+    meter: str = Field(description="The last that the account held in the season.")
+    all_meters: list[str] = Field(serialization_alias="meters")
     name: str
     customer_class: CustomerClass = Field(serialization_alias="class", description="At the season's end.")
     withheld_kwh: float
@@ -163,6 +170,7 @@ class RewardLine(View):
     due: Money
     estimated: bool
     incomplete: bool
+    outliers: list[Outlier]
 
 
 class CustomerReward(BaseModel):

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse, StreamingResponse
 
+from fairamp_backend.api.account_bodies import PathAccount
 from fairamp_backend.api.fields import Page, Paging, PathId, PathNumber, Search
 from fairamp_backend.api.guard import Context, Reader
 from fairamp_backend.api.rewards_bodies import CustomerReward, RewardLine, SeasonSettlement
@@ -15,11 +16,12 @@ from fairamp_backend.files import csv_lines
 from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.rewards.documents.payout import PAYOUT_HEADER, payout_rows
 from fairamp_backend.rewards.documents.statement import render_statement
-from fairamp_backend.rewards.ledger import results
+from fairamp_backend.rewards.ledger import results, settlements
 from fairamp_backend.rewards.ledger.settlements import (
     SettlementState,
     load_settlement,
 )
+from fairamp_backend.rewards.ledger.statements import statement_of_account, statement_of_meter
 from fairamp_backend.rewards.seasons import load_season
 
 router = APIRouter(tags=["rewards"])
@@ -42,9 +44,10 @@ def list_reward_lines(
     search: Search = "",
     customer_class: Annotated[CustomerClass | None, Query(alias="class")] = None,
     changed: Annotated[bool, Query(description="Only the customers with something due.")] = False,
+    outliers: Annotated[bool, Query(description="Only those to look at before posting.")] = False,
     order: Annotated[Literal["meter", "total"], Query(description="By total is largest first.")] = "meter",
 ) -> Page[RewardLine]:
-    wanted = results.LineFilter(search, customer_class, changed, largest_first=order == "total")
+    wanted = results.LineFilter(search, customer_class, changed, outliers, largest_first=order == "total")
     lines, total = backend.database.ask(
         results.page_of_lines, settlement, wanted, window.offset, window.limit
     )
@@ -53,8 +56,18 @@ def list_reward_lines(
 
 @router.get(f"{_SETTLEMENT}/statements/{{meter:id}}", responses={200: {"content": {"text/html": _TEXT}}})
 def read_statement(settlement: PathNumber, meter: PathId, _: Reader, backend: Context) -> HTMLResponse:
+    """A printable page with every event and the arithmetic, for the meter's last holder in the season."""
+    return HTMLResponse(render_statement(backend.database.ask(statement_of_meter, settlement, meter)))
+
+
+@router.get(
+    f"{_SETTLEMENT}/accounts/{{account:id}}/statement", responses={200: {"content": {"text/html": _TEXT}}}
+)
+def read_account_statement(
+    settlement: PathNumber, account: PathAccount, _: Reader, backend: Context
+) -> HTMLResponse:
     """A printable page with every event and the arithmetic."""
-    return HTMLResponse(render_statement(backend.database.ask(results.load_statement, settlement, meter)))
+    return HTMLResponse(render_statement(backend.database.ask(statement_of_account, settlement, account)))
 
 
 @router.get(f"{_SETTLEMENT}/payout", responses={200: {"content": {"text/csv": _TEXT}}})
@@ -63,11 +76,12 @@ def read_payout(settlement: PathNumber, _: Reader, backend: Context) -> Streamin
     with backend.database.read() as db:
         found = results.load_worked_out(db, settlement)
         tariff = load_season(db, found.season).tariff
+        shared = results.shared_meters(db, settlement)
     if found.state is not SettlementState.POSTED:
         raise ConflictError(f"settlement {settlement} is only a preview; post it before paying it")
-    reference = results.reference(found)
+    reference = settlements.reference(found)
     owed = (line for line in results.each_line(backend.database, settlement) if line.due != 0)
-    text = csv_lines(PAYOUT_HEADER, payout_rows(owed, reference, tariff))
+    text = csv_lines(PAYOUT_HEADER, payout_rows(owed, reference, tariff, shared))
 
     def pieces() -> Iterator[str]:
         while piece := "".join(islice(text, 500)):
@@ -79,5 +93,11 @@ def read_payout(settlement: PathNumber, _: Reader, backend: Context) -> Streamin
 
 @router.get("/meters/{meter:id}/rewards")
 def read_customer_rewards(meter: PathId, _: Reader, backend: Context) -> list[CustomerReward]:
-    """Latest season first. A customer who has been removed keeps theirs."""
+    """For each season and each account that held it, the latest first. A removed customer keeps theirs."""
     return [CustomerReward.of(found) for found in backend.database.ask(results.rewards_of_meter, meter)]
+
+
+@router.get("/accounts/{account:id}/rewards")
+def read_account_rewards(account: PathAccount, _: Reader, backend: Context) -> list[CustomerReward]:
+    """Latest season first."""
+    return [CustomerReward.of(found) for found in backend.database.ask(results.rewards_of_account, account)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import msgspec
 from sqlalchemy import Connection
@@ -12,9 +13,13 @@ from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.database.rows import upsert
 from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry import schema
+from fairamp_backend.registry.accounts.assignment import assign, plan_assignment
+from fairamp_backend.registry.accounts.holdings import vacate
+from fairamp_backend.registry.backdating import record_backdating
 from fairamp_backend.registry.counters import Counter, advance
 from fairamp_backend.registry.events import unfinished_events
 from fairamp_backend.registry.network import NamedCustomer, load_customers, load_nodes
+from fairamp_backend.registry.placements import place
 from fairamp_backend.registry.revisions import Unstated, revise
 from fairamp_backend.registry.safeguards import life_support
 from fairamp_backend.registry.safeguards.authors import record_limits_change
@@ -29,8 +34,8 @@ class Changes:
     """Nodes and customers to add or replace, and ids to remove. `by` is an actor of the audit trail.
 
     Terms hold from `effective_ms` (default: now) onward and replace whatever was dated later, except life
-    support and what is `unstated` for a meter. All else changes now, and a new customer is known from now
-    at the latest.
+    support and what is `unstated` for a meter. So does another account. The network changes now, and a new
+    customer is known from now at the latest; for rewards, both count from an earlier `effective_ms`.
     """
 
     nodes: Sequence[Node] = ()
@@ -65,6 +70,7 @@ def apply_changes(db: Connection, changes: Changes, now_ms: int) -> list[Hazard]
     upsert(db, schema.gateways, [{"id": gateway} for gateway in sorted(gateways)])
     _change_nodes(db, changes, now_ms)
     upsert(db, schema.customers, [_customer_row(named) for named in changes.customers])
+    _change_places_and_holders(db, changes, present, now_ms)
     return [*_change_terms(db, changes, present, now_ms), *_remove_customers(db, changes, now_ms)]
 
 
@@ -77,6 +83,19 @@ def _change_nodes(db: Connection, changes: Changes, now_ms: int) -> None:
     if changes.removed_nodes:
         forget_budgets(db, changes.removed_nodes)
         db.execute(schema.nodes.delete().where(schema.nodes.c.id.in_(changes.removed_nodes)))
+
+
+def _change_places_and_holders(
+    db: Connection, changes: Changes, present: Mapping[str, NamedCustomer], now_ms: int
+) -> None:
+    effective_ms = now_ms if changes.effective_ms is None else changes.effective_ms
+    # Control follows the new wiring at once, so it cannot be scheduled.
+    moved = place(db, [named.customer for named in changes.customers], min(effective_ms, now_ms))
+    record_backdating(db, moved, effective_ms, changes.by, now_ms, placed=True)
+    assignment = plan_assignment(db, changes.customers, present, changes.effective_ms, now_ms)
+    assign(db, assignment, present, effective_ms, now_ms)
+    handed_over = (meter for meter in assignment.holders if meter in present)
+    record_backdating(db, handed_over, effective_ms, changes.by, now_ms)
 
 
 def _change_terms(
@@ -103,6 +122,10 @@ def _change_terms(
             hazards.append(life_support.record_move(db, meter, customer.gateway, changes.by, now_ms))
     replace_spans(db, revised, effective_ms, now_ms)
     replace_spans(db, new, soonest_ms, now_ms)
+    # These were not registered for all of the time that their terms now cover.
+    joined = {*new, *(meter for meter in revised if not _unbroken(stored[meter], effective_ms))}
+    record_backdating(db, sorted(joined), effective_ms, changes.by, now_ms, placed=True)
+    record_backdating(db, sorted(revised.keys() - joined), effective_ms, changes.by, now_ms)
     return hazards
 
 
@@ -113,9 +136,16 @@ def _remove_customers(db: Connection, changes: Changes, now_ms: int) -> list[Haz
         if _needs_life_support(spans, now_ms)
     ]
     replace_spans(db, dict.fromkeys(changes.removed_meters, ()), now_ms, now_ms)
+    vacate(db, changes.removed_meters, now_ms)
     removed = schema.customers.c.meter.in_(changes.removed_meters)
     db.execute(schema.customers.update().where(removed).values(removed_ms=now_ms))
     return hazards
+
+
+def _unbroken(spans: Sequence[Span], from_ms: int) -> bool:
+    return spans[0].from_ms <= from_ms and all(
+        one.until_ms == other.from_ms for one, other in pairwise(spans)
+    )
 
 
 def _needs_life_support(spans: Sequence[Span], now_ms: int) -> bool:

@@ -48,13 +48,14 @@ def read_customers(
     options: TableOptions | None = None,
     required: Sequence[str] = (),
     collect: bool = False,
+    further: Sequence[str] = (),
 ) -> CustomerFile:
-    """`required` names columns that must be there besides `meter` and `class`.
+    """`required` names columns that must be there besides `meter` and `class`, and `further` optional ones.
 
     Without a `node` or `gateway`, customers get stand-ins. With `collect`, call `table.check()` before use.
     """
     needed = ["meter", "class", *required]
-    optional = [column for column in _OPTIONAL if column not in needed]
+    optional = [column for column in (*_OPTIONAL, *further) if column not in needed]
     table = read_table(
         source, needed, optional, aliases=_ALIASES, options=options or TableOptions(), collect=collect
     )

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from fairamp_backend.access.audit import utc_text
 from fairamp_backend.curtailment.topology.model import Customer
 from fairamp_backend.files import TableOptions, Upload
+from fairamp_backend.registry.accounts.column import AccountColumn
 from fairamp_backend.registry.changes import Changes
 from fairamp_backend.registry.customer_file import read_customers
 from fairamp_backend.registry.drafts import Cells, Difference, Draft, checked, difference
@@ -32,13 +33,14 @@ _OPTIONAL_FIELDS = {
 def draft_customers(
     db: Connection, file: Upload, options: TableOptions, effective_ms: int | None, now_ms: int
 ) -> Draft:
-    table, read = read_customers(file, options, collect=True)
+    table, read = read_customers(file, options, collect=True, further=["account"])
     from_ms = now_ms if effective_ms is None else effective_ms
     nodes, present = load_nodes(db), load_customers(db, now_ms)
     spans = load_spans(db, present.keys() & {customer.meter for customer in read}, min(from_ms, now_ms))
     absent = [field for column, field in _OPTIONAL_FIELDS.items() if column not in table]
     names, has_names = table.text("name", default=""), "name" in table
     filled = {column: table.filled(column).tolist() for column in ("node", "gateway")}
+    accounts = AccountColumn(db, table, [customer.meter for customer in read], effective_ms, now_ms)
     # A faulty cell was read as a stand-in, which is no change to show.
     faulty_rows = {problem.row for problem in table.problems}
     changed, unstated, differences = [], {}, []
@@ -56,6 +58,7 @@ def draft_customers(
             named = NamedCustomer(customer, named.name if has_names else stored.name)
             if _agreement(customer) == _agreement(then.customer) == _agreement(stored.customer):
                 left_out |= Unstated.TERMS
+        named = accounts.with_account(index, named, stored)
         needed = [column for column in filled if stored is None or column in table]
         try:
             _check_row(named, [column for column in needed if not filled[column][index]], nodes)
@@ -63,7 +66,7 @@ def draft_customers(
         except InputError as error:
             table.reject(index, str(error))
             continue
-        if found := _difference(row, stored, then, named, revision, now_ms):
+        if found := accounts.shown_in(_difference(row, stored, then, named, revision, now_ms), row, named):
             changed.append(named)
             unstated[meter] = left_out
             differences.append(found)

@@ -17,10 +17,11 @@ _TERMS = (terms.c.customer_class, terms.c.offer_a, terms.c.floor_a, terms.c.rati
 
 
 class NamedCustomer(msgspec.Struct, frozen=True, gc=False):
-    """A customer, with the name that people know it by."""
+    """A customer, with the name that people know it by. A change may name the `account` that holds it."""
 
     customer: Customer
     name: str = ""
+    account: str | None = None
 
 
 def load_network(db: Connection, at_ms: int) -> Network:

@@ -64,6 +64,30 @@ terms = Table(
     Column("rating_assumed", Boolean, nullable=False, server_default=false()),
 )
 
+# Where each meter was connected. The spans follow one another from time 0; the last is as in `customers`.
+placements = Table(
+    "placements",
+    metadata,
+    Column("meter", ID, primary_key=True),
+    Column("from_ms", TIME_MS, primary_key=True),
+    Column("until_ms", TIME_MS, nullable=False),
+    Column("node", ID, nullable=False),
+    Column("phases", String(8), nullable=False),
+)
+
+# Every change of a meter's past. It is `placed` if it may have changed which events the meter was under.
+backdatings = Table(
+    "backdatings",
+    metadata,
+    Column("id", SERIAL, primary_key=True),
+    Column("meter", ID, nullable=False),
+    Column("effective_ms", TIME_MS, nullable=False),
+    Column("placed", Boolean, nullable=False),
+    Column("recorded_ms", TIME_MS, nullable=False, index=True),
+    Column("actor", Text, nullable=False),
+    sqlite_autoincrement=True,
+)
+
 events = Table(
     "events",
     metadata,

@@ -1,8 +1,9 @@
 """Tables of seasons, their measurements and their ledger. Triggers refuse any change to what is posted."""
 
-from sqlalchemy import JSON, Boolean, Column, Double, Integer, String, Table, Text
+from sqlalchemy import JSON, Boolean, Column, Double, Index, Integer, String, Table, Text
 
 from fairamp_backend.database.schema import ID, SERIAL, TIME_MS, metadata
+from fairamp_backend.registry.accounts.schema import ACCOUNT_ID
 
 # Seasons never overlap. An event belongs to the one in which it starts.
 seasons = Table(
@@ -17,7 +18,8 @@ seasons = Table(
     sqlite_autoincrement=True,
 )
 
-# One pass over an event's readings. It is never changed: late readings lead to another.
+# An event's sums for every meter. They are never changed: a late reading leads to a further measurement,
+# which `corrects` this one and holds only the meters that came out differently.
 measurements = Table(
     "reward_measurements",
     metadata,
@@ -29,6 +31,11 @@ measurements = Table(
     Column("ends_ms", TIME_MS, nullable=False),
     Column("fingerprint", String(64), nullable=False),
     Column("complete", Boolean, nullable=False),
+    Column("corrects", SERIAL),
+    Column("checkpoint", JSON(none_as_null=True)),
+    Column("revision", Integer, nullable=False, server_default="0"),
+    # When it was last worked on, if it is made while its event runs.
+    Column("followed_ms", TIME_MS),
     sqlite_autoincrement=True,
 )
 
@@ -72,9 +79,12 @@ lines = Table(
     "reward_lines",
     metadata,
     Column("settlement", SERIAL, primary_key=True),
-    Column("meter", ID, primary_key=True),
+    Column("account", ACCOUNT_ID, primary_key=True),
+    Column("meter", ID, nullable=False),
     Column("customer_class", String(16), nullable=False),
     Column("size", Double, nullable=False),
     Column("changed", Boolean, nullable=False),
+    Column("outlier", Boolean, nullable=False),
     Column("line", Text, nullable=False),
+    Index(None, "settlement", "meter", "account"),
 )

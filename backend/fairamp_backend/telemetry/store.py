@@ -44,13 +44,14 @@ class MeterBucket(Struct, frozen=True):
 
 
 class Level(NamedTuple):
-    """A meter's means over a slot: import on all phases together, the highest phase, and power."""
+    """A meter over a slot: its peak, and its mean import on all phases, highest phase, and power."""
 
     time_ms: int
     load_a: float
     top_a: float
     power_w: float | None
     capped: bool
+    peak_a: float
 
 
 class LateWrite(NamedTuple):

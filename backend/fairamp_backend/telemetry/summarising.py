@@ -50,8 +50,8 @@ class SummarisingStore(Maintained):
     def levels(self, meters: Sequence[str], start_ms: int, end_ms: int) -> dict[str, list[Level]]:
         found = {
             meter: [
-                Level(time_ms, load_a, top_a, power_w, cap_a is not None)
-                for time_ms, top_a, _, cap_a, power_w, _, load_a in rows
+                Level(time_ms, load_a, top_a, power_w, cap_a is not None, peak_a)
+                for time_ms, top_a, peak_a, cap_a, power_w, _, load_a in rows
                 if load_a is not None
             ]
             for meter, rows in self._by_slot(METERS, meters, start_ms, end_ms).items()

@@ -55,6 +55,7 @@ COMMANDS = {
     "bench edge": Command(f"{_BENCH}.edge", "memory, CPU and disk writes of the gateway agent"),
     "bench baselines": Command(f"{_BENCH}.baselines", "error of the reward baselines on load profiles"),
     "bench settlement": Command(f"{_BENCH}.settlement", "time and memory of settling a large season"),
+    "bench measuring": Command(f"{_BENCH}.measuring", "how soon a large event is measured"),
     "bench files": Command(f"{_BENCH}.files", "time and memory of commands as their files grow"),
     "bench bids": Command(f"{_BENCH}.bids", "profit and time of the stepwise bid search"),
     "bench vpp": Command(f"{_BENCH}.vpp", "gap and time of the coalition's plans"),

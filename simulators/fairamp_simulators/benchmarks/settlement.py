@@ -20,12 +20,18 @@ from fairamp_backend.files import write_csv
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.events import add_event
 from fairamp_backend.registry.network import NamedCustomer
-from fairamp_backend.rewards import schema
 from fairamp_backend.rewards.documents.payout import PAYOUT_HEADER, payout_rows
 from fairamp_backend.rewards.ledger import posting, settlements
 from fairamp_backend.rewards.ledger.preview import work_out
 from fairamp_backend.rewards.ledger.results import each_line
-from fairamp_backend.rewards.measuring.measurements import store_sums
+from fairamp_backend.rewards.measuring.events import load_payable_events
+from fairamp_backend.rewards.measuring.late import Bookmark
+from fairamp_backend.rewards.measuring.measurements import (
+    Checkpoint,
+    begin_measurement,
+    complete_measurement,
+    store_sums,
+)
 from fairamp_backend.rewards.measuring.reduction import Counted, to_performance
 from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.rewards.seasons import Season, add_season
@@ -77,18 +83,16 @@ def _prepare(database: Database, customers: int, events: int) -> int:
         event = Event(f"e{day}", 0, starts_ms, starts_ms + round(hours[0] * HOUR_MS))
         baseline_ah = random.uniform(5, 25, customers) * hours
         reduced_ah = baseline_ah * random.uniform(-0.3, 0.7, customers)
-        counted = Counted(reduced_ah, 0 * hours, reduced_ah * 0.23, (baseline_ah - reduced_ah) * 0.23)
-        span = {"event": event.id, "name": event.id, "starts_ms": starts_ms, "ends_ms": event.ends_ms}
+        counted = Counted.zeros(customers)._replace(
+            reduced_ah=reduced_ah, withheld_kwh=reduced_ah * 0.23, used_kwh=(baseline_ah - reduced_ah) * 0.23
+        )
+        performance = to_performance(hours, baseline_ah, counted, np.zeros(customers, np.intp))
         with database.write() as db:
             add_event(db, event, "", "bench", starts_ms)
-            db.execute(
-                schema.measurements.insert().values(
-                    **span, id=day, season=season, fingerprint="", complete=True
-                )
-            )
-            store_sums(
-                db, day, meters, to_performance(hours, baseline_ah, counted, np.zeros(customers, np.intp))
-            )
+            (payable,) = load_payable_events(db, starts_ms, starts_ms + 1)
+            measurement = begin_measurement(db, season, payable)
+            store_sums(db, measurement, meters, performance)
+            complete_measurement(db, measurement, payable, _TARIFF, Checkpoint(Bookmark(0), backdating=0))
         progress((day + 1) / events)
     return season
 

@@ -12,8 +12,9 @@ from fairamp_backend.curtailment.topology.model import Customer
 from fairamp_backend.curtailment.topology.tree import TOTAL
 from fairamp_backend.foundation.arrays import Floats, Mask
 from fairamp_backend.registry.customer_file import DEFAULT_NODE, flat_network, unnamed_gateway
-from fairamp_backend.rewards.measuring.baselines import LOAD, Baseline, Levels, Window, find_baseline
+from fairamp_backend.rewards.measuring.baselines import LOAD, Baseline, Levels, find_baseline
 from fairamp_backend.rewards.measuring.reduction import Trace, at_cap, count, excess_a, to_performance
+from fairamp_backend.rewards.measuring.window import Window
 from fairamp_backend.rewards.offline.worksheet import EventPerformance, Worksheet
 from fairamp_backend.rewards.pricing.performance import Performance
 from fairamp_backend.rewards.pricing.tariff import Tariff
@@ -160,7 +161,16 @@ def _performance(event: PlaceboEvent, baseline: Baseline, drawn_a: Floats, tarif
     hours = np.full(drawn_a.shape, _SLOT_H)
     highest_a = np.maximum(drawn_a, np.vstack([event.before_a, drawn_a[:-1]]))
     bound = np.logical_or.accumulate(at_cap(highest_a, event.cap_a, tariff.baseline.binding_share))
-    trace = Trace(hours, drawn_a, drawn_a * NOMINAL_V, event.cap_a, excess_a(drawn_a, event.cap_a), bound)
+    trace = Trace(
+        hours=hours,
+        earning_hours=hours,
+        load_a=drawn_a,
+        power_w=drawn_a * NOMINAL_V,
+        cap_a=event.cap_a,
+        excess_a=excess_a(drawn_a, event.cap_a),
+        bound=bound,
+        tripped=np.zeros(drawn_a.shape, bool),
+    )
     baseline_ah = baseline.values[LOAD].sum(axis=0) * _SLOT_H
     return to_performance(hours.sum(axis=0), baseline_ah, count(trace, baseline.values), baseline.remarks)
 

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from fairamp_backend.curtailment.memory.state import CAPPED
+from fairamp_backend.curtailment.memory.state import CAPPED, OPEN
 from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.rewards.measuring.baselines import (
     LOAD,
@@ -12,9 +12,7 @@ from fairamp_backend.rewards.measuring.baselines import (
     TOP,
     Baseline,
     Levels,
-    Window,
     find_baseline,
-    slots_between,
 )
 from fairamp_backend.rewards.measuring.reduction import (
     Counted,
@@ -24,6 +22,7 @@ from fairamp_backend.rewards.measuring.reduction import (
     excess_a,
     to_performance,
 )
+from fairamp_backend.rewards.measuring.window import Window, slots_between
 from fairamp_backend.rewards.offline.worksheet import EventPerformance, Worksheet
 from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.telemetry.store import SLOT_MS
@@ -56,6 +55,8 @@ class Recorder:
         self._levels = Levels(np.zeros((3, *shape)), np.zeros(shape, bool))
         self._steps_in_slot = np.bincount((scenario.times_ms - self._first_slot_ms) // SLOT_MS)
         self._previous_a: Floats = np.zeros(len(scenario.network.legs))
+        self._ordered_dark = np.zeros(self._homes, bool)
+        self._tripped = np.zeros(self._homes, bool)
         self._clear()
 
     def watch(self, moment: Moment) -> None:
@@ -63,6 +64,7 @@ class Recorder:
             slot = (moment.time_ms - self._first_slot_ms) // SLOT_MS
             self._levels.values[:, slot] += self._by_home(moment.current_a) / self._steps_in_slot[slot]
             self._levels.capped[slot] |= np.minimum.reduceat(moment.cap_a, self._first_leg) < np.inf
+        self._note_trips(moment)
         if self._coming and moment.step in (steps := self._coming[0]):
             starts_ms = int(self._scenario.times_ms[steps.start])
             window = Window(starts_ms - NOTICE_MS, starts_ms, starts_ms + len(steps) * _STEP_MS)
@@ -74,6 +76,13 @@ class Recorder:
 
     def worksheet(self) -> Worksheet:
         return Worksheet(self._tariff, self._scenario.network.customers, self._events)
+
+    def _note_trips(self, moment: Moment) -> None:
+        """A home is tripped if its relay is open, and was not opened by a cap of 0."""
+        dark = np.logical_or.reduceat(moment.supply >= OPEN, self._first_leg)
+        ordered = np.minimum.reduceat(moment.cap_a, self._first_leg) == 0
+        self._ordered_dark = dark & (ordered | self._ordered_dark)
+        self._tripped = dark & ~self._ordered_dark
 
     def _clear(self) -> None:
         self._baseline: Baseline | None = None
@@ -96,13 +105,17 @@ class Recorder:
         )
         self._bound |= np.logical_or.reduceat(reached, self._first_leg)
         drawn = self._by_home(moment.current_a)
+        cap_a = np.minimum.reduceat(moment.cap_a, self._first_leg)
+        hours = np.full((1, self._homes), _STEP_H)
         trace = Trace(
-            hours=np.full((1, self._homes), _STEP_H),
+            hours=hours,
+            earning_hours=hours,
             load_a=drawn[None, LOAD],
             power_w=drawn[None, POWER],
-            cap_a=np.minimum.reduceat(moment.cap_a, self._first_leg)[None],
+            cap_a=cap_a[None],
             excess_a=self._scenario.by_home(excess_a(moment.current_a, moment.cap_a))[None],
             bound=self._bound[None],
+            tripped=self._tripped[None],
         )
         self._counted.add(slice(None), count(trace, baseline[:, None]))
         self._baseline_ah += baseline[LOAD] * _STEP_H

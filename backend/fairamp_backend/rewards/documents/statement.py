@@ -16,7 +16,7 @@ from fairamp_backend.rewards.pricing.performance import REMARK_TEXTS, Performanc
 from fairamp_backend.rewards.pricing.reward import factors, mean_shortfall_a
 from fairamp_backend.rewards.pricing.tariff import Tariff
 
-_OVERLAP_TEXT = "The rest of this event's time is counted under an earlier event that overlaps it."
+_OVERLAP_TEXT = "The rest of this event's time is counted under another event that overlaps it."
 
 
 class Part(NamedTuple):
@@ -47,6 +47,7 @@ class Statement(NamedTuple):
     parts: Sequence[Part]
     metered: bool
     entries: Sequence[Entry] = ()
+    account: str = ""
 
 
 def render_statement(statement: Statement) -> str:

@@ -5,6 +5,7 @@ from sqlalchemy import Connection
 from fairamp_backend.registry.schema import FOREVER_MS
 from fairamp_backend.rewards.measuring.baselines import LOOKBACK_MS
 from fairamp_backend.rewards.measuring.events import LONGEST_NOTICE_MS, load_payable_events
+from fairamp_backend.rewards.measuring.measurements import latest_measurement
 from fairamp_backend.rewards.seasons import load_seasons
 from fairamp_backend.telemetry.settings import RetentionSettings
 from fairamp_backend.telemetry.store import Keeping
@@ -20,6 +21,8 @@ def what_to_keep(db: Connection, settings: RetentionSettings, now_ms: int) -> Ke
     seasons, spans = load_seasons(db), []
     # The next event needs its baseline days as well.
     earliest_ms = now_ms - LONGEST_NOTICE_MS
+    # Of the journal of late readings, each measurement needs what it has not taken in.
+    unread_stamps = [(now_ms - _GRACE_MS) * 1000]
     for event in load_payable_events(db, 0, FOREVER_MS):
         season = next((season for season in seasons if season.holds(event.span.starts_ms)), None)
         unclaimed = event.span.ends_ms > now_ms - UNCLAIMED_DAYS * DAY_MS
@@ -28,5 +31,8 @@ def what_to_keep(db: Connection, settings: RetentionSettings, now_ms: int) -> Ke
             # A baseline rests on summaries, but for the slot that the announcement cuts short.
             spans += [event.readings_span, (announced_ms, announced_ms + 1)]
             earliest_ms = min(earliest_ms, announced_ms)
+            if season and (latest := latest_measurement(db, season.id, event.span.id)) and latest.checkpoint:
+                unread_stamps.append(latest.checkpoint.late.after)
     summaries_from_ms = min(now_ms - settings.summaries_days * DAY_MS, earliest_ms - LOOKBACK_MS)
-    return Keeping(now_ms - settings.readings_days * DAY_MS, spans, summaries_from_ms)
+    readings_from_ms = now_ms - settings.readings_days * DAY_MS
+    return Keeping(readings_from_ms, spans, summaries_from_ms, min(unread_stamps))

@@ -1,16 +1,15 @@
-"""What a backend does for rewards and telemetry by itself: previews, summaries and retention."""
+"""What a backend does for rewards and telemetry by itself: measuring, previews, summaries and retention."""
 
 import asyncio
-import contextlib
 import logging
-import pickle
-import sys
 from collections.abc import Awaitable, Callable, Coroutine
 
 from sqlalchemy import Connection
 
 from fairamp_backend.database.engine import Database
 from fairamp_backend.installation.settings import BackendSettings
+from fairamp_backend.rewards.jobs.follower import events_to_follow
+from fairamp_backend.rewards.jobs.process import run_process
 from fairamp_backend.rewards.jobs.retention import what_to_keep
 from fairamp_backend.rewards.ledger.settlements import (
     UNDER_WAY,
@@ -32,6 +31,7 @@ log = logging.getLogger(__name__)
 # By then the readings around an event's end are in, and summarised.
 _SETTLED_AFTER_MS = 3 * SLOT_MS
 _MAINTAIN_EVERY_S = 300
+_FOLLOW_EVERY_S = 20
 _SILENT_AFTER_MS = 15 * 60_000
 _INTERRUPTED = "the backend stopped while working it out"
 
@@ -48,13 +48,18 @@ class RewardScheduler:
         errors: ErrorCounts,
         leads: Callable[[], bool],
     ) -> None:
-        self._settings, self._clock, self._database, self._store = settings, clock, database, store
-        self._errors, self._leads = errors, leads
+        self._settings = settings
+        self._clock = clock
+        self._database = database
+        self._store = store
+        self._errors = errors
+        self._leads = leads
 
     def tasks(self) -> list[Coroutine[None, None, None]]:
         return [
             self._repeat(self._work_out_next, 1, "settling_failed"),
-            self._repeat(self._follow_events, 60, "settling_failed"),
+            self._repeat(self._schedule_previews, 60, "settling_failed"),
+            self._repeat(self._follow_large_events, _FOLLOW_EVERY_S, "settling_failed"),
             self._repeat(self._maintain_store, _MAINTAIN_EVERY_S, "tidying_failed"),
         ]
 
@@ -75,42 +80,33 @@ class RewardScheduler:
             return
         problem = _INTERRUPTED
         try:
-            problem = await self._in_subprocess(settlement_id)
-        except OSError as error:
-            problem = f"its process could not be started: {error.strerror}"
+            problem = await run_process(self._settings, settlement_id)
         finally:
             if problem:
                 await asyncio.to_thread(self._fail, settlement_id, problem)
-
-    async def _in_subprocess(self, settlement_id: int) -> str:
-        """What went wrong, if anything."""
-        settings = self._settings
-        process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "fairamp_backend.rewards.jobs.process"),
-            stdin=asyncio.subprocess.PIPE,
-            stdout=asyncio.subprocess.DEVNULL,
-            start_new_session=True,
-        )
-        try:
-            if process.stdin is not None:
-                process.stdin.write(
-                    pickle.dumps((settings.database_url, settings.influx, settings.data, settlement_id))
-                )
-            status = await process.wait()
-        finally:
-            with contextlib.suppress(ProcessLookupError):
-                process.kill()
-            await process.wait()
-        return f"its process ended with status {status}; see the backend's log" if status else ""
 
     def _fail(self, settlement_id: int, problem: str) -> None:
         with self._database.write() as db:
             for state in UNDER_WAY:
                 move(db, settlement_id, state, state=SettlementState.FAILED, problem=problem)
 
-    async def _follow_events(self) -> None:
+    async def _schedule_previews(self) -> None:
         if self._leads():
-            await asyncio.to_thread(follow_events, self._database, self._clock.now_ms())
+            await asyncio.to_thread(schedule_previews, self._database, self._clock.now_ms())
+
+    async def _follow_large_events(self) -> None:
+        if not self._leads():
+            return
+        if await asyncio.to_thread(self._database.ask, events_to_follow, self._clock.now_ms()):
+            following = asyncio.create_task(run_process(self._settings, None))
+            try:
+                while self._leads() and not following.done():
+                    await asyncio.wait([following], timeout=_FOLLOW_EVERY_S)
+            finally:
+                following.cancel()
+                await asyncio.wait([following])
+            if not following.cancelled() and (problem := following.result()):
+                self._errors.add("settling_failed", f"measuring an event: {problem}")
 
     async def _maintain_store(self) -> None:
         while self._leads():
@@ -123,7 +119,7 @@ class RewardScheduler:
             await asyncio.sleep(2)
 
 
-def follow_events(database: Database, now_ms: int) -> None:
+def schedule_previews(database: Database, now_ms: int) -> None:
     """Preview an open season after each of its events, while the network is still as it was in the event."""
     silent = (
         settlements.c.state == SettlementState.RUNNING,

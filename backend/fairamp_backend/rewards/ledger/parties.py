@@ -1,16 +1,16 @@
-"""Customers' dated terms over a season."""
+"""The accounts that are parties to a season, with their meters and terms as they were at each time."""
 
 import hashlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
-import numpy as np
 from sqlalchemy import Connection, select
 
-from fairamp_backend.curtailment.topology.model import CustomerClass
-from fairamp_backend.foundation.arrays import Floats
-from fairamp_backend.registry.schema import customers, terms
+from fairamp_backend.curtailment.topology.model import DEFAULT_RATING_A, CustomerClass
+from fairamp_backend.registry.accounts.schema import accounts, holdings
+from fairamp_backend.registry.accounts.store import first_account
+from fairamp_backend.registry.schema import placements, terms
 from fairamp_backend.rewards.pricing.reward import Terms
 from fairamp_backend.rewards.seasons import Season
 
@@ -18,53 +18,96 @@ _CLASSES = {kind.value: kind for kind in CustomerClass}
 
 
 class Party(NamedTuple):
-    """Somebody who was a customer at some time in the season. The terms are cut to it, and in order."""
+    """The terms are cut to the season and to the account's holdings. `meters` has the meter of each."""
 
-    meter: str
+    account: str
     name: str
     terms: list[Terms]
+    meters: list[str]
+    doubtful_offer: bool
+
+
+class _Piece(NamedTuple):
+    """A time in which a meter's holder, terms and offer stayed the same. They sort by their end."""
+
+    until_ms: int
+    from_ms: int
+    meter: str
+    terms_from_ms: int
+    customer_class: CustomerClass
+    offered_a: float
+
+    def continues(self, earlier: "_Piece") -> bool:
+        """A move to another node, or to another single phase, changes nothing that is priced."""
+        return self._replace(from_ms=earlier.from_ms, until_ms=self.from_ms) == earlier
 
 
 def load_parties(db: Connection, season: Season) -> list[Party]:
-    span, length_ms = terms.c, season.ends_ms - season.starts_ms
+    """By account."""
+    held, term, place = holdings.c, terms.c, placements.c
     query = (
-        select(span.meter, customers.c.name, customers.c.phases, span.customer_class, span.offer_a)
-        .add_columns(span.from_ms, span.until_ms)
-        .join_from(terms, customers)
-        .where(span.from_ms < season.ends_ms, span.until_ms > season.starts_ms)
-        .order_by(span.meter, span.from_ms)
-    )
-    parties: dict[str, Party] = {}
-    for meter, name, phases, stored_class, offer_a, from_ms, until_ms in db.execute(query).all():
-        kind, first_ms, last_ms = (
-            _CLASSES[stored_class],
-            max(from_ms, season.starts_ms),
-            min(until_ms, season.ends_ms),
+        select(held.account, accounts.c.name, held.meter, term.customer_class, term.offer_a, term.rating_a)
+        .add_columns(
+            place.phases,
+            term.from_ms,
+            term.until_ms,
+            held.from_ms,
+            held.until_ms,
+            place.from_ms,
+            place.until_ms,
         )
-        offered_a = offer_a * len(phases.split()) * (kind is CustomerClass.VOLUNTEER)
-        own = parties.setdefault(meter, Party(meter, name, [])).terms
-        own.append(Terms(kind, offered_a, (last_ms - first_ms) / length_ms, first_ms, last_ms))
-    return list(parties.values())
+        .join_from(terms, holdings, held.meter == term.meter)
+        .join(placements, place.meter == term.meter)
+        .join(accounts, accounts.c.id == held.account)
+        .order_by(held.meter, term.from_ms, held.from_ms, place.from_ms)
+    )
+    for dated in (term, held, place):
+        query = query.where(dated.from_ms + 0 < season.ends_ms, dated.until_ms > season.starts_ms)
+    pieces: dict[tuple[str, str], list[_Piece]] = {}
+    doubtful = set()
+    for row in db.execute(query).all():
+        account, name, meter, stored_class, offer_a, rating_a, phases, *spans_ms = row
+        starts_ms, ends_ms = spans_ms[::2], spans_ms[1::2]
+        from_ms, until_ms = max(*starts_ms, season.starts_ms), min(*ends_ms, season.ends_ms)
+        if from_ms >= until_ms:
+            continue
+        kind = _CLASSES[stored_class]
+        offer_a = offer_a if kind is CustomerClass.VOLUNTEER else 0.0
+        if offer_a > (rating_a or DEFAULT_RATING_A):
+            doubtful.add(account)
+        terms_from_ms, *_ = starts_ms
+        piece = _Piece(until_ms, from_ms, meter, terms_from_ms, kind, offer_a * len(phases.split()))
+        own = pieces.setdefault((account, name), [])
+        if own and piece.continues(own[-1]):
+            piece = piece._replace(from_ms=own.pop().from_ms)
+        own.append(piece)
+    return [
+        _party(account, name, sorted(own), account in doubtful, season)
+        for (account, name), own in sorted(pieces.items())
+    ]
 
 
 def digest(parties: Sequence[Party]) -> str:
-    return hashlib.sha256(msgspec.json.encode([(party.meter, party.terms) for party in parties])).hexdigest()
+    """For a meter's first holder it is as release 0.1.0 made it, so that its previews can still be posted."""
+    described = [
+        (party.meters[0], party.terms)
+        if {party.account} == set(map(first_account, party.meters))
+        else (party.account, party.terms, party.meters)
+        for party in parties
+    ]
+    return hashlib.sha256(msgspec.json.encode(described)).hexdigest()
 
 
-class Offers:
-    """Each customer's offer at any time."""
-
-    def __init__(self, terms_by_customer: Sequence[Sequence[Terms]]) -> None:
-        self._count = len(terms_by_customer)
-        spans = [
-            (index, span.from_ms, span.until_ms, span.offer_a)
-            for index, own in enumerate(terms_by_customer)
-            for span in own
-            if span.offer_a
-        ]
-        self._spans = np.array(spans, float).reshape(-1, 4).T
-
-    def at(self, time_ms: int) -> Floats:
-        customer, from_ms, until_ms, offer_a = self._spans
-        in_force = (from_ms <= time_ms) & (time_ms < until_ms)
-        return np.bincount(customer.astype(np.intp), offer_a * in_force, self._count).astype(float)
+def _party(account: str, name: str, pieces: list[_Piece], doubtful_offer: bool, season: Season) -> Party:
+    length_ms = season.ends_ms - season.starts_ms
+    own_terms = [
+        Terms(
+            piece.customer_class,
+            piece.offered_a,
+            (piece.until_ms - piece.from_ms) / length_ms,
+            piece.from_ms,
+            piece.until_ms,
+        )
+        for piece in pieces
+    ]
+    return Party(account, name, own_terms, [piece.meter for piece in pieces], doubtful_offer)

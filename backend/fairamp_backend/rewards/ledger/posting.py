@@ -2,7 +2,8 @@
 
 from sqlalchemy import Connection
 
-from fairamp_backend.foundation.errors import ConflictError
+from fairamp_backend.access.persons import person_behind
+from fairamp_backend.foundation.errors import ConflictError, ForbiddenError
 from fairamp_backend.rewards.ledger.parties import digest, load_parties
 from fairamp_backend.rewards.ledger.settlements import (
     Settlement,
@@ -45,12 +46,24 @@ def post(db: Connection, settlement_id: int, by: str, now_ms: int) -> bool:
         return False
     if settlement.state is not SettlementState.READY:
         raise ConflictError(not_ready(settlement))
+    _check_second_person(db, settlement, by)
     posted = {"state": SettlementState.POSTED, "posted_ms": now_ms, "posted_by": by}
     db.execute(settlements.update().where(settlements.c.id == settlement_id).values(posted))
     outdate(db, settlement.season, "the ledger has changed")
     if settlement.kind is SettlementKind.CLOSING:
         db.execute(seasons.update().where(seasons.c.id == settlement.season).values(closed_ms=now_ms))
     return True
+
+
+def _check_second_person(db: Connection, settlement: Settlement, by: str) -> None:
+    person = person_behind(db, by)
+    backdaters = settlement.summary.backdated_by if settlement.summary else ()
+    if any(person_behind(db, actor) == person for actor in backdaters):
+        through = "" if person == by else f", and {by} counts as that person"
+        raise ForbiddenError(
+            f"this adjustment comes from changes that {person} backdated into the closed season{through}; "
+            "somebody else must check it and post it"
+        )
 
 
 def _check_whole(db: Connection, season: Season, settlement: Settlement) -> None:
@@ -63,5 +76,5 @@ def _check_whole(db: Connection, season: Season, settlement: Settlement) -> None
         raise ConflictError(
             f'the event "{unfinished[0].name}" was not over for this preview; preview again after it'
         )
-    if len(spans) != len(settlement.measurements or ()):
+    if settlement.summary is None or len(spans) != settlement.summary.events:
         raise ConflictError("the season's events have changed since this preview; preview it again")

@@ -2,18 +2,20 @@
 
 import contextlib
 import time
-from collections.abc import Iterator, Sequence
-from decimal import Decimal
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import msgspec
-import numpy as np
-from sqlalchemy import Connection, select
+from msgspec.structs import replace
+from sqlalchemy import Connection
 
 from fairamp_backend.database.engine import Database
+from fairamp_backend.registry.accounts.store import present_ids
+from fairamp_backend.registry.backdating import backdated_by
 from fairamp_backend.rewards import schema
-from fairamp_backend.rewards.ledger.parties import Offers, Party, digest, load_parties
+from fairamp_backend.rewards.ledger.parties import digest, load_parties
 from fairamp_backend.rewards.ledger.pruning import prune
-from fairamp_backend.rewards.ledger.results import PERFORMANCE_COLUMNS, each_line
+from fairamp_backend.rewards.ledger.results import each_line
+from fairamp_backend.rewards.ledger.season_lines import SeasonLines
 from fairamp_backend.rewards.ledger.settlements import (
     SettlementState,
     load_ledger,
@@ -21,11 +23,11 @@ from fairamp_backend.rewards.ledger.settlements import (
     move,
     outdate,
 )
-from fairamp_backend.rewards.measuring.events import PayableEvent, load_payable_events
-from fairamp_backend.rewards.measuring.measurements import Step, ensure_measured
-from fairamp_backend.rewards.pricing.lines import Line, summarise
-from fairamp_backend.rewards.pricing.performance import Performance, SeasonSums
-from fairamp_backend.rewards.pricing.reward import MONEY, ZERO, reward
+from fairamp_backend.rewards.measuring.events import load_payable_events
+from fairamp_backend.rewards.measuring.measurements import load_sums
+from fairamp_backend.rewards.measuring.sources import Sources
+from fairamp_backend.rewards.measuring.updating import Step, Updater
+from fairamp_backend.rewards.pricing.lines import Line, Outlier, summarise
 from fairamp_backend.rewards.seasons import Season, load_season, lock_seasons
 from fairamp_backend.telemetry.store import TelemetryStore
 from fairamp_shared.clock import HOUR_MS
@@ -65,17 +67,25 @@ class _Work:
         database, season, now_ms = self._database, self._season, self._settlement.started_ms
         payable = database.ask(load_payable_events, season.starts_ms, season.ends_ms)
         over = [event for event in payable if event.span.ends_ms <= now_ms]
-        measured = {
-            ensure_measured(database, store, season, event, now_ms, self._step(i, len(over))): event
-            for i, event in enumerate(over)
-        }
+        sources = Sources(database, store)
+        measured = [
+            Updater(sources, season, event, now_ms, self._step(done, len(over))).bring_up_to_date()
+            for done, event in enumerate(over)
+        ]
         parties = database.ask(load_parties, season)
-        lines = self._write_lines(parties, self._add_up(parties, measured))
+        season_lines = SeasonLines(season.tariff, parties)
+        for done, (event, parts) in enumerate(zip(over, measured, strict=True)):
+            database.run(self._report, _MEASURED + (_ADDED_UP - _MEASURED) * done / len(over))
+            season_lines.add_event(event.span.starts_ms, database.ask(load_sums, parts))
+        posted, backdated = self._ledger_so_far()
+        lines = season_lines.lines(posted, backdated)
+        self._write_lines(lines)
         hours = [(event.span.ends_ms - event.span.starts_ms) / HOUR_MS for event in over]
+        summary = replace(summarise(lines, hours, season.tariff), backdated_by=_backdaters(lines, backdated))
         result = {
             "inputs": digest(parties),
-            "measurements": list(measured),
-            "summary": msgspec.to_builtins(summarise(lines, hours, season.tariff)),
+            "measurements": [part for parts in measured for part in parts],
+            "summary": msgspec.to_builtins(summary),
         }
         with database.write() as db:
             lock_seasons(db)
@@ -84,43 +94,24 @@ class _Work:
             move(db, self._settlement.id, SettlementState.RUNNING, state=SettlementState.READY, **result)
         prune(database, season.id)
 
-    def _add_up(self, parties: Sequence[Party], measured: dict[int, PayableEvent]) -> SeasonSums:
-        season_sums, offers = SeasonSums(len(parties)), Offers([party.terms for party in parties])
-        places = {party.meter: place for place, party in enumerate(parties)}
-        for done, (measurement, event) in enumerate(measured.items()):
-            self._database.run(self._report, _MEASURED + (_ADDED_UP - _MEASURED) * done / len(measured))
-            query = select(schema.sums.c.meter, *PERFORMANCE_COLUMNS).where(
-                schema.sums.c.measurement == measurement
-            )
-            with self._database.read() as db:
-                rows = [row for row in db.execute(query).all() if row[0] in places]
-            customers = np.array([places[row[0]] for row in rows], np.intp)
-            performance = Performance.from_rows([row[1:] for row in rows])
-            season_sums.add(customers, performance, offers.at(event.span.starts_ms)[customers])
-        return season_sums
-
-    def _write_lines(self, parties: Sequence[Party], season_sums: SeasonSums) -> list[Line]:
-        paid, lines = self._paid(), list[Line]()
-        for first in range(0, len(parties), _LINES_PER_WRITE):
-            for place, (meter, name, terms) in enumerate(parties[first : first + _LINES_PER_WRITE], first):
-                totals = season_sums[place]
-                owed = reward(self._season.tariff, terms, totals)
-                due = MONEY.subtract(owed.total, paid.get(meter, ZERO))
-                lines.append(Line(meter, name, tuple(terms), owed, due, totals))
-            rows = [_row(line) for line in lines[first:]]
-            with self._database.write() as db:
-                self._report(db, _ADDED_UP + (1 - _ADDED_UP) * first / len(parties))
-                db.execute(schema.lines.insert().values(settlement=self._settlement.id), rows)
-        return lines
-
-    def _paid(self) -> dict[str, Decimal]:
-        """The entries of the ledger add up to the totals of its last settlement."""
-        ledger = self._database.ask(load_ledger, self._season.id)
-        return (
-            {line.meter: line.reward.total for line in each_line(self._database, ledger[-1].id)}
-            if ledger
-            else {}
+    def _ledger_so_far(self) -> tuple[Iterable[Line], dict[str, set[str]]]:
+        """The last posted lines, whose totals the ledger adds up to, and who has changed their past since."""
+        database = self._database
+        if not (ledger := database.ask(load_ledger, self._season.id)):
+            return (), {}
+        last, ids = ledger[-1], database.ask(present_ids)
+        posted = (
+            replace(line, account=ids.get(line.account, line.account))
+            for line in each_line(database, last.id)
         )
+        return posted, database.ask(backdated_by, last.started_ms, self._season.ends_ms)
+
+    def _write_lines(self, lines: Sequence[Line]) -> None:
+        for first in range(0, len(lines), _LINES_PER_WRITE):
+            rows = [_row(line) for line in lines[first : first + _LINES_PER_WRITE]]
+            with self._database.write() as db:
+                self._report(db, _ADDED_UP + (1 - _ADDED_UP) * first / len(lines))
+                db.execute(schema.lines.insert().values(settlement=self._settlement.id), rows)
 
     def _step(self, event: int, events: int) -> Step:
         @contextlib.contextmanager
@@ -138,12 +129,19 @@ class _Work:
             raise _OutdatedError
 
 
+def _backdaters(lines: Iterable[Line], backdated: Mapping[str, set[str]]) -> tuple[str, ...]:
+    meters = (meter for line in lines if Outlier.BACKDATED in line.outliers for meter in line.all_meters)
+    return tuple(sorted({actor for meter in meters for actor in backdated.get(meter, ())}))
+
+
 def _row(line: Line) -> dict[str, object]:
     return {
+        "account": line.account,
         "meter": line.meter,
         "customer_class": line.customer_class.value,
         "size": float(line.reward.total),
         "changed": line.due != 0,
+        "outlier": bool(line.outliers),
         "line": msgspec.json.encode(line).decode(),
     }
 

@@ -6,6 +6,7 @@ from sqlalchemy import Column, Connection, func, select
 
 from fairamp_backend.database.engine import Database
 from fairamp_backend.rewards.ledger.settlements import SettlementState, load_settlements
+from fairamp_backend.rewards.measuring.measurements import being_followed, with_corrections
 from fairamp_backend.rewards.schema import lines, measurements, seasons, settlements, sums
 from fairamp_backend.rewards.seasons import lock_seasons
 
@@ -37,8 +38,11 @@ def _unused(db: Connection, season_id: int) -> tuple[list[int], list[int]]:
     own = measurements.c.season == season_id
     used = {measurement for settlement in alive for measurement in settlement.measurements or ()}
     if db.scalar(select(seasons.c.id).where(seasons.c.id == season_id)) is not None:
-        latest = select(func.max(measurements.c.id)).where(own, measurements.c.complete)
-        used.update(db.scalars(latest.group_by(measurements.c.event)))
+        whole = measurements.c.complete & measurements.c.corrects.is_(None)
+        latest = select(func.max(measurements.c.id)).where(own, whole).group_by(measurements.c.event)
+        for measurement in db.scalars(latest).all():
+            used.update(with_corrections(db, measurement))
+        used.update(db.scalars(select(measurements.c.id).where(own, being_followed())))
     unused = [found for found in db.scalars(select(measurements.c.id).where(own)) if found not in used]
     # From now on nobody takes their rows for whole.
     db.execute(measurements.update().where(measurements.c.id.in_(unused)).values(complete=False))
@@ -49,6 +53,5 @@ def _delete_some(db: Connection, key: Column[object], owner: int) -> bool:
     """Returns whether there may be more."""
     table = key.table
     some = select(table.c.meter).where(key == owner).limit(_ROWS_PER_DELETE)
-    return (
-        db.execute(table.delete().where(key == owner, table.c.meter.in_(some))).rowcount == _ROWS_PER_DELETE
-    )
+    deleted = db.execute(table.delete().where(key == owner, table.c.meter.in_(some))).rowcount
+    return deleted >= _ROWS_PER_DELETE

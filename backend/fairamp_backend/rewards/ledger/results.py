@@ -1,44 +1,42 @@
-"""Reading what has been worked out: lines, and the statement behind one."""
+"""Reading the lines that have been worked out."""
 
-import datetime as dt
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
-from sqlalchemy import Connection, select
+from msgspec.structs import replace
+from sqlalchemy import ColumnElement, Connection, Row, func, select, tuple_
 
 from fairamp_backend.curtailment.topology.model import CustomerClass
 from fairamp_backend.database.engine import Database
-from fairamp_backend.database.rows import page
+from fairamp_backend.database.rows import containing, page
 from fairamp_backend.foundation.errors import ConflictError, NotFoundError
+from fairamp_backend.registry.accounts.schema import accounts, holdings
+from fairamp_backend.registry.accounts.store import load_account, matching
 from fairamp_backend.registry.schema import customers
-from fairamp_backend.rewards.documents.statement import Entry, Part, Statement
-from fairamp_backend.rewards.ledger.parties import Offers
 from fairamp_backend.rewards.ledger.settlements import (
     Settlement,
     SettlementKind,
     SettlementState,
-    load_ledger,
     load_settlement,
     load_settlements,
     not_ready,
 )
 from fairamp_backend.rewards.pricing.lines import Line
-from fairamp_backend.rewards.pricing.performance import Performance
-from fairamp_backend.rewards.schema import lines, measurements, settlements, sums
-from fairamp_backend.rewards.seasons import Season, load_season, load_seasons
-from fairamp_shared.clock import HOUR_MS
+from fairamp_backend.rewards.schema import lines, settlements
+from fairamp_backend.rewards.seasons import Season, load_seasons
 
-PERFORMANCE_COLUMNS = [sums.c[name] for name in Performance._fields]
 _LINES_PER_READ = 2000
-
-to_line = msgspec.json.Decoder(Line).decode
+_LINES = select(lines.c.account, lines.c.line)
+_BY_METER = lines.c.meter, lines.c.account
+_decode_line = msgspec.json.Decoder(Line).decode
 
 
 class LineFilter(NamedTuple):
     search: str = ""
     customer_class: CustomerClass | None = None
     changed: bool = False
+    outliers: bool = False
     largest_first: bool = False
 
 
@@ -56,23 +54,22 @@ def load_worked_out(db: Connection, settlement_id: int) -> Settlement:
 
 
 def each_line(database: Database, settlement_id: int) -> Iterator[Line]:
-    """Of a posted settlement. No transaction stays open while the caller works."""
-    query = select(lines.c.line).where(lines.c.settlement == settlement_id).order_by(lines.c.meter)
-    after = ""
+    """Of a posted settlement, by meter. No transaction stays open while the caller works."""
+    whole = _LINES.where(lines.c.settlement == settlement_id).order_by(*_BY_METER).limit(_LINES_PER_READ)
+    query = whole
     while True:
         with database.read() as db:
-            found = list(map(to_line, db.scalars(query.where(lines.c.meter > after).limit(_LINES_PER_READ))))
+            found = [_line(row) for row in db.execute(query)]
         if not found:
             return
         yield from found
-        after = found[-1].meter
+        query = whole.where(tuple_(*_BY_METER) > (found[-1].meter, found[-1].account))
 
 
-def find_line(db: Connection, settlement_id: int, meter: str) -> Line | None:
-    stored = db.scalar(
-        select(lines.c.line).where(lines.c.settlement == settlement_id, lines.c.meter == meter)
-    )
-    return None if stored is None else to_line(stored)
+def shared_meters(db: Connection, settlement_id: int) -> set[str]:
+    """Those that stand on the lines of several accounts."""
+    query = select(lines.c.meter).where(lines.c.settlement == settlement_id).group_by(lines.c.meter)
+    return set(db.scalars(query.having(func.count() > 1)))
 
 
 def page_of_lines(
@@ -80,77 +77,75 @@ def page_of_lines(
 ) -> tuple[list[Line], int]:
     """Some of the lines that pass the filter, and how many there are in all."""
     load_worked_out(db, settlement_id)
-    query = select(lines.c.line).where(lines.c.settlement == settlement_id)
+    query = _LINES.where(lines.c.settlement == settlement_id)
     if wanted.search:
-        matches = customers.c.search.contains(wanted.search.casefold(), autoescape=True)
-        query = query.where(lines.c.meter.in_(select(customers.c.meter).where(matches)))
+        query = query.where(_of_accounts(matching(wanted.search)) | containing(wanted.search, lines.c.meter))
     if wanted.customer_class is not None:
         query = query.where(lines.c.customer_class == wanted.customer_class.value)
     if wanted.changed:
         query = query.where(lines.c.changed)
+    if wanted.outliers:
+        query = query.where(lines.c.outlier)
     if wanted.largest_first:
         query = query.order_by(lines.c.size.desc())
-    rows, total = page(db, query.order_by(lines.c.meter), offset, limit)
-    return [to_line(row.line) for row in rows], total
+    rows, total = page(db, query.order_by(*_BY_METER), offset, limit)
+    return [_line(row) for row in rows], total
+
+
+def line_of_account(db: Connection, settlement_id: int, account: str) -> Line | None:
+    """Whether it was worked out under the account's present id or its former one."""
+    known = load_account(db, account)
+    own = lines.c.account.in_([known.id, known.former_id or known.id])
+    row = db.execute(_LINES.where(lines.c.settlement == settlement_id, own)).first()
+    return None if row is None else _line(row)
+
+
+def lines_of_meter(db: Connection, settlement_id: int, meter: str) -> list[Line]:
+    """Of the accounts that held it in the season, the latest first."""
+    holders = db.scalars(select(holdings.c.account).where(holdings.c.meter == meter).distinct()).all()
+    found = [line for holder in holders if (line := line_of_account(db, settlement_id, holder))]
+    found += map(_line, db.execute(_LINES.where(lines.c.settlement == settlement_id, lines.c.meter == meter)))
+    own = {line.account: line for line in found if meter in line.all_meters}
+
+    def held_until_ms(line: Line) -> int:
+        return max(terms.until_ms or 0 for held, terms in line.terms_by_meter if held == meter)
+
+    return sorted(own.values(), key=held_until_ms, reverse=True)
 
 
 def rewards_of_meter(db: Connection, meter: str) -> list[SeasonReward]:
-    """Latest season first: from its last posted settlement, or while it is open, from its preview."""
     if db.scalar(select(customers.c.meter).where(customers.c.meter == meter)) is None:
         raise NotFoundError(f'there is no customer with the meter "{meter}"')
-    previewed = (settlements.c.state == SettlementState.READY) & (
-        settlements.c.kind == SettlementKind.CLOSING
-    )
-    standing = load_settlements(db, previewed | (settlements.c.state == SettlementState.POSTED))
-    latest = {settlement.season: settlement for settlement in standing}
     return [
         SeasonReward(season, settlement, line)
-        for season in load_seasons(db)
-        if (settlement := latest.get(season.id)) and (line := find_line(db, settlement.id, meter))
+        for season, settlement in _standing(db)
+        for line in lines_of_meter(db, settlement.id, meter)
     ]
 
 
-def load_statement(db: Connection, settlement_id: int, meter: str) -> Statement:
-    """As of that settlement, whatever has happened since."""
-    settlement = load_worked_out(db, settlement_id)
-    season, line = load_season(db, settlement.season), find_line(db, settlement_id, meter)
-    if line is None:
-        raise NotFoundError(f'the meter "{meter}" was no customer in the season "{season.name}"')
-    entries = [
-        Entry(f"{posted.kind.capitalize()} {reference(posted)}", posted.posted_ms or 0, own.due)
-        for posted in load_ledger(db, season.id)
-        if posted.id <= settlement_id and (own := find_line(db, posted.id, meter)) and own.due != 0
-    ]
-    if settlement.state is SettlementState.POSTED:
-        status = f"Reference {reference(settlement)}."
-    else:
-        as_of = dt.datetime.fromtimestamp(settlement.started_ms // 1000, season.tariff.zone)
-        status = f"Preview as of {as_of:%Y-%m-%d %H:%M %Z}: not final, and not for payment."
-    return Statement(season.name, status, season.tariff, line, _parts(db, settlement, line), True, entries)
-
-
-def reference(settlement: Settlement) -> str:
-    """With the meter, it names one entry of the ledger, so that billing can refuse to book it twice."""
-    return f"S{settlement.season}-{settlement.id}"
-
-
-def _parts(db: Connection, settlement: Settlement, line: Line) -> list[Part]:
-    event, offers = measurements.c, Offers([line.terms])
-    query = (
-        select(event.id, event.name, event.starts_ms, event.ends_ms, *PERFORMANCE_COLUMNS)
-        .join_from(measurements, sums, (sums.c.measurement == event.id) & (sums.c.meter == line.meter))
-        .where(event.season == settlement.season)
-        .order_by(event.starts_ms, event.event)
-    )
-    used = set(settlement.measurements or ())
+def rewards_of_account(db: Connection, account: str) -> list[SeasonReward]:
+    load_account(db, account)
     return [
-        Part(
-            name,
-            starts_ms,
-            (ends_ms - starts_ms) / HOUR_MS,
-            offers.at(starts_ms)[0],
-            Performance.from_rows([values]),
-        )
-        for measurement, name, starts_ms, ends_ms, *values in db.execute(query)
-        if measurement in used
+        SeasonReward(season, settlement, line)
+        for season, settlement in _standing(db)
+        if (line := line_of_account(db, settlement.id, account))
     ]
+
+
+def _standing(db: Connection) -> list[tuple[Season, Settlement]]:
+    """Latest season first, with its last posted settlement, or while it is open, its preview."""
+    state = settlements.c.state
+    previewed = (state == SettlementState.READY) & (settlements.c.kind == SettlementKind.CLOSING)
+    standing = load_settlements(db, previewed | (state == SettlementState.POSTED))
+    latest = {settlement.season: settlement for settlement in standing}
+    return [(season, latest[season.id]) for season in load_seasons(db) if season.id in latest]
+
+
+def _of_accounts(condition: ColumnElement[bool]) -> ColumnElement[bool]:
+    present = lines.c.account.in_(select(accounts.c.id).where(condition))
+    return present | lines.c.account.in_(select(accounts.c.former_id).where(condition))
+
+
+def _line(row: Row[*tuple[Any, ...]]) -> Line:
+    """A line from before there were accounts has its account only in the column."""
+    return replace(_decode_line(row.line), account=row.account)

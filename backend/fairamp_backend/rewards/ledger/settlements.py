@@ -84,6 +84,11 @@ def move(db: Connection, settlement_id: int, state: SettlementState, /, **values
     return db.execute(settlements.update().where(*unchanged).values(values)).rowcount == 1
 
 
+def reference(settlement: Settlement) -> str:
+    """With the meter, it names one entry of the ledger, so that billing can refuse to book it twice."""
+    return f"S{settlement.season}-{settlement.id}"
+
+
 def not_ready(settlement: Settlement) -> str:
     if settlement.state in UNDER_WAY:
         return f"settlement {settlement.id} is still being worked out"

@@ -7,6 +7,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
+from fairamp_backend.rewards.measuring.window import Window
 from fairamp_backend.rewards.pricing.performance import Remark
 from fairamp_backend.rewards.pricing.tariff import BaselineMethod, Tariff, Weekday
 from fairamp_backend.telemetry.store import SLOT_MS
@@ -20,7 +21,8 @@ LOOKBACK_MS = (_SEARCHED_DAYS + 3) * DAY_MS
 _DAY_SLOTS = DAY_MS // SLOT_MS
 _BEFORE_SLOTS = 4
 # Homes draw ahead in the hour before a cap, and catch up in the two after it.
-_AHEAD_SLOTS, _REBOUND_SLOTS = 4, 8
+_AHEAD_SLOTS = 4
+_REBOUND_SLOTS = 8
 _LEAST_COVERAGE = 0.75
 _LEAST_ADJUSTMENT_SLOTS = 8
 
@@ -36,32 +38,24 @@ class Levels(NamedTuple):
 History = Callable[[Ints, int, int], Levels]
 
 
-class Window(NamedTuple):
-    """An event, and when households could first know of it."""
-
-    announced_ms: int
-    starts_ms: int
-    ends_ms: int
-
-    @property
-    def first_slot_ms(self) -> int:
-        return self.starts_ms - self.starts_ms % SLOT_MS
-
-    @property
-    def slots(self) -> int:
-        return slots_between(self.first_slot_ms, self.ends_ms)
-
-
 class Baseline(NamedTuple):
-    """`values` as in Levels, for the window's slots, and remarks by home."""
+    """`values` as in Levels, for the window's slots, and remarks by home.
+
+    `holds[slot, home]` is true if an event that ended with that slot would get the same values up to there.
+    """
 
     values: Floats
     remarks: Ints
+    holds: Mask
 
 
-def slots_between(start_ms: int, end_ms: int) -> int:
-    """Counting one that is cut short."""
-    return (end_ms - start_ms + SLOT_MS - 1) // SLOT_MS
+class _LikeDays(NamedTuple):
+    """Of each home's latest like days: mean levels in the window, mean load the day before, and how many."""
+
+    during: Floats
+    leading: Floats
+    days: Ints
+    holds: Mask
 
 
 def find_baseline(history: History, homes: int, window: Window, tariff: Tariff) -> Baseline:
@@ -74,42 +68,54 @@ def find_baseline(history: History, homes: int, window: Window, tariff: Tariff) 
     estimated = np.isnan(before[LOAD, 0])
     before = np.where(estimated, _latest(recent.values), before)
     values = np.repeat(before, window.slots, axis=1)
+    holds = np.ones((window.slots, homes), bool)
     if tariff.baseline.method is BaselineMethod.LIKE_DAYS:
-        during, leading, days = _like_days(history, homes, window, recent_ms, tariff)
-        factor = _adjustment(undisturbed[LOAD, :_DAY_SLOTS], leading, tariff.baseline.adjustment)
-        values = np.where(days > 0, during * factor, values)
-        estimated = days < tariff.baseline.like_days
+        like = _like_days(history, homes, window, recent_ms, tariff)
+        factor = _adjustment(undisturbed[LOAD, :_DAY_SLOTS], like.leading, tariff.baseline.adjustment)
+        values = np.where(like.days > 0, like.during * factor, values)
+        estimated = like.days < tariff.baseline.like_days
+        holds = like.holds
     unknown = np.isnan(values[LOAD, 0])
-    return Baseline(
-        values, np.select([unknown, estimated], [Remark.NO_BASELINE, Remark.BASELINE_ESTIMATED], 0)
-    )
+    remarks = np.select([unknown, estimated], [Remark.NO_BASELINE, Remark.BASELINE_ESTIMATED], 0)
+    return Baseline(values, remarks, holds)
 
 
-def _like_days(
-    history: History, homes: int, window: Window, recent_ms: int, tariff: Tariff
-) -> tuple[Floats, Floats, Ints]:
-    """Of each home's latest like days: mean levels in the window, mean load the day before, and how many."""
+def history_span(window: Window, tariff: Tariff) -> tuple[int, int]:
+    """The readings that the baseline may rest on."""
+    if tariff.baseline.method is BaselineMethod.LIKE_DAYS:
+        return window.announced_ms - LOOKBACK_MS, window.announced_ms
+    return window.announced_ms - DAY_MS - (_REBOUND_SLOTS + 1) * SLOT_MS, window.announced_ms
+
+
+def _like_days(history: History, homes: int, window: Window, recent_ms: int, tariff: Tariff) -> _LikeDays:
     during = _Mean((3, window.slots, homes))
     leading = _Mean((_DAY_SLOTS, homes))
     days = np.zeros(homes, np.intp)
+    holds = np.ones((window.slots, homes), bool)
     lead_in_ms = _REBOUND_SLOTS * SLOT_MS
     first = (window.first_slot_ms - recent_ms) // SLOT_MS
-    for shift_ms in _like_day_shifts(window, tariff):
+    slots_so_far = np.arange(1, window.slots + 1)[:, None]
+    for shift_ms in like_day_shifts(window, tariff):
         if not len(lacking := (days < tariff.baseline.like_days).nonzero()[0]):
             break
         end_ms = window.first_slot_ms + window.slots * SLOT_MS - shift_ms
         levels = history(lacking, recent_ms - shift_ms - lead_in_ms, end_ms + _AHEAD_SLOTS * SLOT_MS)
         values = _undisturbed(levels)[:, _REBOUND_SLOTS:]
         inside = values[:, first : first + window.slots]
-        usable = np.isfinite(inside[LOAD]).mean(axis=0) >= _LEAST_COVERAGE
+        usable_so_far = np.isfinite(inside[LOAD]).cumsum(axis=0) / slots_so_far >= _LEAST_COVERAGE
+        usable = usable_so_far[-1]
+        holds[:, lacking] &= usable_so_far == usable
         during.add(lacking[usable], inside[..., usable])
         leading.add(lacking[usable], values[LOAD, :_DAY_SLOTS][:, usable])
         days[lacking[usable]] += 1
     means = during.means()
-    return np.where(np.isnan(means), _mean_of_slots(means), means), leading.means(), days
+    filled = np.where(np.isnan(means), _mean_of_slots(means), means)
+    # A hole is filled with the mean of the whole window, so it depends on the end.
+    holes = (np.isnan(means) & ~np.isnan(filled)).any(axis=0)
+    return _LikeDays(filled, leading.means(), days, holds & ~np.logical_or.accumulate(holes))
 
 
-def _like_day_shifts(window: Window, tariff: Tariff) -> Iterator[int]:
+def like_day_shifts(window: Window, tariff: Tariff) -> Iterator[int]:
     """How far back each day of the same kind lies, at the same local time. Latest first."""
     rules = tariff.baseline
 

@@ -3,11 +3,13 @@
 import numpy as np
 
 from fairamp_backend.foundation.arrays import Floats, Mask
+from fairamp_backend.telemetry.series import NOMINAL_V
 from fairamp_shared.clock import HOUR_MS
 
 # Some meters count in whole kWh.
 _RESOLUTION_WH = 1000.0
 _LONGEST_GLITCH = 100
+_LEAST_MOST_W = 100_000.0
 # Where decimal displays and binary registers run out, in the units that meters count in.
 _WRAPS_WH = sorted(
     {10.0**digits for digits in range(6, 13)}
@@ -23,7 +25,7 @@ def energy_between(time_ms: Floats, counter_wh: Floats, most_w: float) -> tuple[
     Energy that was counted across missing or false values is known in all, and is spread evenly over them.
     """
     energy_wh, estimated = np.diff(counter_wh), np.zeros(max(len(time_ms) - 1, 0), bool)
-    if ((energy_wh >= 0) & (energy_wh <= _most_wh(np.diff(time_ms), most_w))).all():
+    if is_true_step(energy_wh, np.diff(time_ms), most_w).all():
         return energy_wh, estimated
     energy_wh[:] = np.nan
     rows = np.isfinite(counter_wh).nonzero()[0]
@@ -39,7 +41,22 @@ def energy_between(time_ms: Floats, counter_wh: Floats, most_w: float) -> tuple[
     return energy_wh, estimated
 
 
-def _most_wh(duration_ms: Floats | float, most_w: float) -> Floats | float:
+def is_true_step(energy_wh: Floats, duration_ms: Floats, most_w: Floats | float) -> Mask:
+    return (energy_wh >= 0) & (energy_wh <= _most_wh(duration_ms, most_w))
+
+
+def most_power_w(load_a: Floats) -> Floats:
+    """More than a home with this load can draw."""
+    return np.maximum(_LEAST_MOST_W, 3 * NOMINAL_V * load_a)
+
+
+def has_stopped(counted_wh: Floats | float, sampled_wh: Floats | float) -> Mask:
+    """Such a counter would turn all that the home drew into energy withheld."""
+    stopped: Mask = np.less(counted_wh, sampled_wh / 2 - 100)
+    return stopped
+
+
+def _most_wh(duration_ms: Floats | float, most_w: Floats | float) -> Floats | float:
     return most_w * duration_ms / HOUR_MS + _RESOLUTION_WH
 
 

@@ -1,16 +1,15 @@
-"""Events as settlement sees them: when they ran, when they were known, whom they concerned, and overlaps."""
+"""Events as settlement sees them: when they ran, when they were known, and their overlaps."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, select
 
 from fairamp_backend.registry.events import FINISH_MS
-from fairamp_backend.registry.network import below, customers_at, load_nodes
-from fairamp_backend.registry.schema import customers, events
-from fairamp_backend.rewards.measuring.baselines import Window
+from fairamp_backend.registry.network import load_nodes
+from fairamp_backend.registry.schema import events
 from fairamp_backend.rewards.measuring.metering import MARGIN_MS
-from fairamp_backend.rewards.schema import measurements, sums
+from fairamp_backend.rewards.measuring.window import Window
 from fairamp_shared.clock import DAY_MS
 
 LONGEST_NOTICE_MS = 7 * DAY_MS
@@ -29,15 +28,16 @@ class EventSpan(NamedTuple):
 
 
 class PayableEvent(NamedTuple):
-    """`earlier` events began before it and run into it. Time that they share is paid under them."""
+    """`earlier` events began before it and run into it. It runs into the `later` ones."""
 
     span: EventSpan
     window: Window
     earlier: list[EventSpan]
+    later: list[EventSpan]
 
     @property
     def readings_span(self) -> tuple[int, int]:
-        """A cap that was bound in an earlier event goes on binding in this one."""
+        """A cap that bound in an earlier event goes on binding in this one."""
         first_ms = min(span.starts_ms for span in (self.span, *self.earlier))
         return max(first_ms, self.span.starts_ms - DAY_MS) - MARGIN_MS, self.span.ends_ms + MARGIN_MS
 
@@ -49,7 +49,10 @@ def load_payable_events(db: Connection, start_ms: int, end_ms: int) -> list[Paya
     )
     spans = [
         EventSpan(
-            *(row.id, row.name or row.id, row.node, row.phase),
+            id=row.id,
+            name=row.name or row.id,
+            node=row.node,
+            phase=row.phase,
             announced_ms=min(max(row.starts_ms - row.notice_ms, row.created_ms), row.starts_ms),
             starts_ms=row.starts_ms,
             ends_ms=row.finish_ms,
@@ -59,6 +62,7 @@ def load_payable_events(db: Connection, start_ms: int, end_ms: int) -> list[Paya
     spans.sort(key=lambda span: (span.starts_ms, span.id))
     parents = {node.id: node.parent for node in load_nodes(db).values()}
     earlier: dict[str, list[EventSpan]] = {}
+    later: dict[str, list[EventSpan]] = {span.id: [] for span in spans}
     known_ms = {span.id: span.announced_ms for span in spans}
     going: list[EventSpan] = []
     for span in spans:
@@ -66,6 +70,7 @@ def load_payable_events(db: Connection, start_ms: int, end_ms: int) -> list[Paya
         earlier[span.id] = [other for other in going if _may_share_homes(span, other, parents)]
         # Whoever is told of one of two overlapping events could draw extra before the other.
         for other in earlier[span.id]:
+            later[other.id].append(span)
             known_ms[span.id] = min(known_ms[span.id], other.announced_ms)
             known_ms[other.id] = min(known_ms[other.id], span.announced_ms)
         going.append(span)
@@ -74,25 +79,11 @@ def load_payable_events(db: Connection, start_ms: int, end_ms: int) -> list[Paya
             span,
             Window(max(known_ms[span.id], span.starts_ms - LONGEST_NOTICE_MS), span.starts_ms, span.ends_ms),
             earlier[span.id],
+            later[span.id],
         )
         for span in spans
         if start_ms <= span.starts_ms < end_ms
     ]
-
-
-def members(db: Connection, span: EventSpan) -> list[str]:
-    """The customers whom it concerned. The network is not dated, so the first measurement fixes them."""
-    measured = select(func.max(measurements.c.id)).where(
-        measurements.c.event == span.id, measurements.c.complete
-    )
-    if (measurement := db.scalar(measured)) is not None:
-        return sorted(db.scalars(select(sums.c.meter).where(sums.c.measurement == measurement)))
-    query = customers_at(span.starts_ms).with_only_columns(customers.c.meter)
-    if span.node is not None:
-        query = query.where(below(span.node))
-    if span.phase is not None:
-        query = query.where(customers.c.phases.contains(span.phase))
-    return sorted(db.scalars(query))
 
 
 def _may_share_homes(one: EventSpan, other: EventSpan, parents: dict[str, str | None]) -> bool:

@@ -1,115 +1,148 @@
-"""An event's sums, from the telemetry store into the database."""
+"""Stored measurements: an event's sums for every meter, and corrections that replace those of a few."""
 
 import hashlib
 import math
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+import time
+from collections.abc import Sequence
 
 import msgspec
-import numpy as np
-from sqlalchemy import Connection, select
+from msgspec import Struct
+from sqlalchemy import ColumnElement, Connection, select
 
-from fairamp_backend.database.engine import Database
-from fairamp_backend.foundation.arrays import Ints
-from fairamp_backend.rewards.measuring.baselines import (
-    LOOKBACK_MS,
-    History,
-    Levels,
-    find_baseline,
-    slots_between,
-)
-from fairamp_backend.rewards.measuring.events import PayableEvent, members
-from fairamp_backend.rewards.measuring.metering import measure
+from fairamp_backend.database.rows import insert_many
+from fairamp_backend.rewards.measuring.events import PayableEvent
+from fairamp_backend.rewards.measuring.late import Bookmark
 from fairamp_backend.rewards.pricing.performance import Performance
+from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.rewards.schema import measurements, sums
-from fairamp_backend.rewards.seasons import Season
-from fairamp_backend.telemetry.store import SLOT_MS, TelemetryStore
-from fairamp_shared.clock import HOUR_MS
 
-# Of readings in memory at once: at most 1.8 million, when meters report every second.
-_METER_HOURS_PER_BATCH = 500
-
-# A writing transaction, given the share of the work that is done.
-Step = Callable[[float], AbstractContextManager[Connection]]
+PERFORMANCE_COLUMNS = [sums.c[name] for name in Performance._fields]
+# One that nobody has worked on for this long will never be completed.
+_ABANDONED_AFTER_MS = 180_000
 
 
-def ensure_measured(
-    database: Database, store: TelemetryStore, season: Season, event: PayableEvent, now_ms: int, step: Step
-) -> int:
-    """The event's measurement: the stored one, unless something that it rests on has changed."""
-    run, tariff = event.span, season.tariff
-    own = select(measurements).where(
-        measurements.c.season == season.id, measurements.c.event == run.id, measurements.c.complete
+class Checkpoint(Struct, frozen=True):
+    """What a measurement and its corrections have taken in: late readings, and backdatings up to an id.
+
+    `provisional` meters were measured before all the readings that they depend on were due.
+    """
+
+    late: Bookmark
+    backdating: int
+    provisional: tuple[str, ...] = ()
+
+
+class Measurement(Struct, frozen=True):
+    """One from release 0.1.0 has no checkpoint. `revision` counts the changes of the checkpoint."""
+
+    id: int
+    fingerprint: str
+    checkpoint: Checkpoint | None
+    revision: int
+
+
+def fingerprint(event: PayableEvent, tariff: Tariff, *more: object) -> str:
+    """Of all that a measurement rests on, but for readings."""
+    basis = (event.span, event.window, event.earlier), tariff.baseline, tariff.timezone, *more
+    return hashlib.sha256(msgspec.json.encode(basis)).hexdigest()
+
+
+def latest_measurement(db: Connection, season_id: int, event_id: str) -> Measurement | None:
+    row = measurements.c
+    query = select(measurements).where(
+        row.season == season_id, row.event == event_id, row.complete, row.corrects.is_(None)
     )
-    with database.read() as db:
-        latest = db.execute(own.order_by(measurements.c.id.desc())).first()
-    if latest is not None and not season.takes_readings(now_ms):
-        return int(latest.id)
-    # Taken before the readings, so that one which arrives meanwhile counts as late.
-    stamps = store.stamps(event.window.announced_ms - LOOKBACK_MS, event.readings_span[1])
-    basis = event, tariff.baseline, tariff.timezone, sorted(stamps.items())
-    fingerprint = hashlib.sha256(msgspec.json.encode(basis)).hexdigest()
-    # A store that has lost the event, or has been replaced by an empty one, takes no reward away.
-    lost = max(stamps, default=0) + SLOT_MS <= run.starts_ms
-    if latest is not None and (latest.fingerprint == fingerprint or lost):
-        return int(latest.id)
+    found = db.execute(query.order_by(row.id.desc()).limit(1)).first()
+    return None if found is None else msgspec.convert(found, Measurement, from_attributes=True)
 
-    with step(0) as db:
-        values = {"event": run.id, "name": run.name, "starts_ms": run.starts_ms, "ends_ms": run.ends_ms}
-        insert = measurements.insert().values(
-            **values, season=season.id, fingerprint=fingerprint, complete=False
-        )
-        measurement: int = db.execute(insert.returning(measurements.c.id)).scalar_one()
-    _measure(database, store, season, event, measurement, step)
-    with step(1) as db:
-        db.execute(measurements.update().where(measurements.c.id == measurement).values(complete=True))
+
+def with_corrections(db: Connection, measurement: int) -> list[int]:
+    """Oldest first, so that a later one's row replaces an earlier one's."""
+    row = measurements.c
+    query = select(row.id).where(row.corrects == measurement, row.complete).order_by(row.id)
+    return [measurement, *db.scalars(query)]
+
+
+def being_followed() -> ColumnElement[bool]:
+    """A condition on measurements: it is being made while its event runs."""
+    return ~measurements.c.complete & (measurements.c.followed_ms > _wall_ms() - _ABANDONED_AFTER_MS)
+
+
+def is_followed(db: Connection, season_id: int, event_id: str) -> bool:
+    row = measurements.c
+    query = select(row.id).where(row.season == season_id, row.event == event_id, being_followed())
+    return db.scalar(query.limit(1)) is not None
+
+
+def keep_following(db: Connection, measurement: int, going_on: bool = True) -> bool:
+    """False if it has been removed."""
+    return _change(db, measurement, followed_ms=_wall_ms() if going_on else None)
+
+
+def move_checkpoint(db: Connection, measurement: Measurement, checkpoint: Checkpoint) -> bool:
+    """False if somebody else has moved it since it was loaded."""
+    return _change(
+        db,
+        measurement.id,
+        measurements.c.revision == measurement.revision,
+        checkpoint=msgspec.to_builtins(checkpoint),
+        revision=measurement.revision + 1,
+    )
+
+
+def begin_measurement(
+    db: Connection, season_id: int, event: PayableEvent, corrects: int | None = None
+) -> int:
+    insert = measurements.insert().values(
+        **_describe(event), season=season_id, corrects=corrects, fingerprint="", complete=False
+    )
+    measurement: int = db.execute(insert.returning(measurements.c.id)).scalar_one()
     return measurement
 
 
+def complete_measurement(
+    db: Connection, measurement: int, event: PayableEvent, tariff: Tariff, checkpoint: Checkpoint | None
+) -> None:
+    _change(
+        db,
+        measurement,
+        **_describe(event),
+        fingerprint=fingerprint(event, tariff),
+        checkpoint=msgspec.to_builtins(checkpoint),
+        complete=True,
+    )
+
+
+def _change(db: Connection, measurement: int, /, *unchanged: ColumnElement[bool], **values: object) -> bool:
+    change = measurements.update().where(measurements.c.id == measurement, *unchanged).values(values)
+    return db.execute(change).rowcount == 1
+
+
 def store_sums(db: Connection, measurement: int, meters: Sequence[str], performance: Performance) -> None:
+    rows = [(measurement, meter, *row) for meter, row in zip(meters, as_rows(performance), strict=True)]
+    insert_many(db, sums, ("measurement", "meter", *Performance._fields), rows)
+
+
+def load_sums(
+    db: Connection, parts: Sequence[int], among: Sequence[str] | None = None
+) -> dict[str, tuple[float | None, ...]]:
+    """By meter, rows for `Performance.from_rows`. `parts` is a measurement with corrections, oldest first."""
+    query = select(sums.c.meter, *PERFORMANCE_COLUMNS).where(sums.c.measurement.in_(parts))
+    if among is not None:
+        query = query.where(sums.c.meter.in_(among))
+    return {meter: tuple(row) for meter, *row in db.execute(query.order_by(sums.c.measurement)).all()}
+
+
+def as_rows(performance: Performance) -> list[tuple[float | None, ...]]:
     columns = {name: column.tolist() for name, column in performance._asdict().items()}
     columns["used_kwh"] = [None if math.isnan(kwh) else kwh for kwh in columns["used_kwh"]]
-    rows = zip(meters, *columns.values(), strict=True)
-    insert = sums.insert().values(measurement=measurement)
-    db.execute(insert, [dict(zip(("meter", *columns), row, strict=True)) for row in rows])
+    return list(zip(*columns.values(), strict=True))
 
 
-def _measure(
-    database: Database,
-    store: TelemetryStore,
-    season: Season,
-    event: PayableEvent,
-    measurement: int,
-    step: Step,
-) -> None:
-    window, (first_ms, last_ms) = event.window, event.readings_span
-    meters = database.ask(members, event.span)
-    starts_ms = np.full(len(meters), window.starts_ms)
-    for other in event.earlier:
-        theirs = set(database.ask(members, other))
-        shared = np.array([meter in theirs for meter in meters], bool)
-        starts_ms[shared] = np.maximum(starts_ms[shared], other.ends_ms)
-    size = max(_METER_HOURS_PER_BATCH * HOUR_MS // (last_ms - first_ms), 1)
-    for first in range(0, len(meters), size):
-        batch = meters[first : first + size]
-        baseline = find_baseline(_history(store, batch), len(batch), window, season.tariff)
-        found = store.read(batch, first_ms, last_ms)
-        readings = [found.get(meter, []) for meter in batch]
-        share = season.tariff.baseline.binding_share
-        performance = measure(readings, starts_ms[first : first + size], window, baseline, share)
-        with step(first / len(meters)) as db:
-            store_sums(db, measurement, batch, performance)
+def _describe(event: PayableEvent) -> dict[str, object]:
+    span = event.span
+    return {"event": span.id, "name": span.name, "starts_ms": span.starts_ms, "ends_ms": span.ends_ms}
 
 
-def _history(store: TelemetryStore, meters: Sequence[str]) -> History:
-    def levels(homes: Ints, start_ms: int, end_ms: int) -> Levels:
-        wanted = [meters[home] for home in homes.tolist()]
-        table = np.full((4, slots_between(start_ms, end_ms), len(wanted)), np.nan)
-        found = store.levels(wanted, start_ms, end_ms)
-        for column, meter in enumerate(wanted):
-            if meter in found:
-                time_ms, *values = np.array(found[meter], float).T
-                table[:, ((time_ms - start_ms) // SLOT_MS).astype(np.intp), column] = values
-        return Levels(table[:3], table[3] == 1)
-
-    return levels
+def _wall_ms() -> int:
+    return time.time_ns() // 1_000_000

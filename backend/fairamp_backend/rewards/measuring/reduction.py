@@ -10,22 +10,27 @@ from fairamp_backend.rewards.pricing.performance import Performance, Remark
 from fairamp_backend.telemetry.series import NOMINAL_V
 
 # Within this of its cap, a home has kept to it.
-_TOLERANCE, _TOLERANCE_A = 0.05, 0.1
+_TOLERANCE = 0.05
+_TOLERANCE_A = 0.1
+_NOTABLE_HOURS = 1 / 60
 
 
 class Trace(NamedTuple):
     """Stretches of time along the first axis, and homes along the second if there is one.
 
-    `hours` is zero where nothing is known. `cap_a` is the lowest cap that the gateway had in force, infinite
-    for none. `bound` is true from the moment that the home first came up against a cap.
+    `hours` is zero where nothing is known, and `earning_hours` is the part of them in which a cap can earn.
+    `cap_a` is the lowest cap that the gateway had in force, infinite for none. `bound` is true from the
+    moment that the home first came up against a cap, and `tripped` while it is dark for exceeding one.
     """
 
     hours: Floats
+    earning_hours: Floats
     load_a: Floats
     power_w: Floats
     cap_a: Floats
     excess_a: Floats
     bound: Mask
+    tripped: Mask
 
 
 class Counted(NamedTuple):
@@ -35,14 +40,20 @@ class Counted(NamedTuple):
     excess_ah: Floats
     withheld_kwh: Floats
     used_kwh: Floats
+    tripped_hours: Floats
+    other_cap_hours: Floats
 
     @classmethod
     def zeros(cls, homes: int) -> "Counted":
         return cls._make(np.zeros(homes) for _ in cls._fields)
 
     def add(self, homes: int | Ints | slice, more: "Counted") -> None:
+        """A home may come more than once."""
         for column, values in zip(self, more, strict=True):
-            column[homes] += values
+            np.add.at(column, homes, values)  # type: ignore[arg-type]
+
+    def select(self, homes: Ints) -> "Counted":
+        return Counted._make(column[homes] for column in self)
 
 
 def excess_a(current_a: Floats, cap_a: Floats) -> Floats:
@@ -59,9 +70,12 @@ def count(trace: Trace, baseline: Floats) -> Counted:
     """`baseline[LOAD | TOP | POWER]` has the trace's shape.
 
     A cap binds once the home has come up against it, and while the baseline is above it. Time above the cap
-    earns nothing, and time above the baseline counts against the home.
+    earns nothing, and time above the baseline counts against the home. A tripped home is counted as if it
+    had gone on drawing its baseline, so that the dark neither pays nor hides a volunteer's shortfall.
     """
-    binding = trace.bound & (baseline[TOP] > trace.cap_a)
+    capped = np.isfinite(trace.cap_a)
+    binding = trace.bound & (baseline[TOP] > trace.cap_a) & ~trace.tripped
+    over_a = np.where(trace.tripped, excess_a(baseline[TOP], trace.cap_a), trace.excess_a)
     reduced_a = baseline[LOAD] - trace.load_a
     # Power is compared with power, or else currents at the nominal voltage: a mix would pay the power factor.
     withheld_w = np.where(
@@ -69,32 +83,38 @@ def count(trace: Trace, baseline: Floats) -> Counted:
     )
 
     def earned(amount: Floats) -> Floats:
-        return np.where(binding, np.where(trace.excess_a > 0, np.minimum(amount, 0), amount), 0.0)
-
-    def over_time(rate: Floats) -> Floats:
-        sums: Floats = (rate * trace.hours).sum(axis=0)
-        return sums
+        return np.where(binding, np.where(over_a > 0, np.minimum(amount, 0), amount), 0.0)
 
     return Counted(
-        reduced_ah=over_time(earned(reduced_a)),
-        excess_ah=over_time(trace.excess_a),
-        withheld_kwh=over_time(earned(withheld_w) / 1000),
-        used_kwh=over_time(trace.power_w / 1000),
+        reduced_ah=(earned(reduced_a) * trace.earning_hours).sum(axis=0),
+        excess_ah=(over_a * trace.earning_hours).sum(axis=0),
+        withheld_kwh=(earned(withheld_w) / 1000 * trace.earning_hours).sum(axis=0),
+        used_kwh=(trace.power_w / 1000 * trace.hours).sum(axis=0),
+        tripped_hours=((trace.tripped & capped) * trace.earning_hours).sum(axis=0),
+        other_cap_hours=(capped * (trace.hours - trace.earning_hours)).sum(axis=0),
     )
 
 
 def to_performance(hours: Floats, baseline_ah: Floats, counted: Counted, remarks: Ints) -> Performance:
     """Rounded as a statement shows them, so that the customer's own arithmetic gives the same amounts."""
-    reduced_ah, excess_ah, withheld_kwh, used_kwh = counted
+
+    def mean_a(ampere_hours: Floats) -> Floats:
+        means: Floats = np.divide(ampere_hours, hours, out=np.zeros(len(hours)), where=hours > 0)
+        return means.clip(0).round(3)
+
     # Such a home ignored its cap, and its lulls below the baseline were chance.
-    ignored = (excess_ah > reduced_ah) & (reduced_ah > 0)
-    reduced_ah, withheld_kwh = reduced_ah * ~ignored, withheld_kwh * ~ignored
+    ignored = (counted.excess_ah > counted.reduced_ah) & (counted.reduced_ah > 0)
     remarks = remarks | ignored * Remark.CAP_IGNORED.value
-    baseline_a, reduced_a, mean_excess_a = (
-        np.divide(ah, hours, out=np.zeros(len(hours)), where=hours > 0).clip(0).round(3)
-        for ah in (np.nan_to_num(baseline_ah), reduced_ah, excess_ah)
+    remarks |= (counted.tripped_hours > 0) * Remark.TRIPPED.value
+    remarks |= (counted.other_cap_hours > _NOTABLE_HOURS) * Remark.OTHER_CAP.value
+    use_unknown = remarks & (Remark.READINGS_MISSING | Remark.SUSPECT_READINGS).value
+    baseline_a = mean_a(np.nan_to_num(baseline_ah))
+    return Performance(
+        hours=hours.round(6),
+        baseline_a=baseline_a,
+        reduced_a=np.minimum(mean_a(counted.reduced_ah * ~ignored), baseline_a),
+        excess_a=mean_a(counted.excess_ah),
+        withheld_kwh=(counted.withheld_kwh * ~ignored).clip(0).round(3),
+        used_kwh=np.where(use_unknown, np.nan, counted.used_kwh.round(3)),
+        remarks=remarks,
     )
-    used_kwh = np.where(remarks & Remark.READINGS_MISSING.value, np.nan, used_kwh.round(3))
-    reduced_a = np.minimum(reduced_a, baseline_a)
-    withheld_kwh = withheld_kwh.clip(0).round(3)
-    return Performance(hours.round(6), baseline_a, reduced_a, mean_excess_a, withheld_kwh, used_kwh, remarks)

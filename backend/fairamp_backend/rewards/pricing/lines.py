@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from decimal import Decimal
+from enum import StrEnum
 
 from msgspec import Struct, field
 
@@ -12,8 +13,19 @@ from fairamp_backend.rewards.pricing.reward import Reward, Terms, added, summed
 from fairamp_backend.rewards.pricing.tariff import Tariff
 
 
+class Outlier(StrEnum):
+    """Why somebody should look at a line before it is posted."""
+
+    LARGE = "large"
+    OFFER = "offer"
+    BACKDATED = "backdated"
+
+
 class Line(Struct, frozen=True, gc=False):
-    """`reward` is for the whole season, and `due` is what of it earlier entries of the ledger do not hold."""
+    """`reward` is for the whole season, and `due` is what of it earlier entries of the ledger do not hold.
+
+    `meter` is the last that the account held. If it held others too, `meters` has that of each of the terms.
+    """
 
     meter: str
     name: str
@@ -21,6 +33,17 @@ class Line(Struct, frozen=True, gc=False):
     reward: Reward
     due: Decimal
     totals: Totals = field(name="tally")  # The name under which ledgers store it.
+    account: str = ""
+    meters: tuple[str, ...] = ()
+    outliers: tuple[Outlier, ...] = ()
+
+    @property
+    def terms_by_meter(self) -> list[tuple[str, Terms]]:
+        return list(zip(self.meters or [self.meter] * len(self.terms), self.terms, strict=True))
+
+    @property
+    def all_meters(self) -> list[str]:
+        return list(dict.fromkeys(self.meters)) or [self.meter]
 
     @property
     def customer_class(self) -> CustomerClass:
@@ -47,7 +70,10 @@ class ClassSummary(Struct, frozen=True):
 
 
 class Summary(Struct, frozen=True):
-    """`estimated`, `incomplete` and `changed` count customers; the last, those with something due."""
+    """`estimated`, `incomplete` and `changed` count customers; the last, those with something due.
+
+    `backdated_by` has the actors whose changes of a closed season's past are among what is due.
+    """
 
     events: int
     hours: float
@@ -59,6 +85,8 @@ class Summary(Struct, frozen=True):
     amounts: Reward
     due: Decimal
     classes: dict[CustomerClass, ClassSummary]
+    outliers: int = 0
+    backdated_by: tuple[str, ...] = ()
 
 
 def summarise(lines: Sequence[Line], event_hours: Sequence[float], tariff: Tariff) -> Summary:
@@ -79,6 +107,7 @@ def summarise(lines: Sequence[Line], event_hours: Sequence[float], tariff: Tarif
         amounts=summed((group.amounts for group in classes.values()), tariff),
         due=added((line.due for line in lines), tariff),
         classes=classes,
+        outliers=sum(bool(line.outliers) for line in lines),
     )
 
 

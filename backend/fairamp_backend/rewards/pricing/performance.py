@@ -19,10 +19,15 @@ class Remark(IntFlag):
     READINGS_MISSING = 8
     NO_BASELINE = 16
     CAP_IGNORED = 32
+    SUSPECT_READINGS = 64
+    TRIPPED = 128
+    OTHER_CAP = 256
+    # A correction found that the meter was not under the event after all.
+    NOT_CONCERNED = 512
 
 
 ESTIMATED = Remark.GAP_BRIDGED | Remark.ENERGY_ESTIMATED | Remark.BASELINE_ESTIMATED
-INCOMPLETE = Remark.READINGS_MISSING | Remark.NO_BASELINE
+INCOMPLETE = Remark.READINGS_MISSING | Remark.NO_BASELINE | Remark.SUSPECT_READINGS
 REMARK_TEXTS = {
     Remark.GAP_BRIDGED: "Estimate: a gap in the readings was filled from the energy counter.",
     Remark.ENERGY_ESTIMATED: "Estimate: some of the energy is not from an unbroken energy counter.",
@@ -30,6 +35,9 @@ REMARK_TEXTS = {
     Remark.READINGS_MISSING: "Some readings are missing. That time earns nothing until they arrive.",
     Remark.NO_BASELINE: "There are no readings from before the event, so no reduction can be shown.",
     Remark.CAP_IGNORED: "More was drawn above the cap than was given up, so this event earns nothing.",
+    Remark.SUSPECT_READINGS: "Some readings were not believable. That time counts for nothing.",
+    Remark.TRIPPED: "The supply was cut off for exceeding the cap. That time counts as above it.",
+    Remark.OTHER_CAP: "For some of the time, the cap was not caused by this event, and earns nothing.",
 }
 
 
@@ -99,15 +107,23 @@ class SeasonSums:
         self._remarks = np.zeros(customers, np.intp)
 
     def add(self, customers: Ints, performance: Performance, offer_a: Floats) -> None:
-        """One event. No customer comes twice in it, and only volunteers have an offer."""
-        hours_reduced = np.where(performance.reduced_a > 0, performance.hours, 0)
-        self._all_hours[customers] += performance.hours
-        self._hours[customers] += hours_reduced
-        self._reduced_ah[customers] += performance.reduced_a * hours_reduced
-        self._baseline_ah[customers] += performance.baseline_a * hours_reduced
-        self._withheld_kwh[customers] += performance.withheld_kwh
-        self._shortfall_ah[customers] += performance.shortfall_a(offer_a) * performance.hours
-        self._remarks[customers] |= performance.remarks
+        """One event. A customer comes once for each of their meters, and only volunteers have an offer."""
+        concerned, customer = np.unique(customers, return_inverse=True)
+
+        def of_all_meters(amount: Floats) -> Floats:
+            return np.bincount(customer, amount, len(concerned)).astype(float)
+
+        hours = np.zeros(len(concerned))
+        np.maximum.at(hours, customer, performance.hours)
+        reduced_ah = of_all_meters(performance.reduced_a * performance.hours)
+        gave = reduced_ah > 0
+        self._all_hours[concerned] += hours
+        self._hours[concerned] += hours * gave
+        self._reduced_ah[concerned] += reduced_ah
+        self._baseline_ah[concerned] += of_all_meters(performance.baseline_a * performance.hours) * gave
+        self._withheld_kwh[concerned] += of_all_meters(performance.withheld_kwh)
+        self._shortfall_ah[concerned] += of_all_meters(performance.shortfall_a(offer_a) * performance.hours)
+        np.bitwise_or.at(self._remarks, customers, performance.remarks)
 
     def __getitem__(self, customer: int) -> Totals:
         return Totals(

@@ -1,0 +1,1 @@
+"""Accounts: the people and businesses who hold meters, and to whom rewards belong."""

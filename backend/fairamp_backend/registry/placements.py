@@ -1,0 +1,28 @@
+"""Where a meter was connected at each time: its node and its phases."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import Connection, select
+
+from fairamp_backend.curtailment.topology.model import Customer
+from fairamp_backend.database.rows import insert_many
+from fairamp_backend.registry.schema import FOREVER_MS, placements
+from fairamp_backend.registry.spans import end_spans, in_parts
+
+
+def place(db: Connection, customers: Sequence[Customer], from_ms: int) -> list[str]:
+    """Returns the meters that were placed otherwise until now. For the rest, their past stays as it is."""
+    row = placements.c
+    latest = select(row.meter, row.node, row.phases).where(row.until_ms == FOREVER_MS)
+    stored = {
+        meter: (node, phases)
+        for part in in_parts([customer.meter for customer in customers])
+        for meter, node, phases in db.execute(latest.where(row.meter.in_(part)))
+    }
+    wanted = {customer.meter: (customer.node, " ".join(customer.phases)) for customer in customers}
+    changed = [meter for meter, placement in wanted.items() if stored.get(meter) != placement]
+    moved = [meter for meter in changed if meter in stored]
+    end_spans(db, placements, moved, from_ms)
+    rows = [(meter, from_ms if meter in stored else 0, FOREVER_MS, *wanted[meter]) for meter in changed]
+    insert_many(db, placements, ("meter", "from_ms", "until_ms", "node", "phases"), rows)
+    return moved

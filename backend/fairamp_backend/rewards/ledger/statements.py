@@ -1,0 +1,88 @@
+"""Gathering an account's statement, as of one settlement, whatever has happened since."""
+
+import datetime as dt
+
+from sqlalchemy import Connection, select
+
+from fairamp_backend.foundation.errors import NotFoundError
+from fairamp_backend.registry.accounts.store import load_account
+from fairamp_backend.rewards.documents.statement import Entry, Part, Statement
+from fairamp_backend.rewards.ledger.results import line_of_account, lines_of_meter, load_worked_out
+from fairamp_backend.rewards.ledger.settlements import Settlement, SettlementState, load_ledger, reference
+from fairamp_backend.rewards.measuring.measurements import PERFORMANCE_COLUMNS
+from fairamp_backend.rewards.pricing.lines import Line
+from fairamp_backend.rewards.pricing.performance import Performance, Remark
+from fairamp_backend.rewards.schema import measurements, sums
+from fairamp_backend.rewards.seasons import load_season
+from fairamp_shared.clock import HOUR_MS
+
+
+def statement_of_account(db: Connection, settlement_id: int, account: str) -> Statement:
+    settlement = load_worked_out(db, settlement_id)
+    if (line := line_of_account(db, settlement_id, account)) is None:
+        season = load_season(db, settlement.season)
+        raise NotFoundError(f'the account "{account}" held no meter in the season "{season.name}"')
+    return _statement(db, settlement, line)
+
+
+def statement_of_meter(db: Connection, settlement_id: int, meter: str) -> Statement:
+    """That of its last holder in the season."""
+    settlement = load_worked_out(db, settlement_id)
+    if not (found := lines_of_meter(db, settlement_id, meter)):
+        season = load_season(db, settlement.season)
+        raise NotFoundError(f'the meter "{meter}" was no customer in the season "{season.name}"')
+    return _statement(db, settlement, found[0])
+
+
+def _statement(db: Connection, settlement: Settlement, line: Line) -> Statement:
+    season, account = load_season(db, settlement.season), load_account(db, line.account)
+    entries = [
+        Entry(f"{posted.kind.capitalize()} {reference(posted)}", posted.posted_ms or 0, own.due)
+        for posted in load_ledger(db, season.id)
+        if posted.id <= settlement.id and (own := line_of_account(db, posted.id, account.id)) and own.due != 0
+    ]
+    if settlement.state is SettlementState.POSTED:
+        status = f"Reference {reference(settlement)}."
+    else:
+        as_of = dt.datetime.fromtimestamp(settlement.started_ms // 1000, season.tariff.zone)
+        status = f"Preview as of {as_of:%Y-%m-%d %H:%M %Z}: not final, and not for payment."
+    # An id that Fairamp made up means nothing to the customer.
+    made_up = account.provisional or line.account == account.former_id
+    number = "" if made_up else line.account
+    return Statement(
+        season.name, status, season.tariff, line, _parts(db, settlement, line), True, entries, number
+    )
+
+
+def _parts(db: Connection, settlement: Settlement, line: Line) -> list[Part]:
+    event = measurements.c
+    query = (
+        select(
+            event.id,
+            event.event,
+            event.name,
+            event.starts_ms,
+            event.ends_ms,
+            sums.c.meter,
+            *PERFORMANCE_COLUMNS,
+        )
+        .join_from(measurements, sums, (sums.c.measurement == event.id) & sums.c.meter.in_(line.all_meters))
+        .where(event.season == settlement.season)
+        .order_by(event.starts_ms, event.event, sums.c.meter, event.id)
+    )
+    used = set(settlement.measurements or ())
+    # A correction comes after the row that it replaces.
+    latest = {(row.event, row.meter): row for row in db.execute(query) if row.id in used}
+    return [
+        Part(
+            event=f"{row.name}, meter {meter}" if line.meters else row.name,
+            starts_ms=row.starts_ms,
+            event_hours=(row.ends_ms - row.starts_ms) / HOUR_MS,
+            offer_a=terms.offer_a,
+            performance=Performance.from_rows([[getattr(row, name) for name in Performance._fields]]),
+        )
+        for row in latest.values()
+        if not row.remarks & Remark.NOT_CONCERNED
+        for meter, terms in line.terms_by_meter
+        if meter == row.meter and (terms.from_ms or 0) <= row.starts_ms < (terms.until_ms or 0)
+    ]

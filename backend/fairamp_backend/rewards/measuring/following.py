@@ -1,0 +1,128 @@
+"""Measuring a large event while it runs, so that little is left to do when it ends.
+
+The sums are kept in memory only. After a restart they are made again from the store.
+"""
+
+import time
+
+import numpy as np
+from msgspec.structs import replace
+
+from fairamp_backend.registry.backdating import last_backdating
+from fairamp_backend.rewards.measuring import measurements
+from fairamp_backend.rewards.measuring.baselines import history_span
+from fairamp_backend.rewards.measuring.batch import Batch, batches
+from fairamp_backend.rewards.measuring.events import PayableEvent
+from fairamp_backend.rewards.measuring.late import bookmark_now, late_since
+from fairamp_backend.rewards.measuring.measurements import Checkpoint
+from fairamp_backend.rewards.measuring.members import placed_under
+from fairamp_backend.rewards.measuring.sources import Sources
+from fairamp_backend.rewards.measuring.updating import ARRIVED_AFTER_MS
+from fairamp_backend.rewards.seasons import Season
+from fairamp_shared.clock import HOUR_MS
+
+# Each visit costs the store something for every meter, however few readings it brings.
+VISIT_EVERY_MS = 120_000
+# By this long after the end, meters that report every 10 s have sent their closing reading.
+CLOSING_VISIT_MS = 12_000
+REVISIT_MS = 45_000
+# This many can be measured again by the next preview, sooner than hold up all the others.
+_MOST_AWAITED = 1000
+# An event with no end, or a distant one, is given a baseline for this long at a time.
+_HORIZON_MS = 6 * HOUR_MS
+_HEARTBEAT_S = 10
+
+
+class FollowedEvent:
+    def __init__(self, sources: Sources, season: Season, event: PayableEvent, now_ms: int) -> None:
+        self.season = season
+        # Its measurement was taken for abandoned, or went with its season.
+        self.removed = False
+        self._sources = sources
+        self._event = _within_horizon(event, now_ms)
+        self._checkpoint = Checkpoint(bookmark_now(sources.store), sources.database.ask(last_backdating))
+        self._batches = self._batches_of(sources.database.ask(placed_under, event.span))
+        self._visited_ms = dict.fromkeys(self._batches, 0)
+        with sources.database.write() as db:
+            self._measurement = measurements.begin_measurement(db, season.id, self._event)
+            measurements.keep_following(db, self._measurement)
+        self._heartbeat_s = time.monotonic()
+
+    def update(self, event: PayableEvent, now_ms: int) -> None:
+        """Take in changes of the event, and late readings."""
+        if (event := _within_horizon(event, now_ms)) != self._event:
+            for batch in self._batches:
+                batch.update(event)
+            self._event = event
+        ranges = history_span(event.window, self.season.tariff), event.readings_span
+        late = late_since(self._sources.store, self._checkpoint.late, ranges)
+        for batch in self._batches if late.first_ms else ():
+            batch.note_late(late.first_ms)
+        self._checkpoint = replace(self._checkpoint, late=late.bookmark)
+        self._heartbeat()
+
+    def visit(self, now_ms: int) -> bool:
+        """Advance the batch that has waited longest. False if none is due."""
+        until_ms = now_ms - ARRIVED_AFTER_MS
+        batch = min(self._batches, key=self._visited_ms.__getitem__, default=None)
+        if batch is None or until_ms < self._due_ms(self._visited_ms[batch]):
+            return False
+        batch.advance(until_ms)
+        self._visited_ms[batch] = until_ms
+        self._heartbeat()
+        return True
+
+    def is_ready(self) -> bool:
+        closing_ms = self._event.span.ends_ms + CLOSING_VISIT_MS
+        visited_ms = min(self._visited_ms.values(), default=closing_ms)
+        if visited_ms < closing_ms:
+            return False
+        awaited = sum(batch.awaited(until_ms) for batch, until_ms in self._visited_ms.items())
+        return awaited <= _MOST_AWAITED or visited_ms >= self._event.readings_span[1]
+
+    def finish(self, now_ms: int) -> None:
+        """Store the sums of the meters that were under the event when it started."""
+        database, until_ms = self._sources.database, now_ms - ARRIVED_AFTER_MS
+        members = set(database.ask(placed_under, self._event.span))
+        joined = members.difference(*(batch.meters for batch in self._batches))
+        provisional: list[str] = []
+        for batch in (*self._batches, *self._batches_of(sorted(joined))):
+            batch.advance(until_ms)
+            for meters, performance, unsure in batch.results(until_ms):
+                rows = [row for row, meter in enumerate(meters) if meter in members]
+                kept = performance.select(np.array(rows, np.intp))
+                database.run(measurements.store_sums, self._measurement, [meters[row] for row in rows], kept)
+                provisional += unsure
+                self._heartbeat()
+        checkpoint = replace(self._checkpoint, provisional=tuple(provisional))
+        database.run(
+            measurements.complete_measurement, self._measurement, self._event, self.season.tariff, checkpoint
+        )
+
+    def abandon(self) -> None:
+        self._sources.database.run(measurements.keep_following, self._measurement, going_on=False)
+
+    def _due_ms(self, visited_ms: int) -> int:
+        closing_ms = self._event.span.ends_ms + CLOSING_VISIT_MS
+        if visited_ms >= closing_ms:
+            return visited_ms + REVISIT_MS
+        return min(visited_ms + VISIT_EVERY_MS, closing_ms)
+
+    def _batches_of(self, meters: list[str]) -> list[Batch]:
+        tariff = self.season.tariff
+        return [Batch(self._sources, tariff, self._event, some) for some in batches(meters, self._event)]
+
+    def _heartbeat(self) -> None:
+        if time.monotonic() - self._heartbeat_s < _HEARTBEAT_S:
+            return
+        self.removed = not self._sources.database.run(measurements.keep_following, self._measurement)
+        self._heartbeat_s = time.monotonic()
+
+
+def _within_horizon(event: PayableEvent, now_ms: int) -> PayableEvent:
+    """The horizon moves on while it is still an hour away, so that no reading is ever taken for the last."""
+    horizons = max(now_ms + HOUR_MS - event.span.starts_ms, 0) // _HORIZON_MS + 1
+    ends_ms = min(event.span.ends_ms, event.span.starts_ms + horizons * _HORIZON_MS)
+    return event._replace(
+        span=event.span._replace(ends_ms=ends_ms), window=event.window._replace(ends_ms=ends_ms)
+    )

@@ -1,0 +1,53 @@
+"""Which meters an event concerned."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import Connection, func, select
+
+from fairamp_backend.registry.schema import nodes, placements, terms
+from fairamp_backend.rewards.measuring.events import EventSpan
+from fairamp_backend.rewards.pricing.performance import Remark
+from fairamp_backend.rewards.schema import measurements, sums
+
+
+def members(db: Connection, span: EventSpan, among: Sequence[str] | None = None) -> list[str]:
+    """A node's parent is not dated, so the first measurement fixes them."""
+    stored = measurements.c
+    latest = db.scalar(
+        select(func.max(stored.id)).where(stored.event == span.id, stored.complete, stored.corrects.is_(None))
+    )
+    if latest is None:
+        return placed_under(db, span, among)
+    parts = db.scalars(
+        select(stored.id).where(stored.complete, (stored.id == latest) | (stored.corrects == latest))
+    ).all()
+    query = select(sums.c.meter, sums.c.remarks).where(sums.c.measurement.in_(parts))
+    if among is not None:
+        query = query.where(sums.c.meter.in_(among))
+    last_remarks = {row.meter: row.remarks for row in db.execute(query.order_by(sums.c.measurement))}
+    return sorted(
+        meter for meter, remarks in last_remarks.items() if not remarks & Remark.NOT_CONCERNED.value
+    )
+
+
+def placed_under(
+    db: Connection, span: EventSpan, among: Sequence[str] | None = None, most: int | None = None
+) -> list[str]:
+    """The customers who were connected below its node, and to its phase, when it started."""
+    place = placements.c
+    query = (
+        select(place.meter)
+        .join_from(placements, terms, terms.c.meter == place.meter)
+        .where(place.from_ms <= span.starts_ms, place.until_ms > span.starts_ms)
+        # The + 0 keeps SQLite from driving the query by the index of dates, which nearly every row matches.
+        .where(terms.c.from_ms + 0 <= span.starts_ms, terms.c.until_ms > span.starts_ms)
+    )
+    if span.node is not None:
+        subtree = select(nodes.c.id).where(nodes.c.id == span.node).cte("subtree", recursive=True)
+        subtree = subtree.union(select(nodes.c.id).where(nodes.c.parent == subtree.c.id))
+        query = query.where((place.node == span.node) | place.node.in_(select(subtree.c.id)))
+    if span.phase is not None:
+        query = query.where(place.phases.contains(span.phase))
+    if among is not None:
+        query = query.where(place.meter.in_(among))
+    return sorted(db.scalars(query.limit(most)))
