@@ -3,14 +3,30 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
 
-.PHONY: demo test lint lock
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+LOWEST := .venv-lowest
+
+.PHONY: demo test quick lowest lint lock
 
 demo: .venv/backend.installed
 	exec $(BIN)/fairamp demo $(ARGS)
 
 test: lint
 	tests/install-servers.sh
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 5 --dist worksteal
+	$(ONE_THREAD) $(BIN)/pytest -n 5 --dist worksteal
+
+# The linters, and every test that needs no server. It needs neither root nor Debian packages.
+quick: lint
+	$(ONE_THREAD) $(BIN)/pytest --quick -n auto --dist worksteal -q -rfE
+
+# The tests, on the lowest version of each dependency that pyproject.toml allows. Needs uv.
+lowest:
+	tests/install-servers.sh
+	uv venv --quiet --clear --python $(PYTHON) $(LOWEST)
+	uv pip compile --quiet --python $(LOWEST) pyproject.toml --all-extras --no-deps \
+		--resolution lowest-direct -o $(LOWEST)/pins.txt
+	uv pip install --quiet --python $(LOWEST) -r $(LOWEST)/pins.txt --group build --group test -e ".[backend]"
+	$(ONE_THREAD) $(LOWEST)/bin/pytest -n 5 --dist worksteal $(ARGS)
 
 lint: .venv/test.installed
 	$(BIN)/ruff check .

@@ -5,7 +5,11 @@ from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
 from fairamp_backend.database.engine import open_database
-from tests.support.postgres import postgres
+from tests.support import quick
+
+quick.guard_servers()
+
+from tests.support.postgres import postgres  # noqa: E402
 
 # Seeded and untimed, so that a failure repeats and a slow machine causes none.
 settings.register_profile(
@@ -14,6 +18,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 # Hypothesis would also draw literals from whichever of our modules a worker happens to have imported.
 providers._get_local_constants = lambda: providers._local_constants
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="skip the tests that need a server")
+
+
+def pytest_configure(config):
+    quick.enabled = config.getoption("--quick")
 
 
 @pytest.fixture(scope="session")

@@ -16,11 +16,11 @@ USER = ("fairamp", "pass:wörd")
 class Influx(Server):
     """`with Influx(folder) as server: server.new_database()`. Overrides go in its environment."""
 
-    def __init__(self, folder, **overrides):
+    def __init__(self, folder, with_users=True, **overrides):
         port = free_port()
         self.url = f"http://127.0.0.1:{port}"
         self._numbers = itertools.count()
-        self._has_users = False
+        self._needs_users = with_users
         environment = {
             "PATH": os.environ["PATH"],
             "INFLUXDB_BIND_ADDRESS": f"127.0.0.1:{free_port()}",
@@ -36,11 +36,11 @@ class Influx(Server):
     def start(self):
         super().start()
         wait_for(lambda: httpx.get(f"{self.url}/ping", timeout=60, trust_env=False).is_success, "InfluxDB")
-        if not self._has_users:
+        if self._needs_users:
             password = ADMIN[1].replace("'", "\\'")
             self.run(f"CREATE USER {ADMIN[0]} WITH PASSWORD '{password}' WITH ALL PRIVILEGES")
             self.run(f"CREATE USER {USER[0]} WITH PASSWORD '{USER[1]}'")
-            self._has_users = True
+            self._needs_users = False
         return self
 
     def run(self, statement, database=""):

@@ -18,7 +18,8 @@ FOLDERS = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
 
 
 class Postgres(Server):
-    def __init__(self, folder, account):
+    def __init__(self, folder, account, admin):
+        self._admin = admin
         port = free_port()
         options = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "shared_buffers=32MB"]
         command = [program("postgres", *FOLDERS), "-D", folder / "data", "-p", port]
@@ -36,7 +37,7 @@ class Postgres(Server):
         super().stop(how)
 
     def url(self, database="postgres"):
-        return f"postgresql://fairamp@127.0.0.1:{self.port}/{database}"
+        return f"postgresql://{self._admin}@127.0.0.1:{self.port}/{database}"
 
     def new_database(self):
         """The URL of an empty database."""
@@ -52,7 +53,7 @@ class Postgres(Server):
 
 
 @contextlib.contextmanager
-def postgres():
+def postgres(admin="fairamp"):
     # PostgreSQL refuses to run as root, and no other account can enter pytest's own folders.
     folder, account = Path(tempfile.mkdtemp(prefix="fairamp-postgres-")), {}
     try:
@@ -65,7 +66,7 @@ def postgres():
             "-D",
             folder / "data",
             "-U",
-            "fairamp",
+            admin,
             "-A",
             "trust",
             "-E",
@@ -74,7 +75,7 @@ def postgres():
         subprocess.run(
             [*initdb, "--locale=C.UTF-8", "--no-sync"], check=True, capture_output=True, cwd=folder, **account
         )
-        with Postgres(folder, account) as server:
+        with Postgres(folder, account, admin) as server:
             yield server
     finally:
         shutil.rmtree(folder)

@@ -14,6 +14,7 @@ from fairamp_shared.errors import InputError
 
 _ROOT = Path("/")
 _AFTER_SYSTEMD = """Next:
+  systemctl daemon-reload
   systemctl restart mosquitto influxdb postgresql
   fairamp deploy accounts
   systemctl enable --now fairamp-backend

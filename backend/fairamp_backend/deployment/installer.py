@@ -9,7 +9,7 @@ from fairamp_backend.foundation.data_folder import write_secret
 from fairamp_shared.errors import InputError
 
 PRIVATE, PUBLIC = 0o600, 0o644
-_PRIVATE_FOLDER, _PUBLIC_FOLDER = 0o700, 0o755
+_PRIVATE_FOLDER, PUBLIC_FOLDER = 0o700, 0o755
 
 
 class Change(NamedTuple):
@@ -23,10 +23,10 @@ class Installer:
     def __init__(self) -> None:
         self.changes: list[Change] = []
 
-    def folder(self, place: Place) -> None:
+    def folder(self, place: Place, mode: int = _PRIVATE_FOLDER) -> None:
         _make_parents(place.path)
         place.path.mkdir(_PRIVATE_FOLDER, exist_ok=True)
-        _give(place.path, place.owner, _PRIVATE_FOLDER)
+        _give(place.path, place.owner, mode)
 
     def give_all(self, place: Place) -> None:
         for path in place.path.rglob("*"):
@@ -82,7 +82,7 @@ def _make_parents(path: Path) -> None:
     for parent in reversed(path.parents):
         if not parent.exists():
             parent.mkdir()
-            parent.chmod(_PUBLIC_FOLDER)
+            parent.chmod(PUBLIC_FOLDER)
 
 
 def _give(path: Path, owner: Owner, mode: int) -> None:

@@ -83,6 +83,7 @@ def systemd_layout(root: Path, backend: Owner, mosquitto: Owner) -> Layout:
     admin = Owner(os.geteuid(), os.getegid())
     home = root / BACKEND_HOME.lstrip("/")
     accounts = accounts_folder(root)
+    units = root / "etc/systemd/system"
     return Layout(
         backend=Place(root / "etc/fairamp", backend),
         authority=Place(home / "authority", backend),
@@ -94,7 +95,8 @@ def systemd_layout(root: Path, backend: Owner, mosquitto: Owner) -> Layout:
         parents=(Place(home, backend),),
         copies={
             "influxdb.conf": Place(root / "etc/influxdb/influxdb.conf", admin),
-            "fairamp-backend.service": Place(root / "etc/systemd/system/fairamp-backend.service", admin),
+            "fairamp-backend.service": Place(units / "fairamp-backend.service", admin),
+            "mosquitto-limits.conf": Place(units / "mosquitto.service.d/fairamp.conf", admin),
         },
     )
 

@@ -8,7 +8,7 @@ from urllib.parse import unquote, urlsplit
 from fairamp_backend.certificates.x509 import host_name
 from fairamp_backend.deployment import accounts
 from fairamp_backend.deployment.certificates import inside, install_certificates
-from fairamp_backend.deployment.installer import PRIVATE, Change, Installer
+from fairamp_backend.deployment.installer import PRIVATE, PUBLIC_FOLDER, Change, Installer
 from fairamp_backend.deployment.layout import Layout
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_shared.errors import FairampError, InputError
@@ -21,8 +21,10 @@ def prepare_stack(deploy: Path, layout: Layout, broker_host: str, console_host: 
     shipped = {name: _edited(_read(deploy, name), name, layout.edits.get(name, {})) for name in names}
     installer = Installer()
     try:
-        for folder in (layout.accounts, *layout.parents, layout.backend, layout.authority, layout.broker):
+        for folder in (layout.accounts, *layout.parents, layout.authority, layout.broker):
             installer.folder(folder)
+        # A gateway on the same machine has its settings there too.
+        installer.folder(layout.backend, PUBLIC_FOLDER)
         install_certificates(installer, layout, broker_host, console_host)
         installer.configuration(inside(layout.broker, "mosquitto.acl"), shipped["mosquitto.acl"], PRIVATE)
         installer.configuration(layout.mosquitto_conf, shipped["mosquitto.conf"])
