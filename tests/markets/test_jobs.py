@@ -131,7 +131,10 @@ async def test_the_fleet_delivers_what_the_plan_sold(tmp_path):
                 {"starts": (datetime.now(UTC) + timedelta(seconds=8)).isoformat()},
                 f"/market-jobs/{job['id']}/calls",
             )
-            assert len(api.ok("POST", path, order)["events"]) == 1 and api.read("/events")["total"] == 0
+            [call] = api.ok("POST", path, order)["events"]
+            assert api.read("/events")["total"] == 0
+            assert call["effect"]["reduced_kw"] >= 1000 * sold_mw
+            assert (call["effect"]["dark"], call["effect"]["needs_approval"]) == (0, False)
             assert api.ok("POST", path, order | {"confirm": True}) == api.ok(
                 "POST", path, order | {"confirm": True}
             )

@@ -9,7 +9,7 @@ from pypower.api import rundcopf
 
 from fairamp_backend.markets.grid import read_case
 from fairamp_backend.markets.lmp import Market, studies
-from fairamp_backend.markets.lmp.market import InfeasibleError
+from fairamp_backend.markets.lmp.infeasible import InfeasibleError
 from fairamp_backend.markets.model import EXAMPLES
 from fairamp_shared.errors import InputError
 from tests.markets.reference import QUIET, pypower_case
@@ -113,7 +113,7 @@ def test_a_degenerate_solution_is_flagged(tmp_path, change):
         (("9 1 100", "9 1 1OO"), "mpc.bus row 2"),
         (("2 0 0 2 10 0", "2 0 0 3 -1 10 0"), "convex"),
         (("2 0 0 2 10 0", "2 0 0 2 10 0" + " 0" * 300), "gencost has a row of 306 values"),
-        (("mpc.gencost", "mpc.bus(:, 3) = 0;\nmpc.gencost"), "would have to be run"),
+        (("mpc.gencost", "mpc = scale_load(2, mpc);\nmpc.gencost"), "line 5: cannot evaluate"),
     ],
 )
 def test_faults_are_named(tmp_path, change, words):

@@ -7,17 +7,21 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field, StrictBool
 
+from fairamp_backend.api.event_bodies import EventPreview
 from fairamp_backend.api.fields import Body, Id, PathNumber, Time, View, from_ms, to_ms
 from fairamp_backend.api.guard import Context, Controller, Reader
+from fairamp_backend.api.previews import preview_of_event
 from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.market_fleet import calls
 from fairamp_backend.market_fleet.contracts import RECENT_DAYS, as_toml, derive_contracts
-from fairamp_backend.registry.events import summary_of
 from fairamp_backend.registry.network import load_network
 from fairamp_backend.rewards.seasons import load_seasons
 from fairamp_shared.clock import DAY_MS
 
 router = APIRouter(tags=["markets"])
+
+# Each preview allocates the whole tree once.
+_MOST_PREVIEWED = 50
 
 
 class OfferedContract(View):
@@ -38,7 +42,7 @@ class FleetContracts(BaseModel):
 class CallOrder(Body):
     starts: Time = Field(description="When the plan's first period starts.")
     scenario: Id | None = Field(None, description="Whose calls to make. Null is the likeliest.")
-    confirm: StrictBool = Field(False, description="False only shows the events.")
+    confirm: StrictBool = Field(False, description="False only shows the events and their effects.")
 
 
 class PlannedCall(BaseModel):
@@ -48,6 +52,10 @@ class PlannedCall(BaseModel):
     starts: datetime
     ends: datetime | None
     mw: float = Field(description="At its start.")
+    effect: EventPreview | None = Field(
+        description="What its deepest step would do to the present load, without the plan's other calls. "
+        f"Null once confirmed, if no worker answers, and for all but the {_MOST_PREVIEWED} deepest calls."
+    )
 
 
 class PlannedCalls(BaseModel):
@@ -96,17 +104,32 @@ async def schedule_calls(
     now_ms = backend.clock.now_ms()
     if body.confirm:
         found = await asyncio.to_thread(
-            backend.database.run, calls.schedule_calls, choice, now_ms, caller.name, summary_of
+            backend.database.run, calls.schedule_calls, choice, now_ms, caller.name
         )
         await backend.live.catch_up()
+        effects = {}
     else:
         found = await asyncio.to_thread(backend.database.ask, calls.calls_of_plan, choice, now_ms)
-    return PlannedCalls(
-        confirmed=body.confirm, scenario=found.scenario, events=list(map(_describe, found.calls))
-    )
+        effects = await _preview(backend, found.calls)
+    events = [_describe(call, effects.get(call.event.id)) for call in found.calls]
+    return PlannedCalls(confirmed=body.confirm, scenario=found.scenario, events=events)
 
 
-def _describe(call: calls.Call) -> PlannedCall:
+async def _preview(backend: Context, planned: list[calls.Call]) -> dict[str, EventPreview | None]:
+    """By event. The deepest calls come first, since they are the likeliest to disconnect anybody."""
+    deepest = sorted(planned, key=lambda call: call.deepest_kw, reverse=True)[:_MOST_PREVIEWED]
+    effects = {}
+    silent_nodes = set()
+    for call in deepest:
+        # A worker that does not answer is waited for once, not once for each call.
+        if call.event.node not in silent_nodes:
+            effects[call.event.id] = await preview_of_event(backend, call.event)
+            if effects[call.event.id] is None:
+                silent_nodes.add(call.event.node)
+    return effects
+
+
+def _describe(call: calls.Call, effect: EventPreview | None) -> PlannedCall:
     event = call.event
     return PlannedCall(
         id=event.id,
@@ -115,4 +138,5 @@ def _describe(call: calls.Call) -> PlannedCall:
         starts=from_ms(event.starts_ms),
         ends=from_ms(event.ends_ms),
         mw=event.value / 1000,
+        effect=effect,
     )

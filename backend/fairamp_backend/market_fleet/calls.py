@@ -1,7 +1,6 @@
 """A plan's calls of contracts, as events that shed load."""
 
 import hashlib
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import msgspec
@@ -12,7 +11,7 @@ from fairamp_backend.curtailment.limits.events import Event, EventKind, Step
 from fairamp_backend.curtailment.topology.model import Unit
 from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.market_jobs.records import load_job, load_output
-from fairamp_backend.registry.events import add_event, check_event
+from fairamp_backend.registry.events import add_event, check_event, summary_of
 from fairamp_backend.registry.schema import events
 from fairamp_shared.clock import HOUR_MS
 from fairamp_shared.errors import InputError
@@ -51,6 +50,10 @@ class Call:
     event: Event
     scheduled: bool
 
+    @property
+    def deepest_kw(self) -> float:
+        return max([self.event.value, *(step.value for step in self.event.steps)])
+
 
 @dataclass(frozen=True)
 class Calls:
@@ -83,10 +86,11 @@ def calls_of_plan(db: Connection, choice: Choice, now_ms: int) -> Calls:
     return Calls(scenario.name, calls)
 
 
-def schedule_calls(
-    db: Connection, choice: Choice, now_ms: int, by: str, summary_of: Callable[[Event], str]
-) -> Calls:
-    """Store those that are not stored yet, as events of the person who confirms them."""
+def schedule_calls(db: Connection, choice: Choice, now_ms: int, by: str) -> Calls:
+    """Store those that are not stored yet, as events of the person who confirms them.
+
+    As their author, that person cannot also approve disconnections beyond the budget.
+    """
     found = calls_of_plan(db, choice, now_ms)
     for call in found.calls:
         if not call.scheduled:

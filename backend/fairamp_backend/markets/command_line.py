@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fairamp_backend import reports
-from fairamp_backend.files import add_table_arguments, table_options, write_csv
+from fairamp_backend.files import add_series_arguments, add_table_arguments, table_options, write_csv
 from fairamp_backend.markets.fields import Option, checked_options, options_of
 from fairamp_backend.markets.model import EXAMPLES, Inputs, Model
 from fairamp_shared.cli.arguments import add_json, add_report, number, whole_number, writable
@@ -37,6 +37,8 @@ def _add_arguments(model: Model, parser: argparse.ArgumentParser) -> None:
     add_report(parser)
     parser.add_argument("--export", type=writable, metavar="FILE.csv", help=f"write {model.export}")
     add_table_arguments(parser)
+    if model.reads_time_series:
+        add_series_arguments(parser)
     parser.epilog = f"The example files are in {EXAMPLES}."
 
 

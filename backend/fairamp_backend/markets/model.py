@@ -57,6 +57,7 @@ class Model:
     files: tuple[InputFile, ...]
     options: type[Settings]
     export: str
+    reads_time_series: bool = False
 
     def run(self, inputs: Inputs, chosen: Settings) -> Outcome:
         outcome: Outcome = importlib.import_module(f"{__package__}.{self.id}.job").run(inputs, chosen)
@@ -78,6 +79,7 @@ MODELS = {
             (InputFile("prices", "from ENTSO-E or SMARD, or a table of times and values", "history.csv"),),
             options.PricesOptions,
             "the periods",
+            reads_time_series=True,
         ),
         Model(
             "scenarios",
@@ -89,6 +91,7 @@ MODELS = {
             ),
             options.ScenariosOptions,
             "the scenarios, for the coalition",
+            reads_time_series=True,
         ),
         Model(
             "bid",
@@ -102,6 +105,7 @@ MODELS = {
             ),
             options.BidOptions,
             "the bid table",
+            reads_time_series=True,
         ),
         Model(
             "vpp",

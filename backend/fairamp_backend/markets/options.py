@@ -75,6 +75,7 @@ class LmpOptions(Settings, frozen=True):
     spread: Annotated[float, _about("a studied bus's load varies uniformly by this share", 0, 1)] = 0.1
     study: Annotated[tuple[str, ...], _about("a bus to study (default: the six ranked first)")] = ()
     seed: _Seed = 0
+    dc_lines: Annotated[bool, _about("dispatch the case's DC lines; otherwise they carry nothing")] = False
 
 
 class ReactiveOptions(Settings, frozen=True):

@@ -16,7 +16,8 @@ import numpy as np
 
 from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.grid import Case, read_case
-from fairamp_backend.markets.grid.matpower import read_matrices
+from fairamp_backend.markets.grid.columns import BUS_TYPES, Matrix
+from fairamp_backend.markets.grid.matpower import read_case_file
 from fairamp_backend.markets.lmp import Market, studies
 from fairamp_backend.markets.model import EXAMPLES
 from fairamp_shared.cli.arguments import add_json, number
@@ -66,17 +67,21 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _pypower(path: Path) -> Any:
-    base_mva, matrices = read_matrices(path)
-    matrices["gen"] = np.pad(matrices["gen"][:, :10], ((0, 0), (0, 11)))
-    matrices["branch"] = np.pad(matrices["branch"][:, :11], ((0, 0), (0, 2)))
+    file = read_case_file(path)
+    base_mva = file.base_mva
+    matrices = {
+        "bus": file.bus.values,
+        "gen": np.pad(file.gen.values[:, :10], ((0, 0), (0, 11))),
+        "branch": np.pad(file.branch.values[:, :11], ((0, 0), (0, 2))),
+        "gencost": file.gencost.values,
+    }
 
     def solve() -> Any:
         from pypower.api import ppoption, rundcopf
 
-        bus = rundcopf({"version": "2", "baseMVA": base_mva, **matrices}, ppoption(VERBOSE=0, OUT_ALL=0))[
-            "bus"
-        ]
-        return bus[bus[:, 1] != 4, 13]
+        solved = rundcopf({"version": "2", "baseMVA": base_mva, **matrices}, ppoption(VERBOSE=0, OUT_ALL=0))
+        bus = Matrix(path.name, "bus", solved["bus"])
+        return bus["LAM_P"][bus["BUS_TYPE"] != BUS_TYPES["NONE"]]
 
     return solve
 
@@ -97,7 +102,13 @@ def _pypsa(case: Case) -> Floats:
     network.add("Load", buses, bus=buses, p_set=market.load_mw + case.buses.shunt_mw)
     limits = {"p_nom": size_mw, "p_min_pu": blocks.min_mw / size_mw, "p_max_pu": blocks.max_mw / size_mw}
     costs = {"marginal_cost": blocks.a, "marginal_cost_quadratic": blocks.b / 2}
-    network.add("Generator", np.arange(len(size_mw)).astype(str), bus=buses[blocks.bus], **limits, **costs)
+    network.add(
+        "Generator",
+        np.arange(len(size_mw)).astype(str),
+        bus=buses[case.units.bus[blocks.owner]],
+        **limits,
+        **costs,
+    )
     shape = {
         "x": lines.reactance * lines.tap * rating / case.base_mva,
         "s_nom": rating,

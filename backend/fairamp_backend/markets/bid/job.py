@@ -81,6 +81,7 @@ def _prices(
             )
         return unit.price.distributions(), {}
     history = read_history(inputs.files["history"], options.column, inputs.reading)
+    history.announce()
     days = list(history.between(options.first_day, options.last_day).whole_days().items())
     seen = max(len(days) - options.test_days, 0)
     try:

@@ -1,5 +1,6 @@
-"""Transmission networks, read from MATPOWER case files."""
+"""Transmission and distribution networks, read from MATPOWER case files."""
 
-from fairamp_backend.markets.grid.case import Case, read_case
+from fairamp_backend.markets.grid.case import Case
+from fairamp_backend.markets.grid.reading import read_case
 
 __all__ = ["Case", "read_case"]

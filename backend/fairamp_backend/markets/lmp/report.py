@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fairamp_backend.markets.lmp.clearing import PARTS
+from fairamp_backend.markets.lmp.solution import PARTS
 from fairamp_backend.reports import (
     Axis,
     BarChart,
@@ -19,6 +19,7 @@ from fairamp_backend.reports import (
     Text,
 )
 
+NO_RANGE = ("not computed",) * 2
 _IN_CHARTS = 40
 _LABELS = [part.replace("_", " ").capitalize() for part in PARTS]
 _DEGENERATE = (
@@ -38,10 +39,18 @@ def report(name: str, result: dict[str, Any]) -> Report:
     ]
     columns = [Column("Bus"), Column("Price", decimals=3), Column("Effect", "per MW", 5)]
     columns += [Column(label, "MW", 1) for label in ("Holds from", "Holds to")]
-    rows = [(bus, prices[bus], result["effect"][bus], *result["valid_range_mw"][bus]) for bus in ranked]
+    rows = [
+        (bus, prices[bus], result["effect"][bus], *result["valid_range_mw"].get(bus, NO_RANGE))
+        for bus in ranked
+    ]
     first: list[Block] = [Text(_DEGENERATE, "warning")] if result["degenerate"] else []
+    first += [Text(note, "warning") for note in result["notes"]]
     first += [*_feeders(result["feeders"]), *_spreads(result["monte_carlo"])]
     first.append(Table("Buses, by the effect on prices of charging there", columns, rows))
+    if result["dc_line_mw"]:
+        first.append(
+            Table("DC lines", [Column("Row"), Column("Sent", "MW", 1)], list(result["dc_line_mw"].items()))
+        )
     shown = sorted(ranked[:_IN_CHARTS], key=int)
     sections = [
         Section("Prices", first),

@@ -8,9 +8,10 @@ import numpy as np
 
 from fairamp_backend.foundation.arrays import Floats, Ints
 from fairamp_backend.markets.lmp.clearing import Clearing
-from fairamp_backend.markets.lmp.market import InfeasibleError, Market
+from fairamp_backend.markets.lmp.infeasible import InfeasibleError
+from fairamp_backend.markets.lmp.market import Market
 
-_ROWS_AT_ONCE = 512
+_ROWS_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,15 @@ class Spread:
 
 def effects(clearing: Clearing) -> Floats:
     """For each bus, the mean size of the change in all prices for a MW of charging there."""
-    starts = range(0, len(clearing.price), _ROWS_AT_ONCE)
-    return np.concatenate(
-        [abs(clearing.sensitivity(slice(first, first + _ROWS_AT_ONCE))).mean(axis=1) for first in starts]
-    )
+    # Buses that the binding limits cannot tell apart are worked out once. Without congestion, that is all.
+    columns, kind, count = np.unique(clearing.rows, axis=1, return_inverse=True, return_counts=True)
+    weighted = clearing.dual_per_bound @ (columns * count)
+    sums = [
+        abs(columns[:, first : first + _ROWS_AT_ONCE].T @ weighted).sum(axis=1)
+        for first in range(0, len(count), _ROWS_AT_ONCE)
+    ]
+    effect: Floats = np.concatenate(sums)[kind.ravel()] / len(clearing.price)
+    return effect
 
 
 def ranking(clearing: Clearing, effect: Floats) -> Ints:

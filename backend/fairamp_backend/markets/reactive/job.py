@@ -12,7 +12,7 @@ from fairamp_backend.markets.reactive.report import KNOWN_SHARES, charts, figure
 from fairamp_backend.markets.reactive.search import Cleared, clear_market
 from fairamp_backend.markets.reactive.settlement import INDICES, hhi_bounds, shares
 from fairamp_backend.markets.reactive.weights import WEIGHTINGS, parse_weights
-from fairamp_backend.reports import Report, Section
+from fairamp_backend.reports import Report, Section, Text
 
 _REGIONS = ("out", "absorbing", "producing", "lost opportunity")
 
@@ -27,6 +27,9 @@ def run(inputs: Inputs, options: ReactiveOptions) -> Outcome:
         key: _summary(case, cleared[key]) for key in (name, *(WEIGHTINGS if options.compare else ["cost"]))
     }
     result = {**compared[name], "least_cost": compared["cost"]}
+    result["notes"] = list(case.notes)
+    if case.idle_dc_lines:
+        result["notes"].append("The case's DC lines carry nothing in this market.")
     if options.compare:
         result["weightings"] = compared
     rows = _units(case, offers, cleared[name])
@@ -35,7 +38,10 @@ def run(inputs: Inputs, options: ReactiveOptions) -> Outcome:
         f'{case.name}, cleared under the weighting "{name}".',
         figures(result),
         [
-            Section("The clearing", tables(compared, rows)),
+            Section(
+                "The clearing",
+                [*(Text(note, "warning") for note in result["notes"]), *tables(compared, rows)],
+            ),
             Section("Beside least cost", charts(compared, name)),
         ],
     )

@@ -1,21 +1,26 @@
 """The AC network as the market sees it: given the voltages at the units' buses, everything else follows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.markets.grid import Case
+from fairamp_backend.markets.reactive.power_flow import Complexes, Slopes, terminals_of
 
-Complexes = np.typing.NDArray[np.complex128]
 _NEWTON_STEPS = 20
+# Limits that are closer together than this fix a voltage.
+_NARROWEST_PU = 4e-5
 
 
 @dataclass(frozen=True)
 class Point:
-    """A solved power flow, with slopes by the voltages at the units' buses.
+    """A solved power flow, with slopes by the voltages at the controlled buses.
 
-    `bus_mvar` is what the units of each of those buses make. Each of `excess` must be at most 0: voltages
+    `bus_mvar` is what the units of each bus with units make. Each of `excess` must be at most 0: voltages
     above and below their limits, then each rated line's loading at either end, less 1.
     """
 
@@ -27,91 +32,102 @@ class Point:
 
 
 class AcNetwork:
+    """The market chooses the voltage at a bus with units, unless the bus's limits fix it, as a feeder's
+    substation's do. Those units make whatever that voltage takes. `is_fixed` goes with `unit_buses`."""
+
     def __init__(self, case: Case) -> None:
         buses = case.buses
-        lines = case.lines
-        count = len(case.buses.number)
+        every_bus = np.arange(len(buses.number))
         self.case = case
-        self.unit_buses, place = np.unique(case.units.bus, return_inverse=True)
-        self.at_bus: Floats = (place == np.arange(len(self.unit_buses))[:, None]).astype(float)
-        series = 1 / (lines.resistance + 1j * lines.reactance)
-        ratio = lines.tap * np.exp(1j * lines.shift_rad)
-        own = series + 0.5j * lines.charging
-        start = np.eye(count)[lines.start]
-        end = np.eye(count)[lines.end]
-        from_start = (own / abs(ratio) ** 2)[:, None] * start - (series / ratio.conj())[:, None] * end
-        from_end = own[:, None] * end - (series / ratio)[:, None] * start
-        self._admittance = (
-            start.T @ from_start
-            + end.T @ from_end
-            + np.diag(buses.shunt_mw + 1j * buses.shunt_mvar) / case.base_mva
-        )
-        rated = np.tile(np.isfinite(lines.rating_mva), 2)
-        self._ends = np.vstack([start, end])[rated]
-        self._end_admittance = np.vstack([from_start, from_end])[rated]
-        self._rating = np.tile(lines.rating_mva, 2)[rated] / case.base_mva
-        self._given = (
-            np.bincount(case.units.bus, case.units.mw, count) - buses.load_mw - 1j * buses.load_mvar
-        ) / case.base_mva
-        # Angles but the slack's, and magnitudes but the units': the unknowns, and so the equations to keep.
-        self._free = np.append(np.arange(count) != case.slack, ~np.isin(np.arange(count), self.unit_buses))
+        self.unit_buses = np.unique(case.units.bus)
+        self.at_bus: Floats = (case.units.bus == self.unit_buses[:, None]).astype(float)
+        narrow = abs(buses.max_pu - buses.min_pu) < _NARROWEST_PU
+        self.is_fixed = narrow[self.unit_buses]
+        self.controlled = self.unit_buses[~self.is_fixed]
+        self._limited = np.setdiff1d(every_bus, self.unit_buses[self.is_fixed])
+        # No search would meet an exact voltage at a bus without units, so it gets the least room.
+        self._max_pu = (buses.max_pu + narrow * _NARROWEST_PU)[self._limited].clip(max=10)
+        self._min_pu = (buses.min_pu - narrow * _NARROWEST_PU)[self._limited].clip(min=0)
+        self._buses, self._line_ends = terminals_of(case)
+        self._rated = np.tile(np.flatnonzero(np.isfinite(case.lines.rating_mva)), 2)
+        made_mw = np.bincount(case.units.bus, case.units.mw, len(every_bus))
+        self._given = (made_mw - buses.load_mw - 1j * buses.load_mvar) / case.base_mva
+        # Angles but the slacks', and magnitudes but the units': the unknowns, and so the equations to keep.
+        self._free = np.append(~np.isin(every_bus, case.slacks), ~np.isin(every_bus, self.unit_buses))
+        # A switch, written as a line of almost no impedance, magnifies rounding.
+        self._tolerance = max(1e-10, 1e-15 * self._buses.largest_admittance)
 
     def first_point(self) -> Point | None:
+        """At the voltages that the case gives its units."""
+        buses = self.case.buses
+        set_pu = self.at_bus @ self.case.units.voltage_pu / self.at_bus.sum(axis=1)
+        fixed = self.unit_buses[self.is_fixed]
         flat = np.ones(len(self._given), complex)
-        units = self.case.units
-        return self.solve(self.at_bus @ units.voltage_pu / self.at_bus.sum(axis=1), flat)
+        flat[fixed] = (buses.min_pu[fixed] + buses.max_pu[fixed]) / 2
+        return self.solve(set_pu[~self.is_fixed], flat)
 
-    def solve(self, unit_bus_pu: Floats, near: Complexes) -> Point | None:
+    def solve(self, controlled_pu: Floats, near: Complexes) -> Point | None:
         """Newton's method from a nearby state. None if it does not converge."""
-        count = len(near)
-        free = self._free
         state = np.append(np.angle(near), abs(near))
-        state[count + self.unit_buses] = unit_bus_pu
+        angle, magnitude = np.split(state, 2)
+        magnitude[self.controlled] = controlled_pu
         for _ in range(_NEWTON_STEPS):
-            voltage = state[count:] * np.exp(1j * state[:count])
-            power, slopes = _power(np.eye(count), self._admittance, voltage)
-            mismatch = np.append((power - self._given).real, (power - self._given).imag)
-            jacobian = np.vstack([slopes.real, slopes.imag])
-            if abs(mismatch[free]).max(initial=0) < 1e-10:
-                return self._point(voltage, mismatch, jacobian)
+            if not (magnitude > 0.1).all():
+                break
+            voltage = magnitude * np.exp(1j * angle)
+            surplus = self._buses.power(voltage) - self._given
+            mismatch = np.append(surplus.real, surplus.imag)[self._free]
+            slopes = self._buses.slopes(voltage)
             try:
-                state[free] -= np.linalg.solve(jacobian[free][:, free], mismatch[free])
-            except np.linalg.LinAlgError:
+                factors = splu(self._jacobian(slopes))
+            except RuntimeError:
                 break
-            if not (state[count:] > 0.1).all():
-                break
+            if abs(mismatch).max(initial=0) < self._tolerance:
+                return self._point(voltage, surplus, slopes, factors.solve)
+            state[self._free] -= factors.solve(mismatch)
         return None
 
-    def _point(self, voltage: Complexes, mismatch: Floats, jacobian: Floats) -> Point:
+    def describe_worst_excess(self, point: Point) -> str:
+        worst = int(point.excess.argmax())
+        if worst >= 2 * len(self._limited):
+            line = self._rated[worst - 2 * len(self._limited)]
+            return f"line {self.case.line_name(line)} is loaded to {100 * (1 + point.excess[worst]):,.0f} %"
         buses = self.case.buses
-        free = self._free
+        bus = self._limited[worst % len(self._limited)]
+        limits = f"{buses.min_pu[bus]:g} to {buses.max_pu[bus]:g}"
+        return f"bus {buses.number[bus]} is at {abs(point.voltage[bus]):.3f} pu, outside {limits}"
+
+    def _jacobian(self, slopes: Slopes) -> sparse.csc_array:
+        """Of the equations that are kept, by the unknowns."""
+        row = np.append(slopes.row, len(self._given) + slopes.row)
+        column = np.tile(slopes.column, 2)
+        value = np.append(slopes.value.real, slopes.value.imag)
+        kept = self._free[row] & self._free[column]
+        place = self._free.cumsum() - 1
+        size = int(self._free.sum())
+        return sparse.csc_array((value[kept], (place[row[kept]], place[column[kept]])), shape=(size, size))
+
+    def _point(
+        self, voltage: Complexes, surplus: Complexes, slopes: Slopes, solve: Callable[[Floats], Floats]
+    ) -> Point:
         count = len(voltage)
-        controls = count + self.unit_buses
-        moves = np.eye(2 * count)[:, controls]
-        moves[free] = -np.linalg.solve(jacobian[free][:, free], jacobian[free][:, controls])
-        flow, flow_slopes = _power(self._ends, self._end_admittance, voltage)
-        loading_slopes = (
-            (flow.conj()[:, None] * flow_slopes).real
-            @ moves
-            / (np.maximum(abs(flow), 1e-9) * self._rating)[:, None]
-        )
+        base_mva = self.case.base_mva
+        # How the whole state moves with each controlled voltage.
+        moves = (np.arange(2 * count)[:, None] == count + self.controlled).astype(float)
+        upset = slopes.times(moves, count)
+        moves[self._free] = -solve(np.vstack([upset.real, upset.imag])[self._free])
+        flow = self._line_ends.power(voltage)
+        flow_slopes = self._line_ends.slopes(voltage).times(moves, len(flow))
+        rating = self.case.lines.rating_mva[self._rated] / base_mva
+        loading_slopes = (flow_slopes * (flow.conj() / abs(flow).clip(min=1e-9) / rating)[:, None]).real
+        magnitude = abs(voltage[self._limited])
+        magnitude_slopes = moves[count + self._limited]
         return Point(
-            voltage,
-            mismatch[controls] * self.case.base_mva,
-            jacobian[controls] @ moves * self.case.base_mva,
-            np.concatenate(
-                [abs(voltage) - buses.max_pu, buses.min_pu - abs(voltage), abs(flow) / self._rating - 1]
+            voltage=voltage,
+            bus_mvar=surplus.imag[self.unit_buses] * base_mva,
+            bus_mvar_slopes=slopes.times(moves, count).imag[self.unit_buses] * base_mva,
+            excess=np.concatenate(
+                [magnitude - self._max_pu, self._min_pu - magnitude, abs(flow) / rating - 1]
             ),
-            np.vstack([moves[count:], -moves[count:], loading_slopes]),
+            excess_slopes=np.vstack([magnitude_slopes, -magnitude_slopes, loading_slopes]),
         )
-
-
-def _power(at: Floats, admittance: Complexes, voltage: Complexes) -> tuple[Complexes, Complexes]:
-    """The power leaving the buses `at` through `admittance`, and its slopes by angles and magnitudes."""
-    local = at @ voltage
-    current = (admittance @ voltage).conj()
-    slopes = [
-        current[:, None] * at * move + local[:, None] * (admittance * move).conj()
-        for move in (1j * voltage, voltage / abs(voltage))
-    ]
-    return local * current, np.hstack(slopes)

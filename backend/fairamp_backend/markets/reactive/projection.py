@@ -18,9 +18,9 @@ def own_spans(offers: Offers, mvar: Floats) -> tuple[Floats, Floats]:
     low, high = (edges[offers.region(mvar), np.arange(len(mvar))] for edges in offers.spans)
     least = NEAR_LIMIT * offers.q_min + 1e-4
     most = NEAR_LIMIT * offers.q_b - 1e-4
-    return np.where(mvar >= least, np.maximum(low, least), low), np.where(
-        mvar <= most, np.minimum(high, most), high
-    )
+    low = np.where(mvar >= least, np.maximum(low, least), low)
+    high = np.where(mvar <= most, np.minimum(high, most), high)
+    return low, high
 
 
 def project(
@@ -33,20 +33,24 @@ def project(
             break
         mvar = step[: len(wanted)].clip(low, high)
         moves = step[len(wanted) :]
-        point = network.solve(abs(point.voltage[network.unit_buses]) + moves, point.voltage)
+        point = network.solve(abs(point.voltage[network.controlled]) + moves, point.voltage)
         if (
             point is not None
             and abs(network.at_bus @ mvar - point.bus_mvar).max() < 1e-5
-            and point.excess.max() <= 0
+            and point.excess.max(initial=0) <= 0
         ):
             return mvar, point
     return None
 
 
 def _nearest(network: AcNetwork, point: Point, wanted: Floats, low: Floats, high: Floats) -> Floats | None:
+    """Each unit's output, and then the move of each controlled voltage."""
     units = len(wanted)
     buses = len(network.unit_buses)
-    each = np.eye(units, units + buses)
+    controls = len(network.controlled)
+    each = np.eye(units, units + controls)
+    # A limit that no control moves needs no margin, and may have room for none.
+    margin = _MARGIN * point.excess_slopes.any(axis=1)
     rows = np.vstack(
         [
             np.hstack([network.at_bus, -point.bus_mvar_slopes]),
@@ -58,10 +62,10 @@ def _nearest(network: AcNetwork, point: Point, wanted: Floats, low: Floats, high
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     solved = clarabel.DefaultSolver(
-        sparse.diags_array(np.append(np.ones(units), np.full(buses, 100.0)), format="csc"),
-        np.append(-wanted, np.zeros(buses)),
+        sparse.diags_array(np.append(np.ones(units), np.full(controls, 100.0)), format="csc"),
+        np.append(-wanted, np.zeros(controls)),
         sparse.csc_array(rows),
-        np.concatenate([point.bus_mvar, -point.excess - _MARGIN, high, -low]),
+        np.concatenate([point.bus_mvar, -point.excess - margin, high, -low]),
         [clarabel.ZeroConeT(buses), clarabel.NonnegativeConeT(len(rows) - buses)],
         settings,
     ).solve()

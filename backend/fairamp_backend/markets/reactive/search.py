@@ -11,17 +11,18 @@ from fairamp_backend.markets.grid import Case
 from fairamp_backend.markets.model import Progress, no_progress
 from fairamp_backend.markets.reactive.annealing import anneal
 from fairamp_backend.markets.reactive.network import AcNetwork, Point
-from fairamp_backend.markets.reactive.offers import Offers, nearest_within
+from fairamp_backend.markets.reactive.offers import Offers
 from fairamp_backend.markets.reactive.projection import own_spans, project
 from fairamp_backend.markets.reactive.settlement import Settlement, settle
+from fairamp_backend.markets.reactive.starts import starting_outputs
 from fairamp_backend.markets.reactive.weights import WEIGHTINGS, measures
 from fairamp_shared.errors import InputError
 
-MAX_BUSES, MAX_UNITS = 300, 100
+MAX_BUSES = 2000
+MAX_UNITS = 100
 _ROUNDS = 8
 _STEPS_A_UNIT = 45
 _PROJECTED = 2
-_FIRST_TRIES = 30
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,12 @@ def clear_market(
     progress: Progress = no_progress,
 ) -> dict[str, Cleared]:
     """The best outputs found under each named weighting, and under any of one's own."""
-    if len(case.buses.number) > MAX_BUSES or len(offers.q_b) > MAX_UNITS:
-        raise InputError(f"{case.name}: this market takes {MAX_BUSES} buses and {MAX_UNITS} units at most")
+    _check_case(case)
     weightings = {**WEIGHTINGS, **(own_weights or {})}
     network = AcNetwork(case)
     weights = np.array(list(weightings.values()))
     random = np.random.default_rng(seed)
-    pool = [_first_feasible(network, offers, random)]
+    pool = starting_outputs(network, offers, random)
     for done in range(_ROUNDS):
         progress(done / _ROUNDS)
         values, least_payment = _values(offers, pool, weights)
@@ -70,16 +70,11 @@ def _values(offers: Offers, pool: list[tuple[Floats, Point]], weights: Floats) -
     return measures(settled, least_payment) @ weights.T, least_payment
 
 
-def _first_feasible(network: AcNetwork, offers: Offers, random: np.random.Generator) -> tuple[Floats, Point]:
-    name = network.case.name
-    if (point := network.first_point()) is None:
-        raise InputError(
-            f"{name}: the AC power flow has no solution at the given active dispatch and voltages"
-        )
-    for attempt in range(_FIRST_TRIES):
-        wanted = random.uniform(offers.q_min, offers.q_b) if attempt else 0.3 * offers.q_b
-        if (loose := project(network, point, wanted, offers.q_min, offers.q_b)) is not None:
-            mvar = nearest_within(loose[0], *offers.spans)
-            if found := project(network, loose[1], mvar, *own_spans(offers, mvar)):
-                return found
-    raise InputError(f"{name}: no outputs within the offers were found that keep the voltage and line limits")
+def _check_case(case: Case) -> None:
+    if len(case.buses.number) > MAX_BUSES or len(case.units.number) > MAX_UNITS:
+        raise InputError(f"{case.name}: this market takes {MAX_BUSES:,} buses and {MAX_UNITS} units at most")
+    if len(case.dc_lines.number):
+        raise InputError(f"{case.name}: switches its DC lines on, and this market does not model them")
+    unsupplied = case.buses.number[np.setdiff1d(case.slacks, case.units.bus)]
+    if len(unsupplied):
+        raise InputError(f"{case.name}: the island of bus {unsupplied[0]} has no unit in service")
