@@ -36,7 +36,7 @@ def backend_at(site, environment):
         "http": {"port": port},
         "broker": {"host": "127.0.0.1", "port": site.broker.port},
         "step_s": 0.2,
-        "control": {"settle_s": 1, "release_s": 1},
+        "control": {"settle_s": 1, "response_s": 15, "release_s": 1},
     }
     (folder / "backend.toml").write_text(toml(settings))
     command = [*FAIRAMP, "serve", "--config", folder / "backend.toml"]
@@ -86,3 +86,17 @@ def test_an_upgraded_agent_closes_the_relay_that_the_released_one_left_open(site
         with agent_at(site, versions["present"]) as upgraded:
             wait_for(lambda: site.home.relay_closed, "the supply to come back")
     assert "state_unreadable" not in upgraded.output()
+
+
+def test_within_this_version_a_home_trips_only_when_listed_and_is_not_locked_out(site, versions):
+    site.config.write_text(site.config.read_text().replace("chances = 1", "chances = 0"))
+    with agent_at(site, versions["present"]), backend_at(site, versions["present"]) as api:
+        start_shortage(api)
+        dark = wait_for(
+            lambda: [each for each in readings(api) if each["state"] in ("open", "locked_out")],
+            "the trip",
+            120,
+        )
+        assert (dark[0]["state"], dark[0]["cap_a"][0] > 0) == ("open", True)
+        api.ok("POST", "/release")
+        wait_for(lambda: site.home.relay_closed, "the supply to come back")
