@@ -111,6 +111,7 @@ def test_a_degenerate_solution_is_flagged(tmp_path, change):
         (("[70 9 0", "[70 8 0"), "mpc.branch row 1 names an unknown bus"),
         (("0 0.1 0", "0 0 0"), "needs finite values, and a reactance"),
         (("9 1 100", "9 1 1OO"), "mpc.bus row 2"),
+        (("2 0 0 2 10 0", "2 0 0 2 10"), "gencost row 1 .* as many finite values as it announces"),
         (("2 0 0 2 10 0", "2 0 0 3 -1 10 0"), "convex"),
         (("2 0 0 2 10 0", "2 0 0 2 10 0" + " 0" * 300), "gencost has a row of 306 values"),
         (("mpc.gencost", "mpc = scale_load(2, mpc);\nmpc.gencost"), "line 5: cannot evaluate"),

@@ -88,14 +88,10 @@ def _blocks(cost: Floats, least: float, most: float) -> tuple[list[_Block], floa
     """From a row of MATPOWER's costs. Gives the fixed cost too."""
     piecewise = cost[_MODEL] == COST_MODELS["PW_LINEAR"]
     count = cost[_COUNT] * (2 if piecewise else 1)
-    values = cost[_FIRST_VALUE:]
-    if (
-        cost[_MODEL] not in COST_MODELS.values()
-        or not 0 <= count <= len(values)
-        or not np.isfinite(cost).all()
-    ):
+    given = int(np.isfinite(cost[_FIRST_VALUE:]).cumprod().sum())
+    if cost[_MODEL] not in COST_MODELS.values() or not 0 <= count <= given:
         raise ValueError("must be of model 1 or 2, with as many finite values as it announces")
-    values = values[: int(count)]
+    values = cost[_FIRST_VALUE:][: int(count)]
     if piecewise:
         return _pieces(values[::2], values[1::2], least, most)
     *higher, square, linear, fixed = np.append(np.zeros(3), values)

@@ -16,7 +16,7 @@ _SPACE_BETWEEN_NUMBERS = re.compile(r"\d\s++-?\d")
 
 
 def read_literal(name: str, inside: str, variables: dict[str, Value], budget: Budget, pad: bool) -> Value:
-    """From what stands within the brackets. With `pad`, short rows end in zeros."""
+    """From what stands within the brackets. With `pad`, short rows end in NaN."""
     rows: list[Value] = []
     for found in _ROW.finditer(inside):
         try:
@@ -33,7 +33,7 @@ def read_literal(name: str, inside: str, variables: dict[str, Value], budget: Bu
         raise ScriptError(f"{name} row {odd + 1} has {len(rows[odd])} values, not {usual}")
     width = max(lengths, default=0)
     budget.spend(len(rows) * width)
-    matrix = np.zeros((len(rows), width))
+    matrix = np.full((len(rows), width), np.nan)
     for number, row in enumerate(rows):
         matrix[number, : len(row)] = row
     return matrix
