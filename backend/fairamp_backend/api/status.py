@@ -29,7 +29,7 @@ _UPDATES_A_STREAM = 30
 class AlarmCounts(View):
     standing: int
     unacknowledged: int
-    urgent: int = Field(description="Of that priority, with a cause that lasts.")
+    urgent: int = Field(description="Standing ones of that priority.")
 
 
 class Status(BaseModel):
