@@ -31,7 +31,9 @@ export function usersPage() {
 
 function addUser() {
   const fields = [
-    row(textField("Name", "name", { required: true, maxlength: 64, hint: "Lower case, with no spaces." }), choiceField("Role", "role", ROLES)),
+    row(
+      textField("Name", "name", { required: true, maxlength: 64, hint: "Lower case, with no spaces." }),
+      choiceField("Role", "role", ROLES)),
     textField("Password", "password", { ...NEW_PASSWORD, required: true }),
   ];
   formDialog("Add a user", fields, "Add", async (user) => {
@@ -69,7 +71,9 @@ export function tokensPage() {
 
 function issueToken() {
   const fields = [
-    row(textField("Name", "name", { required: true, maxlength: 64, hint: "What will use it." }), timeField("Expires", "expires", { hint: "Empty is never." })),
+    row(
+      textField("Name", "name", { required: true, maxlength: 64, hint: "What will use it." }),
+      timeField("Expires", "expires", { hint: "Empty is never." })),
     Object.entries(SCOPES).map(([scope, meaning]) => checkField(`${words(scope)}: ${meaning}`, scope, scope === "read")),
   ];
   formDialog("Issue a token", fields, "Issue", async ({ name, expires, ...ticked }) => {

@@ -12,7 +12,14 @@ import { columns, empty, heading, link, panel } from "../parts/layout.js";
 import { nodeField } from "../parts/node-field.js";
 import { proposeEvent } from "../parts/preview.js";
 
-const LENGTHS = [[30, "30 minutes"], [60, "1 hour"], [120, "2 hours"], [240, "4 hours"], ["until", "Until a time"], ["open", "Until released"]];
+const LENGTHS = [
+  [30, "30 minutes"],
+  [60, "1 hour"],
+  [120, "2 hours"],
+  [240, "4 hours"],
+  ["until", "Until a time"],
+  ["open", "Until released"],
+];
 
 export function curtailPage() {
   return [
@@ -80,7 +87,8 @@ function proposalOf({ node, phase, kind, value, unit, name, length, ...times }) 
   const minutes = Number(length);
   const ends = minutes ? iso((starts ? Date.parse(starts) : nowMs()) + minutes * 60_000) : fromInput(times.ends);
   const notice = starts && { notice_minutes: Number(times.notice) };
-  return { node: node || null, phase: phase || null, kind, value: Number(value), unit, name, starts, ends, steps: stepsOf(times), ...notice };
+  const where = { node: node || null, phase: phase || null };
+  return { ...where, kind, value: Number(value), unit, name, starts, ends, steps: stepsOf(times), ...notice };
 }
 
 function openEvents({ events }) {

@@ -36,7 +36,6 @@ function around({ starts, stopped, ends }) {
 }
 
 function details(event) {
-  const left = event.state === "active" && event.ends && ` (in ${duration((Date.parse(event.ends) - nowMs()) / 1000)})`;
   const steps = [{ time: event.starts, value: event.value }, ...event.steps].slice(-MOST_STEPS);
   const stepColumns = [["From", (step) => moment(step.time)], ["Value", (step) => setting(step.value, event.unit), "number"]];
   return h("div.stack",
@@ -47,10 +46,21 @@ function details(event) {
         ["State", words(event.state)],
         ["Where", linkTo("node", event.node)],
         ["Starts", dateTime(event.starts)],
-        event.stopped ? [words(event.state), moment(event.stopped)] : ["Ends", event.ends ? [dateTime(event.ends), left] : "When it is released"],
+        endFact(event),
         event.state === "scheduled" && ["Notice to homes", duration(event.notice_minutes * 60)],
         ["Ordered by", event.created_by]),
     ]),
-    (isOpen(event) || event.caps.sent > 0) && panel("Caps", [capProgress(event.caps), facts(["Homes without supply", darkCount(event.caps.dark)])]),
+    (isOpen(event) || event.caps.sent > 0) && capsPanel(event.caps),
     steps.length > 1 && panel("Values over time", table(stepColumns, steps)));
+}
+
+function endFact({ state, stopped, ends }) {
+  if (stopped) return [words(state), moment(stopped)];
+  if (!ends) return ["Ends", "When it is released"];
+  const leftS = (Date.parse(ends) - nowMs()) / 1000;
+  return ["Ends", [dateTime(ends), state === "active" && ` (in ${duration(leftS)})`]];
+}
+
+function capsPanel(caps) {
+  return panel("Caps", [capProgress(caps), facts(["Homes without supply", darkCount(caps.dark)])]);
 }

@@ -47,7 +47,8 @@ function state(job, model, address) {
 
 function actions(job, model, address) {
   if (isUnderWay(job)) return may("markets") && button("Cancel the run", () => command("POST", `${address}/cancel`));
-  const file = (label, part, suffix, title) => button(label, () => download(`${model.id}-${job.id}.${suffix}`, `${address}/${part}`), { title });
+  const file = (label, part, suffix, title) =>
+    button(label, () => download(`${model.id}-${job.id}.${suffix}`, `${address}/${part}`), { title });
   return job.state === "done" && [
     job.model === "vpp" && job.files.contracts && may("control") && button("Turn calls into events", () => scheduleCalls(job)),
     file("Download report", "report", "html"),

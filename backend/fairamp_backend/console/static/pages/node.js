@@ -63,7 +63,13 @@ function state(node) {
 }
 
 function phases(now) {
-  const rows = [0, 1, 2].map((i) => ({ name: `L${i + 1}`, load: now.load_a?.[i], limit: now.limit_a[i], headroom: now.headroom_a[i], unit: "A" }));
+  const rows = [0, 1, 2].map((i) => ({
+    name: `L${i + 1}`,
+    load: now.load_a?.[i],
+    limit: now.limit_a[i],
+    headroom: now.headroom_a[i],
+    unit: "A",
+  }));
   rows.push({ name: "Power", load: now.load_kw, limit: now.limit_kw, headroom: now.headroom_kw, unit: "kW" });
   return table([
     ["Phase", (row) => row.name],

@@ -69,7 +69,9 @@ function customerFields(customer) {
   const present = termsAt(customer, nowMs()) ?? { rating_a: 100, rating_assumed: true };
   const rating = { value: present.rating_assumed ? null : present.rating_a, hint: `Each phase. Empty leaves it: ${ratingText(present)}.` };
   return [
-    row(!meter && textField("Meter", "meter", { required: true, maxlength: 64 }), textField("Name", "name", { value: name, maxlength: 200 })),
+    row(
+      !meter && textField("Meter", "meter", { required: true, maxlength: 64 }),
+      textField("Name", "name", { value: name, maxlength: 200 })),
     row(
       nodeField("Node", "node", { value: node, required: true }),
       choiceField("Phase on each terminal", "phases", WIRINGS, { value: phases.join(" ") }),

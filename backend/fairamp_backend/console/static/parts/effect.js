@@ -49,10 +49,11 @@ export function standingEffect(preview) {
 }
 
 function warnings({ dark, needs_approval, unresolved_a, silent }) {
+  const excess = quantity(unresolved_a, "A");
   return [
     dark > 0 && flag("alarm", `${count(dark, "home")} at a time would be without supply, taking turns.`),
     needs_approval && flag("alarm", NEEDS_APPROVAL),
-    unresolved_a > 0 && flag("alarm", `The limit cannot be held: protected and unmetered load alone is ${quantity(unresolved_a, "A")} over it.`),
+    unresolved_a > 0 && flag("alarm", `The limit cannot be held: protected and unmetered load alone is ${excess} over it.`),
     silent > 0 && flag("warning", `${count(silent, "meter")} silent or suspect: their load is assumed, and a cap may not reach them.`),
   ].filter(Boolean);
 }

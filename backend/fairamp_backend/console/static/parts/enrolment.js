@@ -22,7 +22,8 @@ export function enrolAgain({ id }) {
 }
 
 export function revoke({ id }) {
-  const text = "Nothing that it sends is believed from now on, and its credentials are withdrawn. Its meters fall silent and their caps lapse.";
+  const text = "Nothing that it sends is believed from now on, and its credentials are withdrawn. "
+    + "Its meters fall silent and their caps lapse.";
   confirmDialog(`Revoke ${id}?`, text, "Revoke the gateway", async () => {
     await command("DELETE", path`/gateways/${id}/enrolment`);
     toast(`${id} is revoked.`);

@@ -35,7 +35,8 @@ function tile({ meter, name, customer_class, live }, fullA) {
   const { level, name: state, short } = supplyState(live);
   const { draw, cap } = worstPhase(live);
   const silent = !live || live.silent;
-  const title = [meter, name, words(customer_class), state, `draws ${amperes(live?.current_a)}`, cap !== null && `cap ${amperes(live.cap_a)}`];
+  const currents = [`draws ${amperes(live?.current_a)}`, cap !== null && `cap ${amperes(live.cap_a)}`];
+  const title = [meter, name, words(customer_class), state, ...currents];
   const figure = silent ? duration(live?.age_s) : [number(draw, 1), cap !== null && muted(`/${number(cap, cap < 10 ? 1 : 0)}`)];
   return h("li", { "data-key": meter },
     h("a", { href: path`#/customers/${meter}`, title: title.filter(Boolean).join(" · "), "data-level": level },

@@ -19,7 +19,7 @@ const CAP_COLUMNS = [
 ];
 const TRIP_COLUMNS = [
   ["From", (trip) => moment(trip.starts)],
-  ["Lasted", (trip) => (trip.ends ? duration((Date.parse(trip.ends) - Date.parse(trip.starts)) / 1000) : flag("alarm", "Dark at the last reading"))],
+  ["Lasted", tripLength],
   ["Cause", tripCause],
 ];
 
@@ -61,6 +61,11 @@ export function tripsPanel(meter) {
   const list = live(load, (trips) => table(TRIP_COLUMNS, trips.toReversed(), { none: "No reading of this day shows the supply cut." }), 15);
   input.onchange = list.refresh;
   return panel("Trips", list, day);
+}
+
+function tripLength({ starts, ends }) {
+  if (!ends) return flag("alarm", "Dark at the last reading");
+  return duration((Date.parse(ends) - Date.parse(starts)) / 1000);
 }
 
 function tripCause({ cap_a, locked_out }) {

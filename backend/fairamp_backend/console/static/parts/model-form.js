@@ -66,7 +66,7 @@ async function orderOf(model, values) {
   const reading = ["decimal", "encoding", "sheet", "date_order", "timezone", "repeated_hour"].filter((name) => values[name]);
   return {
     example: Boolean(values.example),
-    files: Object.fromEntries(await Promise.all([...files].map(async ([name, file]) => [name, { name: file.name, base64: await base64(file) }]))),
+    files: Object.fromEntries(await Promise.all([...files].map(encodedFile))),
     options: Object.fromEntries(changed),
     reading: Object.fromEntries(reading.map((name) => [name, values[name]])),
   };
@@ -79,4 +79,8 @@ function base64(file) {
     reader.onerror = () => fail(new Error(`${file.name} has changed since it was chosen; choose it again.`));
     reader.readAsDataURL(file);
   });
+}
+
+async function encodedFile([name, file]) {
+  return [name, { name: file.name, base64: await base64(file) }];
 }

@@ -2,6 +2,7 @@
 import { h } from "../core/dom.js";
 import { choiceField, row, textField } from "./forms.js";
 
+const DATE_ORDERS = [["dmy", "Day, month, year"], ["mdy", "Month, day, year"], ["ymd", "Year, month, day"]];
 const UNSAID = ["", "Work it out"];
 
 export function readingOptions({ times = false } = {}) {
@@ -11,7 +12,7 @@ export function readingOptions({ times = false } = {}) {
       textField("Encoding", "encoding", { placeholder: "Work it out", hint: "Of a CSV file, such as cp1252." }),
       textField("Sheet", "sheet", { hint: "Of a workbook that has several." })),
     times && row(
-      choiceField("Date order", "date_order", [UNSAID, ["dmy", "Day, month, year"], ["mdy", "Month, day, year"], ["ymd", "Year, month, day"]]),
+      choiceField("Date order", "date_order", [UNSAID, ...DATE_ORDERS]),
       textField("Time zone", "timezone", { hint: "Such as Europe/Berlin." }),
       choiceField("Repeated hour", "repeated_hour", [UNSAID, "first", "second"], { hint: "When the clocks go back." })));
 }

@@ -37,7 +37,9 @@ export function editSeason(season) {
   const prices = Object.entries(PRICES).map(([name, label]) => amount(label, name));
   const fields = [
     textField("Name", "name", { value: season.name, required: true, maxlength: 200 }),
-    row(["Starts", "Ends"].map((label) => timeField(label, label.toLowerCase(), { value: toInput(season[label.toLowerCase()]), required: true }))),
+    row(
+      timeField("Starts", "starts", { value: toInput(season.starts), required: true }),
+      timeField("Ends", "ends", { value: toInput(season.ends), required: true })),
     row(
       choiceField("Pays by", "kind", Object.entries(KINDS), { value: tariff.kind }),
       textField("Currency", "currency", { value: tariff.currency, maxlength: 16 }),
