@@ -84,7 +84,11 @@ class Requires:
         except (DatabaseError, TimeoutError):
             if not self._in_outage:
                 raise
-            return remembered()
+            if (caller := remembered()) is None:
+                raise DatabaseError(
+                    "the database is down, and this token or session was not valid when it last answered"
+                ) from None
+            return caller
         valid_callers.remember(secret_hash, caller, revocations)
         return caller
 
