@@ -65,6 +65,8 @@ def test_load(fairamp, name, unit, stated, overload_ah, said):
         ("price_hour_ending.csv", "--timezone UTC", "14T00", 60, list(range(1, 25))),
         ("price_hour_number.csv", "--timezone Europe/Prague", "13T23", 60, list(range(1, 25))),
         ("price_sequences.csv", "", "13T23", 15, [50, 51, 52, 53]),
+        ("price_sequences.csv", "--select sequence=Sequence2", "13T23", 15, [100, 101, 102, 103]),
+        ("price_several_nodes.csv", "--column lmp --select node=HUB_A", "14T05", 60, [25, 26, 27]),
         ("price_delivery_cet.csv", "", "13T23", 60, [10.5, 11.5, 12.5, 13.5]),
         (
             "price_hours_as_columns.txt",

@@ -37,6 +37,8 @@ _STAMPS = [
         rf"(?P<hour>\d\d?)[:.h](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d){_FRACTION})?",
         rf"(?<=\d{{8}}.)(?P<hour>\d\d)(?P<minute>[0-5]\d)(?:(?P<second>[0-5]\d){_FRACTION})?",
         r"(?P<hour>\d\d?)(?= ?[ap]\.?m)",
+        # An hour alone. Alberta marks the second of two with a star.
+        r"(?P<hour>[0-2]\d)\*?$",
     )
 ]
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")

@@ -11,6 +11,7 @@ from fairamp_backend.files.series.vocabulary import any_word, listed, words
 from fairamp_backend.files.spelling import key
 from fairamp_shared.errors import InputError
 
+_VAGUE = (Direction.UNSAID, Direction.CONSUMPTION)
 _OWN_USE = any_word("load demand")
 
 
@@ -33,8 +34,10 @@ def channel_of(series: Series) -> Channel:
     """A row's register says more than the column's name: "Usage" may hold "Surplus generation"."""
     meaning = meaning_of(series.name)
     for label in (meaning_of(text, is_label=True) for text in series.labels.values()):
-        if meaning.direction is not Direction.NOT_LOAD and label.direction is not Direction.UNSAID:
+        if meaning.direction in _VAGUE and label.direction is not Direction.UNSAID:
             meaning = replace(meaning, direction=label.direction, measured=True)
+        if label.direction is Direction.NOT_LOAD:
+            meaning = replace(meaning, direction=Direction.NOT_LOAD)
         part = f"{meaning.part} {label.part}".strip()
         meaning = replace(meaning, part=part, counter=meaning.counter or label.counter)
     channel = Channel(series, replace(meaning, unit=series.unit or meaning.unit))
@@ -71,7 +74,9 @@ def undecided(source: str, channels: list[Channel]) -> InputError:
     if labels := [label for channel in channels for label in channel.series.labels]:
         return InputError(f"{message}. If {listed(labels)} names the homes, say so with --meter-column")
     if channels[0].series.meter is None:
-        return InputError(f"{message}. If each is a home, say --columns-are homes")
+        return InputError(
+            f"{message}. If each is a home, say --columns-are homes; if all add up, --columns-are channels"
+        )
     return InputError(message)
 
 
@@ -79,6 +84,8 @@ def _whole(source: str, channels: list[Channel], unit: str | None) -> list[Chann
     """The flow in one direction, counted once: its total, or its tariffs, or its phases."""
     if len(channels) < 2:
         return channels
+    # An export often keeps a column that the meter does not fill.
+    channels = [channel for channel in channels if np.nan_to_num(channel.series.read()).any()] or channels[:1]
     best = min(_preference(channel, unit) for channel in channels)
     channels = [channel for channel in channels if _preference(channel, unit) == best]
     totals = [channel for channel in channels if not channel.meaning.part]

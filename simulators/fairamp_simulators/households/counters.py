@@ -35,7 +35,7 @@ def counter_evidence(values: Floats, amperes_each: float, named_counter: bool) -
         return Evidence.COUNTER
     if not rises:
         return Evidence.NONE
-    level = float(np.median(known))
+    level = float(np.quantile(known, 0.75))
     dwarfs_its_changes = level >= 20 * np.median(changes[changes > 0])
     if (dwarfs_its_changes or rises >= _LONG_RUN) and level * amperes_each > _IMPOSSIBLE_A:
         return Evidence.COUNTER

@@ -79,7 +79,8 @@ class Converter:
 
     def _evidence(self, channel: Channel) -> Evidence:
         unit = self.unit(channel)
-        if unit not in WATT_HOURS:
+        # NEM12 and Green Button say so where they give counters.
+        if unit not in WATT_HOURS or (self._file.table is None and not channel.meaning.counter):
             return Evidence.INTERVALS
         amperes_each = self._amperes_each(unit, self.steps.step_ms)
         named = channel.meaning.counter or self._file.on_change

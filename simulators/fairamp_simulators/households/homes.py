@@ -16,15 +16,18 @@ from fairamp_simulators.households.profile_options import ProfileOptions
 
 Homes = dict[str, list[Channel]]
 
-_HOME_WORD = re.compile(r"home|house|haus|flat|customer|\bh ?\d")
+ONE_HOME = "home"
+_HOME_WORD = re.compile(r"(home|house|haus|flat|customer|\bh)\D*\d")
 _PHASES = ({"a", "b", "c"}, {"a", "b", "c", "n"})
 
 
 def find_homes(file: SeriesFile, options: ProfileOptions, alone: bool) -> Homes:
     """Each home's channels. Unless the file is read `alone`, its name stands for a home that has none."""
     channels = _candidates(file, options)
-    if channels[0].series.meter is not None:
-        groups: Homes = defaultdict(list)
+    if options.one_home:
+        groups = {ONE_HOME: channels}
+    elif channels[0].series.meter is not None:
+        groups = defaultdict(list)
         for channel in channels:
             groups[channel.series.meter or ""].append(channel)
     else:
@@ -81,13 +84,11 @@ def _by_column(file: SeriesFile, channels: list[Channel], options: ProfileOption
         by_owner[channel.meaning.owner].append(channel)
     if stated == "homes":
         return _each_a_home(file, channels)
+    if stated == "channels":
+        return {_file_id(file): [_as_part(channel) for channel in channels]}
     if len(channels) == 1 and _is_plain(channels[0]) and (alone or not channels[0].meaning.measured):
         return _each_a_home(file, channels) if _is_id(channels[0]) else {_file_id(file): channels}
-    if (
-        stated == "channels"
-        or options.export_columns
-        or (len(by_owner) == 1 and channels[0].meaning.measured)
-    ):
+    if options.export_columns or (len(by_owner) == 1 and channels[0].meaning.measured):
         return {_file_id(file): channels}
     for channel in channels:
         if key(channel.series.name) in ("total", "sum") and not channel.chosen:
@@ -120,8 +121,12 @@ def _are_homes(file: SeriesFile, channels: list[Channel], by_owner: Homes) -> bo
 def _are_numbered(channels: list[Channel]) -> bool:
     """Such as MT_001 and MT_002, or long codes."""
     names = [channel.series.name for channel in channels]
-    patterns = {re.sub(r"\d+", "0", name) for name in names}
+    patterns = set(map(_pattern, names))
     return (len(patterns) == 1 and "0" in patterns.pop()) or all(re.search(r"\d{4}", name) for name in names)
+
+
+def _pattern(name: str) -> str:
+    return re.sub(r"\d+", "0", name)
 
 
 def _are_alike(by_owner: Homes) -> bool:
@@ -152,15 +157,17 @@ def _main_meter(file: SeriesFile, channels: list[Channel], by_owner: Homes) -> l
     return main
 
 
-def _is_plain(channel: Channel) -> bool:
-    """Whether its values can be a home's as they stand. "Solar home 3" is a home, and "PV 3" is not."""
-    return not channel.series.labels and (not channel.is_subtracted or _is_named_home(channel))
-
-
-def _is_named_home(channel: Channel) -> bool:
-    return channel.meaning.direction is Direction.GENERATION and bool(
-        re.search(r"solar.?(home|house)", channel.series.name, re.I)
+def _as_part(channel: Channel) -> Channel:
+    """What would have named a home names a part of one."""
+    meaning = channel.meaning
+    return replace(
+        channel, meaning=replace(meaning, owner="", part=f"{meaning.owner} {meaning.part}".strip())
     )
+
+
+def _is_plain(channel: Channel) -> bool:
+    """Whether its values can be a home's as they stand."""
+    return not channel.series.labels and not channel.is_subtracted
 
 
 def _is_id(channel: Channel) -> bool:
@@ -168,6 +175,12 @@ def _is_id(channel: Channel) -> bool:
 
 
 def _each_a_home(file: SeriesFile, channels: list[Channel]) -> Homes:
+    if file.table is not None and not channels[0].chosen:
+        patterns = {_pattern(channel.series.name) for channel in channels}
+        for name in file.unread:
+            # It is named like the homes, so its cells are at fault. Reading them says which.
+            if _pattern(name) in patterns:
+                file.table.numbers(file.table.header.index(name), default=0)
     columns = [channel.series.column for channel in channels if channel.series.column is not None]
     if file.table is not None and len(columns) == len(channels) and not channels[0].series.labels:
         names = file.table.header_ids(columns)
@@ -177,4 +190,6 @@ def _each_a_home(file: SeriesFile, channels: list[Channel]) -> Homes:
 
 
 def _file_id(file: SeriesFile) -> str:
-    return "".join(c for c in PurePath(file.name).stem if c.isprintable()).strip()[-MAX_ID_LENGTH:] or "home"
+    return (
+        "".join(c for c in PurePath(file.name).stem if c.isprintable()).strip()[-MAX_ID_LENGTH:] or ONE_HOME
+    )

@@ -16,7 +16,7 @@ def inferences(file: SeriesFile, homes: Homes, converter: Converter, options: Pr
     used = [channel for channels in homes.values() for channel in channels]
     added = [channel.series.title for channel in used if not channel.is_subtracted]
     subtracted = [channel.series.title for channel in used if channel.is_subtracted]
-    unused = list({series.title: 0 for series in file.series}.keys() - {*added, *subtracted})
+    unused = {*(series.title for series in file.series), *file.unread} - {*added, *subtracted}
     units = sorted({converter.unit(channel) for channel in used})
     kinds = [text for kind, text in _KINDS.items() if kind in converter.kinds.values()]
     renamed = any(c.meaning.measured and key(c.series.title) != "value" for c in used)

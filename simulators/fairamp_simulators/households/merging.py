@@ -41,6 +41,8 @@ class Flows:
 
     added: dict[str, list[Trace]] = field(default_factory=dict)
     subtracted: dict[str, list[Trace]] = field(default_factory=dict)
+    # A format that lists all of a meter's registers shows none for import.
+    only_exports: bool = False
 
     @property
     def traces(self) -> list[Trace]:
@@ -64,6 +66,8 @@ def common_timeline(traces: Sequence[Trace]) -> Timeline:
 
 
 def net_current_a(home: str, flows: Flows, timeline: Timeline) -> Floats:
+    if not flows.added:
+        return -_joined(home, flows.subtracted, timeline)
     drawn_a = _joined(home, flows.added, timeline)
     if not flows.subtracted:
         return drawn_a

@@ -17,6 +17,7 @@ from fairamp_simulators.households.gaps import fill_gaps, without_empty_ends
 from fairamp_simulators.households.homes import find_homes
 from fairamp_simulators.households.inferences import inferences
 from fairamp_simulators.households.merging import Flows, Timeline, common_timeline, net_current_a
+from fairamp_simulators.households.plausibility import check_concurrent, check_plausible
 from fairamp_simulators.households.profile_options import ProfileOptions
 from fairamp_simulators.households.profiles import Profiles
 from fairamp_simulators.households.steps import check_size
@@ -48,7 +49,8 @@ def read_profiles(paths: Path | Sequence[Path], options: ProfileOptions) -> Prof
     meters, notes, whole = list(fleet.homes), list(dict.fromkeys(fleet.notes)), timeline
     if options.gaps is None:
         current_a, timeline = without_empty_ends(current_a, timeline)
-    _check_plausible(source, meters, current_a, fleet.units, options)
+    check_plausible(source, meters, current_a, fleet.units, options)
+    check_concurrent(source, meters, current_a, options.gaps)
     filled = fill_gaps(source, meters, current_a, timeline, options.gaps) + bridged
     notes = notes if len(notes) <= _MOST_NOTES else [*notes[:_MOST_NOTES], "and so on"]
     if timeline != whole:
@@ -89,6 +91,7 @@ def _add(fleet: _Fleet, file: SeriesFile, options: ProfileOptions, alone: bool) 
     fleet.local_span_ms += file.local_span_ms
     for home, channels in homes.items():
         flows = fleet.homes.setdefault(home, Flows())
+        flows.only_exports = file.table is None and channels[0].series.meter is not None
         for channel in channels:
             fleet.units.add(converter.unit(channel))
             traces = (flows.subtracted if channel.is_subtracted else flows.added).setdefault(file.name, [])
@@ -106,10 +109,11 @@ def _currents(source: str, fleet: _Fleet) -> tuple[Floats, Timeline, int]:
             "say which with --timezone ZONE"
         )
     for home, flows in fleet.homes.items():
-        if not flows.added:
+        if not flows.added and not (flows.only_exports and len(fleet.homes) > 1):
             raise InputError(
                 f"{next(iter(flows.subtracted))}: has only export or generation for {quoted(home)}; "
-                "add the file of its import, or choose its load with --column"
+                "add the file of its import, with --one-home if it has no id, or choose its load "
+                "with --column"
             )
     traces = [trace for flows in fleet.homes.values() for trace in flows.traces]
     if not traces:
@@ -123,15 +127,3 @@ def _currents(source: str, fleet: _Fleet) -> tuple[Floats, Timeline, int]:
     for column, (home, flows) in enumerate(fleet.homes.items()):
         current_a[:, column] = net_current_a(home, flows, timeline)
     return current_a, timeline, sum(trace.bridged for trace in traces)
-
-
-def _check_plausible(
-    source: str, meters: list[str], current_a: Floats, units: set[str], options: ProfileOptions
-) -> None:
-    peaks_a = np.nan_to_num(np.fmax(np.fmax.reduce(current_a), -np.fmin.reduce(current_a)))
-    if peaks_a.max() > options.max_home_a:
-        raise InputError(
-            f"{source}: {quoted(meters[peaks_a.argmax()])} would draw {peaks_a.max():,.0f} A; are the values "
-            f"really in {' and '.join(sorted(units))}? See --unit and --values counters; "
-            "for a customer that large, raise --max-home-a"
-        )

@@ -32,6 +32,7 @@ class ProfileOptions:
     columns: tuple[str, ...] = ()
     export_columns: tuple[str, ...] = ()
     meter_column: str | None = None
+    one_home: bool = False
     max_home_a: float = PLAUSIBLE_HOME_A
 
     def __post_init__(self) -> None:
@@ -77,6 +78,7 @@ def add_profile_arguments(parser: argparse.ArgumentParser) -> None:
         "--export-column", action="append", metavar="TEXT", help="one that is subtracted from it; repeatable"
     )
     group.add_argument("--meter-column", metavar="TEXT", help="the column that names each row's home")
+    group.add_argument("--one-home", action="store_true", help="the files are months or channels of one home")
     group.add_argument(
         "--max-home-a",
         type=number(1, MAX_CURRENT_A),
@@ -100,6 +102,7 @@ def profile_options(args: argparse.Namespace) -> ProfileOptions:
         columns=tuple(args.column or ()),
         export_columns=tuple(args.export_column or ()),
         meter_column=args.meter_column,
+        one_home=args.one_home,
         max_home_a=args.max_home_a,
     )
 

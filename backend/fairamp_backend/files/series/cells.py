@@ -82,7 +82,7 @@ def _field(table: Table, position: int, codes: list[int]) -> Field:
     sample = [text for text in texts if not is_missing(text)]
     timely = bool(TIME.search(named) or END.search(named))
     # A column such as current_a may repeat its unit in its cells.
-    unit = name.rpartition("_")[2] if "_" in name else ""
+    unit = found[0] if (found := re.search("(?<=_)[a-z]+$", name)) else ""
     if sample and not timely and all(is_number(text, unit) for text in sample[:8]):
         return Field(position, name, named, Kind.NUMBER, sample)
     # Rows at even distances may all be midnights, or all be empty.

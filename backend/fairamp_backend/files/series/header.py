@@ -1,5 +1,6 @@
 """Find a time series' header: the row above the dated rows, below whatever the export says of itself."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from statistics import median_low
@@ -13,6 +14,7 @@ from fairamp_backend.files.series.units import unit_of_cell
 # Times stand near the front of a wide table, or else at its end.
 _FRONT, _BACK = 16, 4
 _ROWS_JUDGED = 24
+_TYPES = ("string", "number", "date", "he")
 
 
 def find_series_header(rows: Iterator[Row], wanted: Wanted) -> Header | None:
@@ -24,9 +26,11 @@ def find_series_header(rows: Iterator[Row], wanted: Wanted) -> Header | None:
         return header and replace(header, preamble=[row for number, row in head if number < header.row])
     number, names = head[index]
     preamble = texts[:index]
-    if preamble and _is_row_of_units(names, preamble[-1]):
-        names = [f"{name} ({unit})" if unit else name for name, unit in zip(preamble[-1], names, strict=True)]
-        preamble = preamble[:-1]
+    if preamble and _describes(names, preamble[-1]):
+        units = [text.strip("()[]") if _is_unit(text) else "" for text in names]
+        names = [
+            f"{name} ({unit})" if unit else name for name, unit in zip(preamble.pop(), units, strict=True)
+        ]
     below = texts[index + 1 :]
     alike = sum(len(row) == len(names) for row in below) / len(below)
     # The first figure puts it ahead of whatever another separator or sheet gives without dates.
@@ -59,8 +63,14 @@ def _width(row: list[str]) -> int:
     return max(position for position, text in enumerate(row, 1) if text)
 
 
-def _is_row_of_units(row: list[str], above: list[str]) -> bool:
-    units = sum(
-        (len(text) > 1 and unit_of_cell(text) is not None) or text == "W" or "/" in text for text in row
-    )
-    return len(above) == len(row) and units >= max(sum(map(bool, row)) - 2, 1) and all(above[1 : _width(row)])
+def _describes(row: list[str], above: list[str]) -> bool:
+    """Whether this is a second row of the header, with each column's unit or type."""
+    described = sum(_is_unit(text) or text.lower() in _TYPES for text in row)
+    filled = sum(map(bool, row))
+    return len(above) == len(row) and described >= max(filled - 2, 1) and all(above[1 : _width(row)])
+
+
+def _is_unit(text: str) -> bool:
+    """A single letter may be a home."""
+    per_unit = re.fullmatch(r"\W?\S{1,4}/[kM]?Wh?\W?", text)
+    return bool(per_unit) or ((len(text) > 1 or text == "W") and unit_of_cell(text) is not None)

@@ -17,6 +17,7 @@ from fairamp_backend.foundation.arrays import Ints
 
 _MOST_CANDIDATES = 30
 _FEW = 12
+_AT_METER = (Direction.IMPORT, Direction.EXPORT, Direction.NET, Direction.CONSUMPTION)
 _OTHER_GOODS = v.any_word("gas water", "reactiv voltag")
 
 
@@ -105,7 +106,9 @@ def _says_what_is_measured(field: Field, request: Request) -> bool:
     flows = [direction not in (Direction.UNSAID, Direction.NOT_LOAD) for direction in directions]
     other_goods = any(_OTHER_GOODS.search(v.words(text)) for text in field.sample)
     is_register = bool(v.CHANNEL.search(field.words) or "type" in field.words)
-    return all(flows) or (is_register and (any(flows) or other_goods))
+    # "Solar" beside "standard" is a kind of customer.
+    at_meter = any(direction in _AT_METER for direction in directions)
+    return (all(flows) and at_meter) or (is_register and (at_meter or other_goods))
 
 
 def _best_key(

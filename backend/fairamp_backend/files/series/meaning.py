@@ -36,7 +36,8 @@ _NOT_LOAD = any_word(
     "costs? price prices charge charges rate tax vat bill billed eur gbp usd pence cents? amount_due "
     "prix pris "
     "hinta cena coste volts? hz pf factor cos temp humidity wind irradiance co2 carbon gas water heat "
-    "apparent aprt react capacity soc battery rssi lat lon latitude longitude percent sub_meter(ing)? "
+    "apparent biern\\w+ aprt react capacity soc battery rssi lat lon latitude longitude percent "
+    "sub_meter(ing)? "
     "unix epoch appliance\\d* circuit\\d* fridge oven dishwasher dryer washer microwave furnace "
     "kitchen self_consum\\w+ lag lead count [3-8]_8_\\d",
     "kost preis prijs precio prezzo voltag spann tension frequen temperat reactiv reaktiv reattiv blind "
@@ -49,27 +50,33 @@ _DIRECTIONS = {
         "to_grid feed_in fed_in returned ret received reverse surplus(_generation)? sold 2_8_\\d "
         "b\\d as oddan\\w+ "
         "dodavka",
-        "export eksport inje[ck] inyec einspeis teruglever teruggelever immess vertid excedent "
+        "export eksport inje[ck] inyec einspeis eingespeist teruglever teruggelever immess vertid excedent "
         "inmatning myynti",
     ),
     Direction.IMPORT: any_word(
         "from_grid grid_(consum\\w+|usage|use) delivered forward purchased bought 1_8_\\d ae "
-        "pobran\\w+ odber uttag osto levering",
-        "import offtake afname bezug soutir prelev",
+        "pobran\\w+ pobor odber uttag osto levering",
+        "import offtake afname bezug bezogen soutir prelev",
     ),
     Direction.NET: any_word("net netto mains grid aggregate"),
-    Direction.GENERATION: any_word("pv solar yield", "produ[ck] produz genera erzeug opwek tuotanto vyroba"),
+    Direction.GENERATION: any_word(
+        "pv solar yield", "produ[ck] produz genera[tcz] erzeug opwek tuotanto vyroba"
+    ),
     Direction.CONSUMPTION: any_word(
-        "usage used use cons general_supply controlled_load",
+        "usage used use cons general_(supply|usage) controlled_load",
         "consum consom verbrauch verbruik forbruk forbrug kulutus spotreba zuzycie fogyaszt tarbimi",
     ),
 }
+_STATUS = any_word("", "status qualit")
+_KIND_OF_HOME = re.compile(r"(gas|water|heat|battery|wind|solar|pv|ev)\b.* ?(home|house|household|flat) ?\d*")
+_CURRENT = ("current", "intensity", "global intensity")
+_NOTHING = re.compile("(?!)")
 # Codes that are whole cells: Ausgrid's categories and Fingrid's types of reading.
 _CODES = {"gc": "general supply", "cl": "controlled load", "gg": "generation"}
 _PART = any_word(
     "(t|tariff?|tarief|rate|register|phase|fase|channel)_[0-9abc] l[123] [12]_8_[1-9] day night dag nacht "
     "jour nuit off_peak on_peak peak shoulder high low normal normaal laag dal piek ht nt hp hc "
-    "general_supply controlled_load(_\\d)? [eb]\\d mains_[abc]"
+    "general_(supply|usage) controlled_load(_\\d)? [eb]\\d mains_[abc]"
 )
 PHASE = any_word("(phase|fase)_[123abc] l[123] mains_[abc]")
 _COUNTER = any_word(
@@ -83,43 +90,51 @@ _QUANTITY = any_word(
     "energi lastgang",
 )
 _FILLER = any_word(
-    "per half hour hourly hh interval in of the to from de sensor meter kwh register gemessener"
+    "per half hour hourly hh interval in of the to from de sensor meter register gemessener profile "
+    "vom ins netz"
 )
 
 
 @lru_cache(maxsize=65_536)
 def meaning_of(name: str, is_label: bool = False) -> Meaning:
-    """A label is a cell, such as a register's name. Short codes are understood only there."""
+    """A label is a cell, such as a register's name, and not a column's name."""
     bare, unit = split_unit(name)
     text = words(bare)
     if is_label:
         text = _CODES.get(text, text)
-    # Alone, "b1" is a home, and "as" and "ae" are initials.
-    coded = is_label or unit is not None
-    searched = (
-        text if coded and not _is_house_number(text, is_label) else re.sub(r"\b(b\d|as|ae)\b", "", text)
-    )
-    direction = next((d for d, pattern in _DIRECTIONS.items() if pattern.search(searched)), Direction.UNSAID)
-    measured = unit is not None or direction is not Direction.UNSAID or bool(_QUANTITY.search(text))
-    untariffed = _PART.sub("", text)
-    remark = (not measured and REMARK.search(text)) or re.search("status|qualit", text)
-    if unit == OTHER or _NOT_LOAD.search(untariffed) or remark or (measured and _EXTREME.search(text)):
+    if unit != OTHER and _KIND_OF_HOME.fullmatch(text):
+        return Meaning(Direction.UNSAID, unit, "", text, measured=unit is not None)
+    direction = _direction(text, is_label, has_unit=unit is not None)
+    directed = direction is not Direction.UNSAID
+    measured = directed or unit is not None or bool(_QUANTITY.search(text))
+    if unit == OTHER or _is_not_load(text, measured):
         return Meaning(Direction.NOT_LOAD, unit, "", text)
-    parts = _PART if direction is not Direction.UNSAID or is_label else PHASE if measured else None
-    part = " ".join(found[0] for found in parts.finditer(text)) if parts else ""
-    owner = parts.sub("", text) if parts else text
-    for pattern in (
-        *(_DIRECTIONS.values() if direction is not Direction.UNSAID else ()),
-        _COUNTER,
-        _QUANTITY,
-    ):
-        owner = pattern.sub("", owner)
+    parts = _PART if directed or is_label else PHASE if measured else _NOTHING
+    owner = parts.sub("", text)
+    for known in (*(_DIRECTIONS.values() if directed else ()), _COUNTER, _QUANTITY):
+        owner = known.sub("", owner)
     if measured:
         owner = _FILLER.sub("", owner)
-    if unit is None and text in ("current", "intensity", "global intensity"):
-        unit = "A"
-    return Meaning(direction, unit, part, " ".join(owner.split()), bool(_COUNTER.search(text)), measured)
+    return Meaning(
+        direction,
+        unit or ("A" if text in _CURRENT else None),
+        part=" ".join(found[0] for found in parts.finditer(text)),
+        owner=" ".join(owner.split()),
+        counter=bool(_COUNTER.search(text)),
+        measured=measured,
+    )
 
 
-def _is_house_number(text: str, is_label: bool) -> bool:
-    return not is_label and re.fullmatch(r"(\w+ )?b\d", text) is not None
+def _direction(text: str, is_label: bool, has_unit: bool) -> Direction:
+    # In a column's name, "B1" is as likely a flat as an export register, and "AS" is somebody's initials.
+    if not is_label:
+        text = re.sub(r"\bb\d\b" if has_unit else r"\b(b\d|as|ae)\b", "", text)
+    return next((d for d, pattern in _DIRECTIONS.items() if pattern.search(text)), Direction.UNSAID)
+
+
+def _is_not_load(text: str, measured: bool) -> bool:
+    if _NOT_LOAD.search(_PART.sub("", text)) or _STATUS.search(text):
+        return True
+    if measured or text.endswith(" v"):
+        return bool(_EXTREME.search(text))
+    return bool(REMARK.search(text))

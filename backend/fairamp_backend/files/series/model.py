@@ -1,7 +1,7 @@
 """What every format is read into."""
 
 import datetime as dt
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -78,6 +78,8 @@ class SeriesFile:
     series: list[Series]
     notes: list[str]
     table: Table | None = None
+    # Columns of text that were put to no use, and whose names do not say that they are remarks.
+    unread: Sequence[str] = ()
     # False where the times are on a clock whose zone nobody has named.
     zoned: bool = True
     # The time column has the name that the manual gives it, or a usual one for it.

@@ -88,7 +88,7 @@ def _day(where: str, row: int, cells: list[str], stream: _Stream) -> list[tuple[
         )
     try:
         midnight_ms = (dt.date.fromisoformat(date).toordinal() - EPOCH) * DAY_MS - _OFFSET_S * 1000
-        values = [float(text.replace(",", ".")) if text else math.nan for text in rest[:count]]
+        values = [_number(text) for text in rest[:count]]
     except ValueError:
         raise InputError(f"{where}: a 300 record needs a date such as 20240131, and then numbers") from None
     # Null data is written as zeros.
@@ -96,6 +96,13 @@ def _day(where: str, row: int, cells: list[str], stream: _Stream) -> list[tuple[
         values = [math.nan] * count
     step_ms = stream.minutes * 60_000
     return [(midnight_ms + i * step_ms, step_ms, _OFFSET_S, row, value) for i, value in enumerate(values)]
+
+
+def _number(text: str) -> float:
+    number = float(text.replace(",", ".")) if text else math.nan
+    if math.isinf(number):
+        raise ValueError(text)
+    return number
 
 
 def _blank_null_intervals(where: str, cells: list[str], day: list[tuple[int, int, int, int, float]]) -> None:

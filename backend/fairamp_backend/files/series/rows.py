@@ -1,5 +1,7 @@
 """Leave out the rows of a table that are no part of the wanted series."""
 
+import re
+
 import numpy as np
 
 from fairamp_backend.files.grid import Grid, cell_text
@@ -34,7 +36,8 @@ def without_footer(table: Table, time: Field, notes: list[str]) -> Table:
         texts = [cell_text(table.grid.cells[code]) for code in table.grid.codes[end - 1].tolist()]
         first = next(filter(None, texts), "")
         is_remark = sum(map(bool, texts)) == 1 and first[:1].isalpha() and len(first.split()) > 3
-        is_total = not any(c.isdigit() for c in texts[time.position]) and not first[:1].isdigit()
+        has_no_time = not re.search(r"\d.*\d.*\d", texts[time.position])
+        is_total = has_no_time and not first[:1].isdigit()
         if not (is_remark or is_total):
             break
         end -= 1

@@ -61,6 +61,7 @@ def read_tabular(source: Upload, request: Request) -> SeriesFile:
         _split(table, values, keys, timing, near if near.sum() > 1 else kept),
         notes,
         table,
+        unread=[field.name for field in others if _is_unread(field, keys, values)],
         zoned=timing.zoned,
         plain_time=plain_time,
         on_change=bool(v.ON_CHANGE.search(columns.finest.words)),
@@ -100,6 +101,12 @@ def _holds_values(field: Field, keys: Keys) -> bool:
     if field.kind is Kind.EMPTY:
         return not (v.REMARK.search(field.words) or v.END.search(field.words))
     return field.kind is Kind.NUMBER and not is_identifier(field) and not is_calendar(field)
+
+
+def _is_unread(field: Field, keys: Keys, values: list[Field]) -> bool:
+    if field.kind is not Kind.TEXT or v.REMARK.search(field.words) or keys.meter or keys.labels:
+        return False
+    return field not in keys.units and field not in values and not v.END.search(field.words)
 
 
 def _stray_rows(table: Table, timing: Timing, keys: Keys, filled: Mask, notes: list[str]) -> Mask:

@@ -14,7 +14,7 @@ OTHER = "other"
 _SPELLINGS = {unit.lower(): unit for unit in LOAD_UNITS}
 _SPELLINGS |= {"kwhs": "kWh", "kwatts": "kW", "watt": "W", "watts": "W", "amp": "A", "amps": "A"}
 _OTHERS = re.compile(
-    r"[km]?va(rh?|h)?|k?v|hz|%|°?[cf]|k?wp|m3|m³|d?l|ccf|therms?|[gm]j|p|ct?|[€£$]|eur|gbp|usd|chf|[nsd]ok|[sd][ek]k"
+    r"[km]?va(rh?|h)?|k?v|hz|%|°?[cf]|k?wp|m3|m³|d?l|ccf|therms?|[gm]j|p|ct?|[€£$]|eur|gbp|usd|chf|nok|sek|dkk"
 )
 # A number in front, as in "house 5kW", makes it a rating.
 _IN_NAME = re.compile(r"(?<![0-9])(kwhs?|(?<![a-z])(?:mwh|wh|kw|mw|kwatts|watts?|amps))(?![a-z0-9])", re.I)
@@ -25,6 +25,7 @@ _LETTER = re.compile(
     re.I,
 )
 _RATE = re.compile(r"(/|\bper[ _]|[€£$]) ?[km]?wh|(?<![a-z])[km]?va(rh?|h)(?![a-z])|kva\b|[€£$%°]", re.I)
+_SPELLED_OUT = re.compile(r"(kilo ?)?watt[- ]?hours?", re.I)
 _BRACKETED = re.compile(r"[(\[] ?([^()\[\]]{1,6}?) ?[)\]]")
 
 
@@ -36,6 +37,7 @@ def unit_of_cell(text: str) -> str | None:
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """A name without its unit, and the unit."""
+    name = _SPELLED_OUT.sub(lambda found: "kWh" if found[1] else "Wh", name.replace("kWh/kvar", "kWh"))
     if _RATE.search(name):
         return name, OTHER
     if found := _IN_NAME.search(name) or _LETTER.search(name):

@@ -9,7 +9,7 @@ from fairamp_backend.files.column import Column
 from fairamp_backend.files.options import AmbiguousError
 from fairamp_backend.files.series import vocabulary as v
 from fairamp_backend.files.series.cells import Field, Kind, parse_clock, start_of
-from fairamp_backend.files.series.time_columns import TimeColumns, edge
+from fairamp_backend.files.series.time_columns import COUNT, TimeColumns, edge
 from fairamp_backend.files.spelling import quoted
 from fairamp_backend.files.table import Table
 from fairamp_backend.files.times import Longs, WrittenTimes, read_written_times
@@ -88,7 +88,12 @@ def _has_tight_ranges(field: Field) -> bool:
 
 def _numbered_starts(table: Table, fields: tuple[Field, ...]) -> tuple[Longs, int]:
     field, *parts = fields
-    numbers = table.integers(field.position, least=0, most=300)
+    column = table.column(field.position, optional=False)
+    counts = [int(found[1]) if (found := COUNT.fullmatch(text)) else -1 for text in column.texts()]
+    column.reject(
+        {i: "is not the number of an hour or period" for i, n in enumerate(counts) if not 0 <= n <= 300}
+    )
+    numbers = np.array(counts)[column.index]
     numbers -= _first_number(table, field, numbers)
     if not parts:
         step_ms = _step_ms(table, field, int(numbers.max()) + 1)

@@ -15,7 +15,8 @@ _USUAL = (
     r"(deutschlandluxemburg|germanyluxembourg).*",
     r"(price|preis|value).*",
     r"(totallmp|lbmp|rrp|settlementpointprice|locationalmarginalprice).*|lmp",
-    r".*(price|preis|precio|prezzo|prix|prijs|pris|hinta|cena|mwh).*",
+    r".*(price|preis|precio|prezzo|prix|prijs|pris|hinta|cena).*",
+    r".*(eur|usd|gbp|dollars)(per)?(mwh|kwh|megawatthour).*",
 )
 _NO_VALUES = re.compile(r"currency|area$|sequence|intradayperiod|bzn")
 # A zone's second auction is another exchange's; the first is the coupled day-ahead market.
