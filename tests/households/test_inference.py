@@ -75,10 +75,30 @@ def test_what_is_no_load_is_left_out_and_named(read):
 
 
 def test_a_column_of_text_is_not_left_out_in_silence(read):
-    with pytest.raises(InputError, match='row 2: h2 "2 kW" is not a number'):
-        read(hourly("time,h1,h2", "1,2 kW", "3,4 kW"), "--unit kW")
+    with pytest.raises(InputError, match='row 2: h2 "2 units" is not a number'):
+        read(hourly("time,h1,h2", "1,2 units", "3,4 units"), "--unit kW")
     assert read(hourly("time,h1,weather", "1,fine", "3,wet"), "--unit kW") == {"h1": [1, 3]}
     assert read.line.endswith('not used: "weather"')
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        hourly("Time,Power", "850 W", "1.2 kW"),
+        hourly("time,Import (kW h)", 0.85, 1.2),
+        hourly("time,Import k Wh", 0.85, 1.2),
+        hourly("time,a\n,[W]", 850, 1200),
+        hourly("Load in W\ntime,a", 850, 1200),
+        "time,kWh\n45306,0.85\n45306.0416666667,1.2",
+    ],
+)
+def test_wherever_the_unit_is_stated(read, text):
+    assert list(read(text).values()) == [[0.85, 1.2]]
+
+
+def test_a_first_row_with_a_faulty_time_is_not_taken_for_the_header(read):
+    with pytest.raises(InputError, match='row 2: time "soon" is not a date'):
+        read(hourly("time,a\nsoon,1", 2, 3, 4), "--unit kW")
 
 
 def test_homes_may_each_have_channels(read):

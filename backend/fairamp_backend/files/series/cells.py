@@ -67,7 +67,7 @@ def is_number(text: str, unit: str = "") -> bool:
 
 
 def is_dated(text: str) -> bool:
-    return len(text) > 5 and parse_stamp(start_of(text)) is not None
+    return len(text) >= 5 and parse_stamp(start_of(text)) is not None
 
 
 def describe(table: Table) -> list[Field]:

@@ -20,37 +20,43 @@ _TYPES = ("string", "number", "date", "he")
 def find_series_header(rows: Iterator[Row], wanted: Wanted) -> Header | None:
     head = head_rows(rows)
     texts = [row for _, row in head]
-    index = next((i for i in range(len(head) - 1) if _heads_a_series(texts[i], texts[i + 1 :])), None)
-    if index is None:
-        header = find_header(iter(head), wanted)
-        return header and replace(header, preamble=[row for number, row in head if number < header.row])
-    number, names = head[index]
-    preamble = texts[:index]
-    if preamble and _describes(names, preamble[-1]):
-        units = [text.strip("()[]") if _is_unit(text) else "" for text in names]
-        names = [
-            f"{name} ({unit})" if unit else name for name, unit in zip(preamble.pop(), units, strict=True)
-        ]
-    below = texts[index + 1 :]
-    alike = sum(len(row) == len(names) for row in below) / len(below)
-    # The first figure puts it ahead of whatever another separator or sheet gives without dates.
-    return Header(number, names, wanted.keys(names), [], (1, True, alike, len(names)), preamble)
+    for index, names in enumerate(texts[:-1]):
+        last = index + 1 if index + 2 < len(texts) and _describes(texts[index + 1], names) else index
+        below = texts[last + 1 :]
+        if not _heads_a_series(names, below) or (index and _is_data(names, texts[index - 1])):
+            continue
+        if last > index:
+            units = [text.strip("()[]") if _is_unit(text) else "" for text in texts[last]]
+            names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
+        alike = sum(len(row) == len(names) for row in below) / len(below)
+        # The first figure puts it ahead of whatever another separator or sheet gives without dates.
+        fit = (1, True, alike, len(names))
+        return Header(head[last][0], names, wanted.keys(names), [], fit, texts[:index])
+    header = find_header(iter(head), wanted)
+    return header and replace(header, preamble=[row for number, row in head if number < header.row])
 
 
 def _heads_a_series(row: list[str], below: list[list[str]]) -> bool:
     below = below[:_ROWS_JUDGED]
-    if len(row) < 2 or len(row) < median_low(map(_width, below)):
+    usual_width = median_low(map(_width, below))
+    if len(row) < max(2, usual_width) or _width(row) < 0.6 * usual_width:
         return False
-    if period_columns(row) and not _dated_columns(row):
+    own_dates = _dated_columns(row)
+    if not all(is_number(row[position]) for position in own_dates):
+        return False
+    if period_columns(row):
         return True
-    if _width(row) < median_low(map(_width, below)) * 0.6:
-        return False
+    # Only a data frame's index, in front, has times and no name.
+    named = [p for p in _dated_columns(below[0]) - own_dates if p < len(row) and (row[p] or p == 0)]
     return any(
-        sum(is_dated(other[p]) for other in below if p < len(other)) >= 0.6 * len(below)
-        for p in _dated_columns(below[0]) - _dated_columns(row)
-        # Only a data frame's index, in front, has times and no name.
-        if p < len(row) and (row[p] or p == 0)
-    ) and all(is_number(row[p]) for p in _dated_columns(row))
+        sum(is_dated(other[p]) for other in below if p < len(other)) >= 0.6 * len(below) for p in named
+    )
+
+
+def _is_data(row: list[str], above: list[str]) -> bool:
+    """A first row with a faulty time is above dated rows too, and must not pass for their header."""
+    as_full = len(above) == len(row) and sum(map(bool, above)) >= sum(map(bool, row))
+    return as_full and any(map(is_number, row[:_FRONT])) and not period_columns(row)
 
 
 def _dated_columns(row: list[str]) -> set[int]:
@@ -65,9 +71,10 @@ def _width(row: list[str]) -> int:
 
 def _describes(row: list[str], above: list[str]) -> bool:
     """Whether this is a second row of the header, with each column's unit or type."""
-    described = sum(_is_unit(text) or text.lower() in _TYPES for text in row)
-    filled = sum(map(bool, row))
-    return len(above) == len(row) and described >= max(filled - 2, 1) and all(above[1 : _width(row)])
+    filled = [text for text in row[:_FRONT] if text]
+    if len(above) != len(row) or any(text[0].isdigit() for text in filled):
+        return False
+    return 2 * sum(_is_unit(text) or text.lower() in _TYPES for text in filled) >= max(len(filled), 1)
 
 
 def _is_unit(text: str) -> bool:

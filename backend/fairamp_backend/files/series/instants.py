@@ -46,7 +46,7 @@ def stamped_edge(field: Field, clock: WallClock, step_ms: int) -> Stamps:
     if (clock.since_ms >= DAY_MS).any() and clock.since_ms.min() > 0:
         return "end"
     first_ms, last_ms = int(clock.local_ms.min()), int(clock.local_ms.max())
-    whole_days = first_ms % DAY_MS == step_ms and last_ms % DAY_MS == 0
+    whole_days = first_ms % DAY_MS == step_ms > 0 and last_ms % DAY_MS == 0
     # The manual defines a column called "time" as starts.
     return "end" if whole_days and field.words != "time" else "start"
 

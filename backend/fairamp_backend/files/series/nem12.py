@@ -7,7 +7,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from fairamp_backend.files.dates import EPOCH
-from fairamp_backend.files.delimited import SEPARATORS, text_rows
+from fairamp_backend.files.delimited import text_rows
 from fairamp_backend.files.grid import cell_text
 from fairamp_backend.files.series.model import SeriesFile, stated_series
 from fairamp_backend.files.series.units import OTHER, unit_of_cell
@@ -17,7 +17,7 @@ from fairamp_shared.errors import InputError
 
 # Some distributors' portals leave out the first record.
 OPENING = re.compile(
-    rf'\s*"?(100"?([{"".join(SEPARATORS)}]) ?"?NEM1[23]|200"?([,;\t])"?\w{{10,11}}"?\3"?[A-Z]\d)'
+    r'^"?(?:100"?([,;\t|]) ?"?NEM1[23]|200"?([,;\t|])"?\w{10,11}"?\2"?[A-Z]\d)', re.MULTILINE
 )
 # Times are Australian Eastern Standard Time all year, in every state.
 _OFFSET_S = 10 * 3600
@@ -53,7 +53,7 @@ def read_nem12(data: bytes, name: str, encoding: str, separator: str) -> SeriesF
             readings[stream.nmi, stream.suffix, stream.unit].append(day)
         elif record == "400":
             _blank_null_intervals(where, cells, day)
-        elif record not in ("", "100", "500", "900"):
+        elif stream is not None and record not in ("", "100", "500", "900"):
             raise InputError(
                 f"{where}: {quoted(record)} is not a NEM12 record: 100, 200, 300, 400, 500 or 900"
             )

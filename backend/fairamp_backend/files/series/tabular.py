@@ -19,6 +19,7 @@ from fairamp_backend.files.series.labelling import labelled_series
 from fairamp_backend.files.series.model import Request, Series, SeriesFile
 from fairamp_backend.files.series.time_columns import TimeColumns, find_time_columns, is_calendar
 from fairamp_backend.files.series.timing import Timing, read_timing
+from fairamp_backend.files.series.unit_cells import with_units_in_header
 from fairamp_backend.files.series.units import unit_of_preamble
 from fairamp_backend.files.series.wall_clock import read_wall_clock
 from fairamp_backend.files.spelling import key
@@ -79,6 +80,8 @@ def _open(source: Upload, request: Request, notes: list[str]) -> tuple[Table, li
         )
     table = row_filters.blank_absent_readings(table)
     fields = describe(table)
+    if (bare := with_units_in_header(table, fields)) is not table:
+        table, fields = bare, describe(bare)
     if dated := [field for field in fields if field.kind in (Kind.STAMP, Kind.DATE)]:
         table = row_filters.without_footer(table, max(dated, key=lambda field: len(field.sample)), notes)
     table = row_filters.selected(table, fields, request.options.select)

@@ -14,7 +14,7 @@ from fairamp_shared.errors import InputError
 
 _DIGIT_CLOCK = re.compile(r"[0-2]?\d\.[0-5]\d|[0-2]\d[0-5]\d([0-5]\d)?|[1-9][0-5]\d|0|15|30|45")
 # Some markets mark the hour that comes twice, as in "02X" or "3B".
-COUNT = re.compile(r"(\d{1,4})[XAB*]?")
+COUNT = re.compile(r"(\d{1,4})([XAB*]|[.,]0+)?")
 _DURATION = re.compile(r"PT\d+[HM]|\d+ ?min\w*", re.IGNORECASE)
 
 
@@ -49,7 +49,7 @@ def is_calendar(field: Field) -> bool:
     """Numbers that only count hours, days or the like."""
     patterns = (v.HOUR, v.PERIOD, v.LENGTH, *v.CALENDAR.values())
     named = any(pattern.search(field.words) for pattern in patterns) or "week" in field.words
-    whole = all(COUNT.fullmatch(text) for text in field.sample)
+    whole = sum(bool(COUNT.fullmatch(text)) for text in field.sample) >= 0.8 * len(field.sample)
     numbered = any(c.isdigit() for c in field.words)
     priced = re.search("price|preis|value|load", field.words)
     return named and whole and not (numbered or priced) and split_unit(field.name)[1] is None

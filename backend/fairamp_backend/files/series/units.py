@@ -25,7 +25,9 @@ _LETTER = re.compile(
     re.I,
 )
 _RATE = re.compile(r"(/|\bper[ _]|[€£$]) ?[km]?wh|(?<![a-z])[km]?va(rh?|h)(?![a-z])|kva\b|[€£$%°]", re.I)
-_SPELLED_OUT = re.compile(r"(kilo ?)?watt[- ]?hours?", re.I)
+_SPELLED_OUT = re.compile(
+    r"(?:(kilo ?)|(?<![a-z]))watt[- ]?hours?|(?<![a-z])(k)(?:[ _]w ?h|w[ ·.]h)(?![a-z])", re.I
+)
 _BRACKETED = re.compile(r"[(\[] ?([^()\[\]]{1,6}?) ?[)\]]")
 
 
@@ -37,7 +39,9 @@ def unit_of_cell(text: str) -> str | None:
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """A name without its unit, and the unit."""
-    name = _SPELLED_OUT.sub(lambda found: "kWh" if found[1] else "Wh", name.replace("kWh/kvar", "kWh"))
+    name = _SPELLED_OUT.sub(
+        lambda found: "kWh" if any(found.groups()) else "Wh", name.replace("kWh/kvar", "kWh")
+    )
     if _RATE.search(name):
         return name, OTHER
     if found := _IN_NAME.search(name) or _LETTER.search(name):
