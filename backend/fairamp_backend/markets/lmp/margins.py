@@ -56,8 +56,8 @@ class Margins:
         used_by_more = np.zeros(len(buses))
         used_by_less = np.zeros(len(buses))
         for kind, slopes in self._slopes(buses).items():
-            shares = slopes / self._values[kind].clip(min=1e-200)[:, None]
-            shares *= abs(slopes) > 1e-9
+            per_margin = 1 / self._values[kind].clip(min=1e-200)
+            shares = per_margin[:, None] * slopes
             used_by_more = np.maximum(used_by_more, -shares.min(axis=0, initial=0))
             used_by_less = np.maximum(used_by_less, shares.max(axis=0, initial=0))
         with np.errstate(divide="ignore"):
@@ -90,6 +90,9 @@ class Margins:
         injection[buses, np.arange(len(buses))] -= 1
         flow = problem.flows.caused_by(injection, self._open_lines)
         price_of_held = (solution.rows @ at_bus[:, self._held]).T @ duals
+        # Rounding must not end a range at a margin that is zero and does not really move.
+        for slopes in (output, price_of_held, duals, flow):
+            slopes *= abs(slopes) > 1e-9
         return {
             _Kind.ABOVE_MINIMUM: output,
             _Kind.BELOW_MAXIMUM: -output,
