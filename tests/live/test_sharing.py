@@ -7,9 +7,11 @@ import pytest
 
 from fairamp_backend.curtailment.allocate import sharing
 from fairamp_backend.curtailment.allocate.allocation import allocate
+from fairamp_backend.curtailment.allocate.dark_parts import DarkHomes, DarkPart
 from fairamp_backend.curtailment.allocate.demand_curve import DemandCurve, SystemDemand, demand_curves
-from fairamp_backend.curtailment.allocate.reservations import DarkHomes, Situation, renew
-from fairamp_backend.curtailment.limits.budget import DisconnectionBudget
+from fairamp_backend.curtailment.allocate.reservations import Grant, Situation, renew
+from fairamp_backend.curtailment.allocate.worker_budgets import WorkerBudgets
+from fairamp_backend.curtailment.limits.budget import LimitId
 from fairamp_backend.curtailment.limits.events import Event, EventKind, Step
 from fairamp_backend.curtailment.topology.model import PHASES, Customer, CustomerClass, Node, Unit
 from fairamp_backend.curtailment.topology.network import PROTECTED, Network
@@ -29,6 +31,7 @@ def curves_of(network, wanted_a, limit_a=None, unseen_a=0.0, under_ceiling=False
         limit_a=network.tree.no_limits() if limit_a is None else limit_a,
         baseline_a=network.tree.sum_below(network.legs.slot, wanted_a),
         watts_per_a=table + volts,
+        headroom=table,
         volunteers_under_ceiling=under_ceiling,
     )
     return {root: DemandCurve.decode(curve.encode()) for root, curve in demand_curves(demand).items()}
@@ -118,36 +121,47 @@ def test_shedding_counts_from_the_whole_system_at_each_trees_own_voltage():
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_shares_and_dark_homes_in_force_never_sum_to_too_much_and_settle_on_the_load(seed):
+def test_shares_and_approved_homes_in_force_never_sum_to_too_much_and_settle_on_the_load(seed):
     """Workers renew at random, some grants are lost after they are stored, and load and limit move."""
     chance = random.Random(seed)
     event = Event("e", 600, 0, phase="L1", steps=(Step(40, chance.choice([150, 400, 900])),))
-    budget, owners = DisconnectionBudget(homes=12), {"x": {"a", "b"}, "y": {"c"}, "z": {"d"}}
+    owners = {"x": {"a", "b"}, "y": {"c"}, "z": {"d"}}
     loads = {root: [street(root, 20, demand_a) for demand_a in (3, 9, 30)] for root in "abcd"}
-    curves, reservations, in_force = {}, None, {}
-    needs = dict.fromkeys(owners, 0)
+    reservations, in_force = None, {}
     for now_ms in range(100):
         moving = now_ms < 80
         if now_ms == 0 or (moving and chance.random() < 0.3):
             curves = {root: chance.choice(options)[root] for root, options in loads.items()}
             needs = {worker: chance.randint(0, 9) for worker in owners}
         worker = chance.choice("xxyz") if moving else "xyz"[now_ms % 3]
-        situation = Situation(curves, owners[worker], budget, {}, now_ms)
-        dark = DarkHomes(0, needs[worker])
+        situation = Situation(curves, owners[worker], {"e": 12}, now_ms)
+        dark = DarkHomes(needed=needs[worker])
         reservations, grant = renew(event, situation, reservations, in_force.get(worker), dark)
         if not moving or chance.random() < 0.8:
             in_force[worker] = grant
         alike = [each for each in in_force.values() if each.value == grant.value]
         assert sum(each.fractions[0] for each in alike) <= 1 + 1e-9
-        assert sum(each.dark_allowed for each in in_force.values()) <= 12
+        assert sum(each.dark.allowed for each in in_force.values()) <= 12
 
     target = sharing.split(list(curves.values()), sharing.system_limit(event, grant.value, None), Unit.A)
     assert in_force["x"].fractions[0] == pytest.approx(target.fractions[:2, 0].sum(), rel=0.03)
     assert in_force["z"].fractions[0] == pytest.approx(target.fractions[3, 0], rel=0.03)
-    too_many = target.needs_rotation and sum(needs.values()) > 12
-    assert (grant.request and grant.request.homes) == (sum(needs.values()) if too_many else None)
+    assert grant.dark.exceeded == (target.needs_rotation and sum(needs.values()) > 12)
     for worker, need in needs.items():
-        if not target.needs_rotation:
-            assert in_force[worker].dark_allowed == 0
-        elif not too_many:
-            assert in_force[worker].dark_allowed >= need
+        assert in_force[worker].may_darken == target.needs_rotation
+        if target.needs_rotation and not grant.dark.exceeded:
+            assert in_force[worker].dark.allowed >= need
+
+
+def test_a_worker_that_runs_short_of_its_share_darkens_nobody_unless_the_whole_system_needs_it():
+    network = Network([Node("a")], [Customer(f"m{n}", "g", "a") for n in range(20)])
+    limit = LimitId(None, "e")
+
+    def quotas(may_darken, part):
+        grant = Grant(100, None, (1, 1, 1, 1), may_darken, DarkPart(), settled=True)
+        budgets = WorkerBudgets({}, {}, DarkPart(allowed=part), {"e": grant})
+        return budgets.quotas(network, network.tree.no_limits(), {limit: 5}, {limit: 2})
+
+    assert quotas(may_darken=False, part=50) == {limit: 2}
+    assert quotas(may_darken=True, part=4) == {limit: 2}
+    assert quotas(may_darken=True, part=5) == {}

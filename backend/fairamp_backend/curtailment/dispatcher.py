@@ -5,17 +5,19 @@ publish.
 """
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 
 import numpy as np
 from msgspec.structs import replace
 
 from fairamp_backend.curtailment.allocate.demand_curve import SystemDemand
+from fairamp_backend.curtailment.decide.budget import BudgetCheck, HomesByLimit
 from fairamp_backend.curtailment.decide.control_law import ControlLaw, Ruling
 from fairamp_backend.curtailment.decide.cycle import Cycle
 from fairamp_backend.curtailment.estimate.estimator import Estimator
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
-from fairamp_backend.curtailment.limits.bounds import Shares
-from fairamp_backend.curtailment.limits.budget import Approval, DisconnectionBudget, LimitId
+from fairamp_backend.curtailment.limits.bounds import Limits, Shares
+from fairamp_backend.curtailment.limits.budget import Approval, Budgets, DisconnectionBudget, LimitId
 from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.limits.schedule import Schedule
 from fairamp_backend.curtailment.measure.readings import Samples
@@ -49,9 +51,11 @@ class Dispatcher:
         self._estimator = Estimator(settings)
         self._schedule = Schedule(self.network)
         self._law = ControlLaw(random)
+        self.budgets = self._law.budgets
         self._publisher = Publisher(round(settings.cap_life_s * 1000), random)
         self._outgoing = Outgoing(self._publisher)
         self._on_delay = conditions.OnDelay(settings)
+        self._looked: tuple[Snapshot, Limits] | None = None
         self._views: Views | None = None
         self._lifting_all = False
         # The loop's own clock is the caller's plus the skew, which grows whenever the caller's steps back.
@@ -71,7 +75,7 @@ class Dispatcher:
         self._law.set_tree(network.tree)
         self._publisher.set_gateways(network.gateways, self._stepped_ms)
         self._outgoing.start_over()
-        self._views = None
+        self._looked = self._views = None
 
     def set_events(self, events: Iterable[Event]) -> None:
         """The whole list. Raises InputError, and then changes nothing."""
@@ -82,11 +86,15 @@ class Dispatcher:
         self._schedule.set_shares(shares)
 
     def set_budgets(self, budgets: Mapping[str | None, DisconnectionBudget]) -> None:
-        self._law.budgets.by_node = dict(budgets)
+        self.budgets.by_node = dict(budgets)
 
     def set_approvals(self, approvals: Iterable[Approval]) -> None:
         fewest_first = sorted(approvals, key=lambda approval: approval.homes)
-        self._law.budgets.approved = {LimitId(each.node, each.event): each.homes for each in fewest_first}
+        self.budgets.approved = {LimitId(each.node, each.event): each.homes for each in fewest_first}
+
+    def spend_from(self, budgets: Budgets) -> None:
+        """For a worker among others: its part of the budgets. Previews still go by the whole."""
+        self._law.budgets = budgets
 
     def set_close_orders(self, orders: Iterable[CloseOrder]) -> None:
         self._outgoing.close_orders = list(orders)
@@ -147,7 +155,7 @@ class Dispatcher:
         outgoing.send_caps(network, estimator.state, cycle.changed)
         outgoing.send_relays(network, estimator.state.listed, ruling.lenient)
         outgoing.announce(network, [event for event in self._schedule.placed() if event.announced(now_ms)])
-        self._views = Views(snapshot, limits, self._publisher, estimator.history)
+        self._looked, self._views = (snapshot, limits), None
         return Decision(
             cap_sets=self._publisher.publish(self.fence, loop_ms, now_ms, estimator.awaited_gateways()),
             changes=outgoing.take_changes(),
@@ -158,15 +166,35 @@ class Dispatcher:
             approval_requests=ruling.approval_requests,
         )
 
+    def views(self) -> Views:
+        """Another thread may go on reading them during later steps."""
+        if self._views is None:
+            snapshot, limits = self._last_look()
+            previewer = Previewer(snapshot, copy(self._schedule), self._estimator.reserve, self.budgets)
+            self._views = Views(previewer, limits, self._publisher, self._estimator.history)
+        return self._views
+
     def preview(self, event: Event, now_ms: int, shares: Shares | None = None) -> Preview:
-        others = {name: share for name, share in self._schedule.shares.items() if name != event.id}
-        return self._previewer().event(event, now_ms, {**others, **(shares or {})})
+        return self._current_views().preview(event, now_ms, shares)
 
     def preview_standing(self, limits: Mapping[str, tuple[Limit, ...]], now_ms: int) -> Preview:
-        return self._previewer().standing(limits)
+        return self._current_views().preview_standing(limits)
 
     def demand(self, now_ms: int) -> SystemDemand:
-        return system_demand(self._view().snapshot, self._view().limits)
+        return system_demand(*self._last_look(), self._estimator.reserve)
+
+    def limits_a(self) -> Floats:
+        """A table by node."""
+        return self._last_look()[1].limit_a
+
+    def dark_homes(self) -> dict[LimitId, int]:
+        """All that count against a budget."""
+        cycle = Cycle(*self._last_look(), self.limits_a())
+        return dict(HomesByLimit.by_cap(cycle, BudgetCheck(cycle, self.budgets).dark).counts())
+
+    def silent_after_ms(self, gateway: str) -> float:
+        """Any thread may ask."""
+        return self._estimator.silent_after_ms(gateway)
 
     def memory(self, now_ms: int, root: str | None = None) -> Memory:
         """What a successor needs to carry on without a gap, for all nodes or for those below `root`."""
@@ -184,29 +212,26 @@ class Dispatcher:
             state.lift(lapsed)
             self._outgoing.note_lifted(each.meter for each in self.network.customers_of(lapsed))
         self._outgoing.start_over()
-        self._views = None
+        self._looked = self._views = None
 
     def caps_a(self) -> Floats:
         """Every leg's cap; infinite for none."""
         return self._estimator.state.cap_a.copy()
 
     def node_view(self, node: str | None = None) -> NodeView:
-        return self._view().nodes([self.network.row_of(node, "the request")])[0]
+        return self.views().node_view(node)
 
     def node_views(self) -> list[NodeView]:
-        """The whole system first, and then each node before those below it."""
-        return self._view().nodes(range(len(self.network.tree)))
+        return self.views().node_views()
 
     def meter_view(self, meter: str) -> MeterView:
-        return self._view().meter(meter)
+        return self.views().meter_view(meter)
 
     def dark_meters(self, most: int) -> list[str]:
-        """Homes whose last reading, however old, shows an open relay."""
-        return self._view().dark_meters(most)
+        return self.views().dark_meters(most)
 
     def progress(self, event: str | None = None) -> CapProgress:
-        """How far the caps of one event, or all caps, have got."""
-        return self._view().progress(event)
+        return self.views().progress(event)
 
     def _tick(self, now_ms: int) -> int:
         self._skew_ms += max(self._wall_ms - now_ms, 0)
@@ -231,12 +256,13 @@ class Dispatcher:
             *conditions.of_gateways(self._publisher, snapshot.fresh_since_ms),
         ]
 
-    def _previewer(self) -> Previewer:
-        return Previewer(self._view().snapshot, self._schedule, self._estimator.reserve, self._law.budgets)
+    def _current_views(self) -> Views:
+        """With the events as they have been set since the last step."""
+        self._views = None
+        return self.views()
 
-    def _view(self) -> Views:
-        if self._views is None:
+    def _last_look(self) -> tuple[Snapshot, Limits]:
+        if self._looked is None:
             snapshot = self._look()
-            limits = self._schedule.present_limits(snapshot)
-            self._views = Views(snapshot, limits, self._publisher, self._estimator.history)
-        return self._views
+            self._looked = snapshot, self._schedule.present_limits(snapshot)
+        return self._looked

@@ -37,6 +37,15 @@ class Database:
     def read(self) -> contextlib.AbstractContextManager[Connection]:
         return self._transaction("BEGIN")
 
+    @contextlib.contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """For reading, where all statements must see the same moment, and much may be done between them."""
+        with self.read() as connection:
+            if connection.dialect.name == "postgresql":
+                connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+                connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '10min'")
+            yield connection
+
     def write(self) -> contextlib.AbstractContextManager[Connection]:
         """All or nothing. SQLite lets one writer in at a time, so keep these short."""
         return self._transaction("BEGIN IMMEDIATE")

@@ -4,7 +4,7 @@ A query changes nothing. Queries and answers are plain data, so they can cross t
 """
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -14,25 +14,20 @@ from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.results import CapProgress, MeterView, NodeView, Preview
 from fairamp_backend.curtailment.topology.model import Limit
 from fairamp_backend.live import totals
-from fairamp_backend.live.control import ControlLoop
-from fairamp_backend.live.gateways.uplink import Uplink
-from fairamp_backend.live.views import GatewayView, SystemStatus
+from fairamp_backend.live.views import GatewayView, SystemStatus, WorkerMetrics
+from fairamp_backend.live.worker import Worker
+from fairamp_backend.live.workers.system_events import previewed_part
 
 A = TypeVar("A")
 V = TypeVar("V")
 
 
-class Respondent(Protocol):
-    control: ControlLoop
-    uplink: Uplink
-
-    def problems(self) -> dict[str, str]: ...
-
-
 class Query(Struct, Generic[A], frozen=True, tag=True):
     answer_type: ClassVar[Any]
+    answer_within_s: ClassVar[float] = 1.5
+    is_heavy: ClassVar[bool] = False
 
-    def answer(self, worker: Respondent) -> A:
+    def answer(self, worker: Worker) -> A:
         raise NotImplementedError
 
     def combine(self, answers: Sequence[A]) -> A:
@@ -60,6 +55,8 @@ class _Previewing(Query[Preview | None], frozen=True):
     """None from a worker that holds none of the nodes."""
 
     answer_type = Preview | None
+    answer_within_s = 15
+    is_heavy = True
 
     def combine(self, answers: Sequence[Preview | None]) -> Preview | None:
         parts = [answer for answer in answers if answer is not None]
@@ -70,17 +67,15 @@ class Status(Query[SystemStatus], frozen=True):
     worst_nodes: int
     answer_type = SystemStatus
 
-    def answer(self, worker: Respondent) -> SystemStatus:
-        control = worker.control
+    def answer(self, worker: Worker) -> SystemStatus:
+        views, assignment = worker.control.views, worker.control.assignment
         return SystemStatus(
-            system=control.dispatcher.node_view(None),
-            caps=control.dispatcher.progress(),
-            worst_nodes=totals.worst_first(control.node_views(), self.worst_nodes)
-            if self.worst_nodes
-            else [],
-            gateways=len(control.assignment.trusted),
+            system=views.node_view(None),
+            caps=views.progress(),
+            worst_nodes=views.worst_nodes(self.worst_nodes),
+            gateways=len(assignment.territory.gateways.trusted),
             gateways_online=len(worker.uplink.online()),
-            limits_paused_until_ms=control.assignment.paused_until_ms,
+            limits_paused_until_ms=worker.control.paused_until_ms,
             problems=worker.problems(),
         )
 
@@ -100,36 +95,33 @@ class Status(Query[SystemStatus], frozen=True):
 class Nodes(_ByIds[NodeView], frozen=True):
     answer_type = dict[str, NodeView]
 
-    def answer(self, worker: Respondent) -> dict[str, NodeView]:
-        dispatcher = worker.control.dispatcher
-        return {node: dispatcher.node_view(node) for node in self.ids if node in dispatcher.network.nodes}
+    def answer(self, worker: Worker) -> dict[str, NodeView]:
+        views = worker.control.views
+        return {node: views.node_view(node) for node in self.ids if node in views.network.nodes}
 
 
 class Meters(_ByIds[MeterView], frozen=True):
     answer_type = dict[str, MeterView]
 
-    def answer(self, worker: Respondent) -> dict[str, MeterView]:
-        dispatcher = worker.control.dispatcher
-        return {
-            meter: dispatcher.meter_view(meter) for meter in self.ids if meter in dispatcher.network.index
-        }
+    def answer(self, worker: Worker) -> dict[str, MeterView]:
+        views = worker.control.views
+        return {meter: views.meter_view(meter) for meter in self.ids if meter in views.network.index}
 
 
 class Gateways(_ByIds[GatewayView], frozen=True):
     answer_type = dict[str, GatewayView]
 
-    def answer(self, worker: Respondent) -> dict[str, GatewayView]:
-        uplink = worker.uplink
-        return {gateway: uplink.view(gateway) for gateway in self.ids if gateway in uplink.gateways}
+    def answer(self, worker: Worker) -> dict[str, GatewayView]:
+        return {gateway: view for gateway in self.ids if (view := worker.uplink.view(gateway))}
 
 
 class DarkMeters(_Listing, frozen=True):
-    def answer(self, worker: Respondent) -> list[str]:
-        return worker.control.dispatcher.dark_meters(self.most)
+    def answer(self, worker: Worker) -> list[str]:
+        return worker.control.views.dark_meters(self.most)
 
 
 class OfflineGateways(_Listing, frozen=True):
-    def answer(self, worker: Respondent) -> list[str]:
+    def answer(self, worker: Worker) -> list[str]:
         return sorted(worker.uplink.gateways.keys() - worker.uplink.online())[: self.most]
 
 
@@ -137,8 +129,8 @@ class EventProgress(Query[CapProgress], frozen=True):
     event: str
     answer_type = CapProgress
 
-    def answer(self, worker: Respondent) -> CapProgress:
-        return worker.control.dispatcher.progress(self.event)
+    def answer(self, worker: Worker) -> CapProgress:
+        return worker.control.views.progress(self.event)
 
     def combine(self, answers: Sequence[CapProgress]) -> CapProgress:
         return totals.added(answers)
@@ -147,25 +139,52 @@ class EventProgress(Query[CapProgress], frozen=True):
 class EventPreview(_Previewing, frozen=True):
     event: Event
 
-    def answer(self, worker: Respondent) -> Preview | None:
-        return worker.control.preview(self.event)
+    def answer(self, worker: Worker) -> Preview | None:
+        views, shares, now_ms = worker.control.views, worker.control.assignment.shares, worker.clock.now_ms()
+        if self.event.node not in views.network.tree.row:
+            return None
+        if self.event.node is not None or shares.situation is None:
+            return views.preview(self.event, now_ms)
+        part = previewed_part(
+            self.event, shares.situation, shares.grants.get(self.event.id), max(now_ms, self.event.starts_ms)
+        )
+        return views.preview(self.event, now_ms, {self.event.id: part})
 
 
 class StandingPreview(_Previewing, frozen=True):
     limits: dict[str, tuple[Limit, ...]]
 
-    def answer(self, worker: Respondent) -> Preview | None:
-        return worker.control.preview_standing(self.limits)
+    def answer(self, worker: Worker) -> Preview | None:
+        views = worker.control.views
+        own = {node: limits for node, limits in self.limits.items() if node in views.network.nodes}
+        return views.preview_standing(own) if own else None
 
 
 class ApprovalRequests(Query[list[ApprovalRequest]], frozen=True):
     answer_type = list[ApprovalRequest]
 
-    def answer(self, worker: Respondent) -> list[ApprovalRequest]:
+    def answer(self, worker: Worker) -> list[ApprovalRequest]:
         return worker.control.approval_requests
 
     def combine(self, answers: Sequence[list[ApprovalRequest]]) -> list[ApprovalRequest]:
-        return [request for answer in answers for request in answer]
+        """Every worker tells of a system-wide event's request, each as of its own last renewal."""
+        by_size = sorted((request for answer in answers for request in answer), key=lambda each: each.homes)
+        return list({(request.node, request.event): request for request in by_size}.values())
+
+
+def metrics(worker: Worker) -> WorkerMetrics:
+    control = worker.control
+    return WorkerMetrics(
+        system=control.views.node_view(None),
+        caps=control.views.progress(),
+        trees=len(control.assignment.lease.roots),
+        readings_received=worker.uplink.received_readings,
+        readings_written=worker.ingest.stored_readings,
+        readings_waiting=worker.ingest.waiting_readings,
+        cap_sets_published=control.published_sets,
+        stepped_ms=control.stepped_ms,
+        errors=dict(worker.errors.counts),
+    )
 
 
 AnyQuery = (

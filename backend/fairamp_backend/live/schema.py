@@ -16,6 +16,7 @@ trees = Table(
     metadata,
     Column("root", ID, primary_key=True),
     Column("worker", ID),
+    # Written by release 0.1.0 only.
     Column("load_kw", Double),
     Column("memory", LargeBinary),
 )

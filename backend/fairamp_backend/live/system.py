@@ -1,6 +1,8 @@
 """The running system as the API sees it, whichever workers hold it. Only plain data goes in and out."""
 
-from collections.abc import Mapping, Sequence
+import asyncio
+from collections.abc import Coroutine, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from msgspec.structs import replace
@@ -10,25 +12,46 @@ from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.results import CapProgress, MeterView, NodeView, Preview
 from fairamp_backend.curtailment.topology.model import Limit
 from fairamp_backend.live import queries
-from fairamp_backend.live.housekeeping import Housekeeping
+from fairamp_backend.live.control_thread import ControlThread
 from fairamp_backend.live.release import Release
+from fairamp_backend.live.sync import DatabaseSync
 from fairamp_backend.live.views import GatewayView, ReleaseOutcome, SystemStatus, WorkerMetrics
 from fairamp_backend.live.worker import Worker
+from fairamp_backend.live.workers.peers import Combined, Peers
 from fairamp_shared.errors import FairampError
+from fairamp_shared.mqtt import BrokerSettings
 
 A = TypeVar("A")
 
+_CATCH_UP_WITHIN_S = 3
+
 
 class LiveSystem:
-    """Lookups leave out what no answering worker holds."""
+    """Queries read what the last control step left, and leave out what no answering worker holds.
+    Commands are handed to the control thread."""
 
-    def __init__(self, worker: Worker, housekeeping: Housekeeping) -> None:
+    def __init__(
+        self, worker: Worker, sync: DatabaseSync, thread: ControlThread, broker: BrokerSettings
+    ) -> None:
         self.worker_name = worker.name
         self._worker = worker
-        self._housekeeping = housekeeping
+        self._sync = sync
+        self._thread = thread
+        self._peers = Peers(worker.name, broker, worker.errors, self._answer, self._release_here)
+        # Threads of their own, which a hanging database cannot use up. One preview is worked out at a time.
+        self._light = ThreadPoolExecutor(1, "query")
+        self._heavy = ThreadPoolExecutor(1, "preview")
+        self._catching_up: set[asyncio.Task[None]] = set()
+
+    def listen_to_peers(self) -> Coroutine[None, None, None]:
+        return self._peers.link.run()
+
+    def close(self) -> None:
+        for threads in (self._light, self._heavy):
+            threads.shutdown(wait=False, cancel_futures=True)
 
     async def status(self, worst_nodes: int = 0) -> SystemStatus:
-        status, silent = await self._worker.ask(queries.Status(worst_nodes))
+        status, silent = await self._ask_all(queries.Status(worst_nodes))
         if not silent:
             return status
         detail = f"No answer from worker {', '.join(silent)}; figures leave out its trees."
@@ -57,7 +80,15 @@ class LiveSystem:
         return await self._ask(queries.ApprovalRequests())
 
     async def preview(self, event: Event) -> Preview:
-        return await self._preview(queries.EventPreview(event))
+        preview = await self._preview(queries.EventPreview(event))
+        assignment = self._worker.control.assignment
+        if event.node is not None or assignment.shares.situation is None:
+            return preview
+        budget = assignment.safeguards.budgets[None]
+        homes = sum(effect.homes for effect in preview.classes.values())
+        dark = sum(effect.dark for effect in preview.classes.values())
+        allowed = assignment.shares.situation.approved.get(event.id, budget.most_unapproved(homes))
+        return replace(preview, needs_approval=budget.second_person and dark > allowed)
 
     async def preview_standing(self, limits: Mapping[str, tuple[Limit, ...]]) -> Preview:
         """With these standing limits in place of the nodes' own."""
@@ -69,22 +100,40 @@ class LiveSystem:
 
     async def metrics(self) -> WorkerMetrics:
         """This worker's own."""
-        return self._worker.metrics()
+        return await asyncio.get_running_loop().run_in_executor(self._light, queries.metrics, self._worker)
 
     async def catch_up(self) -> None:
-        """Command: put what was just committed into effect, if the database allows it quickly."""
-        await self._housekeeping.catch_up()
+        """Command: put what was just committed into effect. If that takes long, it ends in the background."""
+        refresh = asyncio.create_task(self._thread.run(self._worker.attempt(self._sync.refresh)))
+        self._catching_up.add(refresh)
+        refresh.add_done_callback(self._catching_up.discard)
+        done, _ = await asyncio.wait([refresh], timeout=_CATCH_UP_WITHIN_S)
+        if done:
+            refresh.result()
 
     async def release_all(self, release: Release) -> ReleaseOutcome:
         """Command: stop every running event and lift every cap. It needs no database."""
-        recorded = await self._housekeeping.release_all(release)
-        return ReleaseOutcome(sent=self._worker.signals.connected, recorded=recorded)
+        self._peers.order_release(release, self._worker.control.assignment.lease.workers)
+        # A caller that hangs up must not take the release back.
+        await asyncio.shield(self._thread.run(self._sync.release_all(release)))
+        await self.catch_up()
+        return ReleaseOutcome(sent=self._worker.signals.connected, recorded=self._sync.is_recorded(release))
+
+    async def _release_here(self, release: Release) -> None:
+        await self._thread.call(lambda: self._worker.control.release_all(release.paused_until_ms))
+
+    async def _answer(self, query: queries.Query[A]) -> A:
+        threads = self._heavy if query.is_heavy else self._light
+        return await asyncio.get_running_loop().run_in_executor(threads, query.answer, self._worker)
+
+    async def _ask_all(self, query: queries.Query[A]) -> Combined[A]:
+        return await self._peers.ask(query, self._worker.control.assignment.lease.workers)
 
     async def _ask(self, query: queries.Query[A]) -> A:
-        return (await self._worker.ask(query)).answer
+        return (await self._ask_all(query)).answer
 
     async def _preview(self, query: queries.Query[Preview | None]) -> Preview:
-        preview, silent = await self._worker.ask(query)
+        preview, silent = await self._ask_all(query)
         if preview is None or silent:
             raise FairampError("no worker answers for this part of the network yet; try again in a moment")
         return preview

@@ -18,7 +18,9 @@ from fairamp_backend.broker.embedded import EmbeddedBroker
 from fairamp_backend.database.engine import Database, open_database
 from fairamp_backend.foundation.data_folder import hold_folder, write_secret
 from fairamp_backend.installation.settings import BackendSettings
+from fairamp_backend.live.control_thread import ControlThread
 from fairamp_backend.live.housekeeping import Housekeeping
+from fairamp_backend.live.sync import DatabaseSync
 from fairamp_backend.live.system import LiveSystem
 from fairamp_backend.live.worker import Worker
 from fairamp_backend.market_jobs.runner import JobRunner
@@ -82,23 +84,28 @@ async def open_backend(settings: BackendSettings) -> AsyncIterator[Backend]:
             embedded = EmbeddedBroker(settings.embedded_broker, folder / "broker")
             broker = embedded.login
         worker = Worker(_worker_name(folder), settings.control, broker, clock, database, store, embedded)
-        housekeeping = Housekeeping(worker, settings, clock, database, store)
-        await housekeeping.refresh()
+        sync = DatabaseSync(worker, database, clock, settings.lease_s)
+        thread = await stack.enter_async_context(ControlThread.running())
+        live = stack.enter_context(contextlib.closing(LiveSystem(worker, sync, thread, broker)))
+        await thread.run(sync.refresh())
         if embedded is not None:
-            await embedded.start()
-            stack.push_async_callback(embedded.stop)
-        stack.push_async_callback(housekeeping.hand_over)
+            await thread.run(embedded.start())
+            stack.push_async_callback(lambda: thread.finish(embedded.stop()))
+        stack.push_async_callback(lambda: thread.finish(sync.hand_over()))
 
         jobs = JobRunner(folder / "jobs", worker.name, database, clock)
-        backend = Backend(
-            settings, clock, database, store, broker, worker, LiveSystem(worker, housekeeping), jobs
-        )
+        backend = Backend(settings, clock, database, store, broker, worker, live, jobs)
         stack.push_async_callback(backend.end_tasks)
+        housekeeping = Housekeeping(worker, live, settings, clock, database, store)
         rewards = RewardScheduler(
             settings, clock, database, store, worker.errors, lambda: worker.control.assignment.leads
         )
-        for work in (*worker.tasks(settings.step_s), *housekeeping.all(), jobs.run(), *rewards.tasks()):
+        for work in (*worker.tasks(settings.step_s), *sync.tasks()):
+            backend.keep_running(thread.run(work))
+        for work in (thread.watch(), *housekeeping.tasks(), jobs.run(), *rewards.tasks()):
             backend.keep_running(work)
+        if settings.database_url is not None:
+            backend.keep_running(live.listen_to_peers())
         yield backend
 
 

@@ -38,6 +38,8 @@ class SystemDemand:
     limit_a: Floats
     baseline_a: Floats
     watts_per_a: Floats
+    # By node: the share of its load that a tree needs on top, to stay uncapped while that load wanders.
+    headroom: Floats
     volunteers_under_ceiling: bool = False
 
 
@@ -81,6 +83,7 @@ def demand_curves(demand: SystemDemand) -> dict[str, DemandCurve]:
     load_a = _homes_load_a(demand, group, len(roots) * TOTAL).reshape(SEVERITIES, len(roots), TOTAL)
     load_a += demand.fixed_a[roots, :TOTAL]
     load_a[:ALL_LIT] += demand.unseen_a[roots, :TOTAL]
+    load_a[:ALL_LIT] *= 1 + demand.headroom[roots, :TOTAL]
 
     first_legs = network.first_leg[:-1]
     homes = np.bincount(tree_of_leg[first_legs], minlength=len(roots))

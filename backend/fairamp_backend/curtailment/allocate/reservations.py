@@ -1,20 +1,20 @@
 """Moving a system-wide event's shares between workers, any of which may stop at any moment.
 
 A worker may lower its share at once, but raises it only into what nobody has reserved. What it gives up
-stays reserved until its next renewal shows that the lower share is in force. So the shares in force never sum
-to more than the limit, nor the dark homes to more than are allowed. A silent worker keeps what it has.
+stays reserved until its next renewal shows that the lower share is in force. So the shares in force never
+sum to more than the limit. A silent worker keeps what it has.
 """
 
-import math
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from fairamp_backend.curtailment.allocate import sharing
+from fairamp_backend.curtailment.allocate.dark_parts import DarkHomes, DarkLedger, DarkPart, DarkReservation
 from fairamp_backend.curtailment.allocate.demand_curve import DemandCurve
-from fairamp_backend.curtailment.limits.budget import ApprovalRequest, DisconnectionBudget
 from fairamp_backend.curtailment.limits.events import Event, EventKind
 from fairamp_backend.curtailment.topology.tree import COLUMNS
 from fairamp_backend.foundation.arrays import Floats
@@ -24,119 +24,94 @@ _DEADBAND = 0.005
 _ROUNDING = 1e-9
 
 
-class TreeReservation(Struct, frozen=True):
-    """Fractions of the limit by column, and homes. A worker spreads its own over its trees."""
-
-    fractions: tuple[float, ...] = (0.0,) * COLUMNS
-    dark_allowed: float = 0
-    dark_needed: float = 0
-
-
 class Reservations(Struct, frozen=True):
-    """Of one event, while it has this value. The baseline is by column, in the event's unit."""
+    """Of one event, while it has this value. Fractions of the limit and the baseline go by column."""
 
     value: float
     baseline: list[float] | None
-    trees: dict[str, TreeReservation]
+    fractions: dict[str, list[float]]
+    dark: dict[str, DarkReservation]
 
 
 class Grant(Struct, frozen=True):
-    """One worker's part of an event. One that is not `settled` is to be renewed soon."""
+    """One worker's part of an event, and of its approval. One that is not `settled` is to be renewed soon."""
 
-    roots: frozenset[str]
     value: float
     baseline: list[float] | None
     fractions: tuple[float, ...]
-    dark_allowed: int
-    # Of the whole system, if it needs more dark homes than are allowed.
-    request: ApprovalRequest | None
+    # The system as a whole needs rotation, and no supply is on its way over from another worker.
+    may_darken: bool
+    dark: DarkPart
     settled: bool
-
-
-class DarkHomes(Struct, frozen=True):
-    """For one event on one worker: how many are dark, and how many its share would need."""
-
-    now: int = 0
-    needed: int = 0
 
 
 @dataclass(frozen=True)
 class Situation:
-    """`curves` has every tree of the system, and `roots` are this worker's."""
+    """`curves` has every tree of the system, and `roots` are this worker's. Approvals are by event."""
 
     curves: Mapping[str, DemandCurve]
     roots: Set[str]
-    budget: DisconnectionBudget
     approved: Mapping[str, int]
     now_ms: int
 
     @property
-    def homes(self) -> int:
-        return sum(curve.homes for curve in self.curves.values())
+    def homes(self) -> dict[str, int]:
+        return {root: curve.homes for root, curve in self.curves.items()}
 
-    def dark_allowed(self, event: str) -> int:
-        if not self.budget.second_person:
-            return self.homes
-        unapproved = max(self.budget.homes, math.floor(self.budget.share * self.homes + _ROUNDING))
-        return max(unapproved, self.approved.get(event, 0))
+    @property
+    def own(self) -> list[bool]:
+        return [root in self.roots for root in self.curves]
 
 
 def renew(
-    event: Event, situation: Situation, before: Reservations | None, in_force: Grant | None, dark: DarkHomes
+    event: Event,
+    situation: Situation,
+    before: Reservations | None,
+    in_force: Grant | None,
+    dark: DarkHomes | None,
 ) -> tuple[Reservations, Grant]:
-    """The worker must have the reservations to itself until it has stored the new ones."""
-    roots, curves = list(situation.curves), list(situation.curves.values())
-    own = np.array([root in situation.roots for root in roots])
+    """The worker must have the reservations to itself until it has stored the new ones.
+
+    `in_force` is its last grant, unless its trees have changed since.
+    """
+    own = np.array(situation.own)
     value, baseline = event.value_at(situation.now_ms), _baseline(event, situation, before)
-    target = sharing.split(curves, sharing.system_limit(event, value, baseline), event.unit)
+    limit = sharing.system_limit(event, value, baseline)
+    target = sharing.split(list(situation.curves.values()), limit, event.unit)
 
-    stored = [(before.trees if before else {}).get(root, TreeReservation()) for root in roots]
-    fractions = np.array([tree.fractions for tree in stored])
-    dark_allowed = np.array([tree.dark_allowed for tree in stored], dtype=float)
-    dark_needed = np.array([tree.dark_needed for tree in stored], dtype=float)
-    if before is None or before.value != value or (before.baseline is None) != (baseline is None):
+    if before is not None and _is_for(before, value, baseline):
+        reserved = np.array([before.fractions.get(root, [0.0] * COLUMNS) for root in situation.curves])
+    else:
         # Nobody enforces this limit yet, so whoever sees it first can divide it for all.
-        fractions = target.fractions.copy()
-    held, held_dark = fractions[own].sum(axis=0), dark_allowed[own].sum()
-    if in_force is not None and in_force.roots == situation.roots:
-        held_dark = min(held_dark, in_force.dark_allowed)
-        if in_force.value == value and (in_force.baseline is None) == (baseline is None):
-            held = np.minimum(held, in_force.fractions)
+        reserved = target.fractions.copy()
+    held = reserved[own].sum(axis=0)
+    if in_force is not None and _is_for(in_force, value, baseline):
+        held = np.minimum(held, in_force.fractions)
+    wanted, free = target.fractions[own].sum(axis=0), 1 - reserved[~own].sum(axis=0)
+    near_enough = np.abs(wanted - held) <= _DEADBAND * wanted
+    granted = np.where(near_enough, held, np.minimum(wanted, np.maximum(held, free)))
+    reserved[own] = np.maximum(granted, held) * _parts(target.fractions[own])
 
-    wanted = target.fractions[own].sum(axis=0)
-    near = np.abs(wanted - held) <= _DEADBAND * wanted
-    granted = np.where(near, held, np.minimum(wanted, np.maximum(held, 1 - fractions[~own].sum(axis=0))))
     is_short = bool((granted < wanted * (1 - _DEADBAND) - _ROUNDING).any())
-    fractions[own] = np.maximum(granted, held) * _parts(target.fractions[own])
-
-    # Nobody more goes dark while caps elsewhere could do instead, or while supply is on its way over.
     may_darken = target.needs_rotation and not is_short
-    homes = np.array([curve.homes for curve in curves], dtype=float)
-    dark_needed[own] = (dark.needed if may_darken else dark.now) * _parts(homes[own])
-    allowed = situation.dark_allowed(event.id)
-    wanted_dark = sharing.split_dark_homes(allowed, dark_needed, homes)[own].sum()
-    wanted_dark = _whole(wanted_dark if may_darken else min(wanted_dark, dark.now))
-    granted_dark = min(wanted_dark, _whole(max(held_dark, allowed - dark_allowed[~own].sum())))
-    dark_allowed[own] = max(granted_dark, held_dark) * _parts(homes[own])
-
-    request = None
-    if target.needs_rotation and (needed := round(dark_needed.sum())) > allowed:
-        request = ApprovalRequest(None, event.id, needed, situation.homes)
-    is_giving_up = bool((granted < held).any()) or granted_dark < _whole(held_dark)
-    settled = not (is_short or is_giving_up or granted_dark < wanted_dark)
-    trees = map(TreeReservation, map(tuple, fractions.tolist()), dark_allowed.tolist(), dark_needed.tolist())
-    return (
-        Reservations(value, baseline, dict(zip(roots, trees, strict=True))),
-        Grant(
-            frozenset(situation.roots),
-            value,
-            baseline,
-            tuple(granted.tolist()),
-            granted_dark,
-            request,
-            settled,
-        ),
+    if dark is not None and not may_darken:
+        dark = replace(dark, needed=dark.now)
+    ledger = DarkLedger(situation.homes, situation.roots, before.dark if before else {}, dark)
+    dark_reserved, dark_part = ledger.renew(
+        situation.approved.get(event.id, 0),
+        approved=True,
+        in_force=in_force.dark.allowed if in_force else None,
     )
+    settled = dark_part.settled and not is_short and bool((granted >= held).all())
+    fractions = dict(zip(situation.curves, reserved.tolist(), strict=True))
+    return (
+        Reservations(value, baseline, fractions, dark_reserved),
+        Grant(value, baseline, tuple(granted.tolist()), may_darken, dark_part, settled),
+    )
+
+
+def _is_for(earlier: Reservations | Grant, value: float, baseline: list[float] | None) -> bool:
+    return earlier.value == value and (earlier.baseline is None) == (baseline is None)
 
 
 def _baseline(event: Event, situation: Situation, before: Reservations | None) -> list[float] | None:
@@ -153,7 +128,3 @@ def _parts(weights: Floats) -> Floats:
     positive = weights + _ROUNDING
     parts: Floats = positive / positive.sum(axis=0)
     return parts
-
-
-def _whole(homes: float) -> int:
-    return math.floor(homes + 1e-6)

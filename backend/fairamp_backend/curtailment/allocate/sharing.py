@@ -62,15 +62,6 @@ def split(curves: Sequence[DemandCurve], limit: Floats, unit: Unit) -> Split:
     return Split(fractions, needs_rotation)
 
 
-def split_dark_homes(allowed: int, needed: Floats, homes: Floats) -> Floats:
-    """How many may be dark in each tree: its need and a part of what is spare, or a part of too few."""
-    spare = allowed - needed.sum()
-    parts: Floats = (
-        needed * allowed / needed.sum() if spare < 0 else needed + spare * homes / max(homes.sum(), 1)
-    )
-    return parts
-
-
 def _at_common_severity(load: Floats, limit: float, idle: Floats) -> Floats:
     """`load` has a row for each tree and a column for each severity."""
     total = load.sum(axis=0)

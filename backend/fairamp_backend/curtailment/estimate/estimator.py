@@ -7,7 +7,12 @@ from fairamp_backend.curtailment.estimate.heads import Heads
 from fairamp_backend.curtailment.estimate.recording import record
 from fairamp_backend.curtailment.estimate.reserve import Reserve
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
-from fairamp_backend.curtailment.measure.periods import LONGEST_PERIOD_S, learn_period, silent_after_ms
+from fairamp_backend.curtailment.measure.periods import (
+    LONGEST_PERIOD_S,
+    PERIODS_TO_SILENCE,
+    learn_period,
+    silent_after_ms,
+)
 from fairamp_backend.curtailment.measure.readings import Inbox, Samples
 from fairamp_backend.curtailment.memory.state import LegState
 from fairamp_backend.curtailment.results import SuspectReading
@@ -18,6 +23,8 @@ from fairamp_backend.curtailment.validate.history import DOUBTS, History
 from fairamp_backend.curtailment.validate.rules import LARGEST_SERVICE_A
 from fairamp_backend.curtailment.validate.validation import Suspects, validate
 from fairamp_backend.foundation.arrays import Mask
+
+_SHOWN_PERIODS_EVERY_MS = 10_000
 
 
 class Estimator:
@@ -32,6 +39,8 @@ class Estimator:
         self.reserve = Reserve(self.network.tree)
         self.inbox = Inbox(settings.silent_after_s * 1000, settings.voltage_v)
         self._periods_s: dict[str, float] = {}
+        self._shown_periods_s: dict[str, float] = {}
+        self._shown_periods_ms = -np.inf
         self._periods_changed = False
         self._suspects: dict[tuple[str, int], SuspectReading] = {}
 
@@ -53,7 +62,13 @@ class Estimator:
         period_s = min(period_s, LONGEST_PERIOD_S)
         if self._periods_s.get(gateway) != period_s:
             self._periods_s[gateway] = period_s
+            self.inbox.oldest_ms = max(self.inbox.oldest_ms, self.silent_after_ms(gateway))
             self._periods_changed = True
+
+    def silent_after_ms(self, gateway: str) -> float:
+        """By the period that it states, or else by the one that its meters have shown."""
+        period_s = self._periods_s.get(gateway) or self._shown_periods_s.get(gateway, 0)
+        return max(period_s * PERIODS_TO_SILENCE, self._settings.silent_after_s) * 1000
 
     def record(self, samples: Samples, now_ms: float) -> None:
         """Validate the samples that are recent and newer than what is known, and take them in."""
@@ -102,6 +117,9 @@ class Estimator:
         if self.heads.meters:
             self.heads.compare(snapshot.homes_below_heads(), snapshot.fresh_since_ms, snapshot.now_ms)
         self.reserve.follow(snapshot)
+        if snapshot.now_ms >= self._shown_periods_ms + _SHOWN_PERIODS_EVERY_MS:
+            self._shown_periods_ms = snapshot.now_ms
+            self._note_shown_periods()
 
     def awaited_gateways(self) -> set[str]:
         if not self.state.awaited.any():
@@ -120,6 +138,12 @@ class Estimator:
         self.inbox.oldest_ms = silent_after_ms(self.state.period_s, self._settings).max(
             initial=self._settings.silent_after_s * 1000
         )
+
+    def _note_shown_periods(self) -> None:
+        longest_s = np.zeros(len(self.network.gateways))
+        unstated = ~self.state.period_stated
+        np.maximum.at(longest_s, self.network.leg_gateway[unstated], self.state.period_s[unstated])
+        self._shown_periods_s = dict(zip(self.network.gateways, longest_s.tolist(), strict=True))
 
     def _mark(self, suspects: Suspects) -> None:
         legs = self.network.legs

@@ -8,11 +8,11 @@ from fairamp_backend.foundation.arrays import Floats, Ints
 
 LONGEST_PERIOD_S = 900.0
 # One reading may be lost, and the next may be late.
-_PERIODS_TO_SILENCE = 2.5
+PERIODS_TO_SILENCE = 2.5
 
 
 def silent_after_ms(period_s: Floats, settings: ControlSettings) -> Floats:
-    return np.maximum(period_s * (_PERIODS_TO_SILENCE * 1000), settings.silent_after_s * 1000)
+    return np.maximum(period_s * (PERIODS_TO_SILENCE * 1000), settings.silent_after_s * 1000)
 
 
 def learn_period(state: LegState, leg: Ints, time_ms: Floats) -> None:

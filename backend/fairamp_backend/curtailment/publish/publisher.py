@@ -24,7 +24,6 @@ class Link:
     content_version: int | None = None
     sent_ms: float = -np.inf
     resend_ms: float = _FIRST_RESEND_MS
-    refused: frozenset[str | None] = frozenset()
 
 
 class Publisher:
@@ -36,11 +35,14 @@ class Publisher:
         self.index: dict[str, int] = {}
         self.links: dict[str, Link] = {}
         self.outranked: dict[str, int] = {}
+        # By gateway, for those that refuse any, the meters whose caps are refused.
+        self.refused: dict[str, frozenset[str | None]] = {}
         self.due_ms = np.zeros(0)
         self.confirmed_until_ms = np.zeros(0)
         # Since when caps have been waiting for an acknowledgement.
         self.waiting_since_ms = np.zeros(0)
         self._leaving_until_ms: dict[str, float] = {}
+        self._delivered: set[str] = set()
 
     def set_gateways(self, gateways: list[str], now_ms: float) -> None:
         present, left = set(gateways), self._leaving_until_ms
@@ -62,6 +64,7 @@ class Publisher:
         self.index = {name: i for i, name in enumerate(self.gateways)}
         self.links = {name: self.links.get(name) or Link() for name in self.gateways}
         self.outranked = {name: fence for name, fence in self.outranked.items() if name in present}
+        self.refused = {name: meters for name, meters in self.refused.items() if name in present}
 
     def set_caps(self, caps: dict[str, dict[str, PhaseCaps]]) -> None:
         """All the caps, by gateway."""
@@ -92,7 +95,13 @@ class Publisher:
         self._set_everywhere("protected", meters, None)
 
     def set_close_orders(self, orders: Mapping[str, tuple[CloseOrder, ...]]) -> None:
-        self._set_everywhere("close_orders", orders, ())
+        """An order is sent until its gateway has acknowledged it, and never again."""
+        self._delivered &= {order.order for own in orders.values() for order in own}
+        waiting = {
+            gateway: tuple(order for order in own if order.order not in self._delivered)
+            for gateway, own in orders.items()
+        }
+        self._set_everywhere("close_orders", waiting, ())
 
     def acknowledge(self, gateway: str, report: CapReport, fence: int) -> None:
         if (link := self.links.get(gateway)) is None:
@@ -110,13 +119,20 @@ class Publisher:
             self.due_ms[i] = min(self.due_ms[i], link.sent_ms + link.resend_ms)
         else:
             self.outranked.pop(gateway, None)
-            link.refused = frozenset(refusal.meter for refusal in report.refusals)
+            self.refused.pop(gateway, None)
+            if report.refusals:
+                self.refused[gateway] = frozenset(refusal.meter for refusal in report.refusals)
             self.waiting_since_ms[i] = np.inf
             if report.version == link.version:
                 link.resend_ms = _FIRST_RESEND_MS
                 # At random, so that the renewals of many gateways drift apart.
                 self.due_ms[i] = link.sent_ms + self._life_ms / 3 * self._random.uniform(0.8, 1)
             self.confirmed_until_ms[i] = link.sent_ms + self._life_ms
+            if link.close_orders and not report.refusals:
+                # The set is retained, and a gateway that has lost its memory would obey the order again.
+                self._delivered.update(order.order for order in link.close_orders)
+                link.close_orders = ()
+                self._touch(gateway)
 
     def resend(self) -> None:
         self.due_ms.fill(-np.inf)

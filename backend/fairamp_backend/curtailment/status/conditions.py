@@ -65,6 +65,10 @@ def of_rotation(snapshot: Snapshot, requests: Iterable[ApprovalRequest]) -> Iter
         yield _at_node(
             ConditionKind.ROTATION, node, "the floors exceed the limit; homes take turns in the dark"
         )
+    yield from of_requests(requests)
+
+
+def of_requests(requests: Iterable[ApprovalRequest]) -> Iterator[Condition]:
     for request in requests:
         detail = (
             f"The limit would put {request.homes:,} of {request.homes_under_limit:,} homes in the dark, "

@@ -62,6 +62,12 @@ class NodeFigures:
         }
         return list(map(NodeView, *(columns[field] for field in NodeView.__struct_fields__)))
 
+    def worst_rows(self, most: int) -> list[int]:
+        """By utilisation; nodes without a limit follow, by load. The whole system is none of them."""
+        utilisation = np.nan_to_num(self.utilisation[1:].round(3), nan=-1, neginf=-1)
+        order = np.lexsort((-np.nan_to_num(self.load_kw[1:].round(3)), -utilisation))
+        return list((order[:most] + 1).tolist())
+
     def _homes(self, legs: Mask) -> Ints:
         network = self._snapshot.network
         slots = network.legs.slot[network.first_leg[:-1][network.any_leg(legs)]]

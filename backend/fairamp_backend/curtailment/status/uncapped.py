@@ -1,13 +1,21 @@
 """The load as it would be without caps, by which workers share a limit on the whole system."""
 
+import numpy as np
+
 from fairamp_backend.curtailment.allocate.demand_curve import SystemDemand
+from fairamp_backend.curtailment.estimate.reserve import Reserve
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
 from fairamp_backend.curtailment.estimate.witnesses import Witnessed
 from fairamp_backend.curtailment.limits.bounds import Limits
 from fairamp_backend.curtailment.memory.state import NEVER
 
+# A share follows its tree's load a few seconds late, and not at all for the smallest changes.
+_DRIFT = 0.015
 
-def system_demand(snapshot: Snapshot, limits: Limits) -> SystemDemand:
+
+def system_demand(snapshot: Snapshot, limits: Limits, reserve: Reserve) -> SystemDemand:
+    load_a = np.maximum(snapshot.wanted_a, 1)
+    in_reserve = 1 - reserve.aim_a(load_a, snapshot.settings.margin) / load_a
     demand = snapshot.demand
     out_of_reach_a = snapshot.below(demand.fixed_a) + snapshot.unseen_a + snapshot.unmetered_a
     witnessed_a = Witnessed(snapshot).beyond_caps_a
@@ -21,5 +29,6 @@ def system_demand(snapshot: Snapshot, limits: Limits) -> SystemDemand:
         limit_a=limits.limit_a,
         baseline_a=snapshot.wanted_a,
         watts_per_a=snapshot.watts_per_a,
+        headroom=in_reserve + _DRIFT,
         volunteers_under_ceiling=snapshot.settings.volunteers_under_ceiling,
     )

@@ -1,92 +1,139 @@
-"""Where things stand, for people. Nothing here changes anything."""
+"""Where things stand, for people. Nothing here changes anything, so it may be read while a step runs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
 from fairamp_backend.curtailment.estimate.households import exceeds
-from fairamp_backend.curtailment.estimate.snapshot import Snapshot
-from fairamp_backend.curtailment.limits.bounds import Limits
+from fairamp_backend.curtailment.limits.bounds import Limits, Shares
+from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.memory.state import NEVER, STATES
 from fairamp_backend.curtailment.publish.changes import cap_change
 from fairamp_backend.curtailment.publish.publisher import Publisher
-from fairamp_backend.curtailment.results import CapProgress, MeterView, NodeView
+from fairamp_backend.curtailment.results import CapProgress, MeterView, NodeView, Preview
 from fairamp_backend.curtailment.status.node_views import NodeFigures
+from fairamp_backend.curtailment.status.preview import Previewer
+from fairamp_backend.curtailment.topology.model import Limit
 from fairamp_backend.curtailment.validate.history import BELIEVED, DOUBTS, History
-from fairamp_backend.foundation.arrays import Mask
+from fairamp_backend.foundation.arrays import Ints, Mask
 
 
 class Views:
-    """Good for one step. Sums over the tree are made once, when first asked for."""
+    """Of one step. Sums over the tree are made once, when first asked for.
 
-    def __init__(self, snapshot: Snapshot, limits: Limits, publisher: Publisher, history: History) -> None:
-        self.snapshot, self.limits = snapshot, limits
-        self._publisher, self._history = publisher, history
-        self._network, self._state = snapshot.network, snapshot.state
+    Caps and their acknowledgements are copied, so that they always belong together. Readings are not: a
+    view may show one that came after its step.
+    """
+
+    def __init__(self, previewer: Previewer, limits: Limits, publisher: Publisher, history: History) -> None:
+        snapshot = self._snapshot = previewer.snapshot
+        self.network = snapshot.network
+        self._previewer = previewer
+        self._limits = limits
+        self._history = history
+        self._state = snapshot.state
+        self._cap_a = snapshot.state.cap_a.copy()
+        self._confirmed = publisher.confirmed_until_ms > snapshot.now_ms
+        self._refused = dict(publisher.refused)
         self._progress: dict[str | None, CapProgress] = {}
 
-    def nodes(self, rows: Sequence[int]) -> list[NodeView]:
-        return self._node_figures.views(rows)
+    def node_view(self, node: str | None = None) -> NodeView:
+        return self._node_figures.views([self.network.row_of(node, "the request")])[0]
 
-    def meter(self, meter: str) -> MeterView:
-        state, legs = self._state, self._network.legs_of(meter)
-        change = cap_change(meter, state.cap_a[legs].tolist(), state.reason[legs].tolist())
-        age_s = max(self.snapshot.now_ms - float(state.heard_ms[legs].max()), 0) / 1000
+    def node_views(self) -> list[NodeView]:
+        """The whole system first, and then each node before those below it."""
+        return self._node_figures.views(range(len(self.network.tree)))
+
+    def worst_nodes(self, most: int) -> list[NodeView]:
+        return self._node_figures.views(self._node_figures.worst_rows(most))
+
+    def meter_view(self, meter: str) -> MeterView:
+        state, legs = self._state, self.network.legs_of(meter)
+        change = cap_change(meter, self._cap_a[legs].tolist(), state.reason[legs].tolist())
+        age_s = max(self._snapshot.now_ms - float(state.heard_ms[legs].max()), 0) / 1000
         doubt = int(self._history.doubt[legs][state.suspect[legs]].max(initial=BELIEVED))
         return MeterView(
             meter=meter,
             current_a=tuple(state.current_a[legs].tolist()) if state.read_ms[legs].max() > NEVER else None,
             age_s=round(age_s, 3) if age_s < np.inf else None,
-            silent=not self.snapshot.demand.reporting[legs].all(),
+            silent=not self._snapshot.demand.reporting[legs].all(),
             state=STATES[int(state.supply[legs].max())],
             cap_a=change.cap_a,
             reasons=change.reasons,
-            acknowledged=None if change.cap_a is None else bool(self._acknowledged[legs].all()),
-            met=None if change.cap_a is None else bool(self._met[legs].all()),
+            acknowledged=None if change.cap_a is None else bool(self._acknowledged(legs).all()),
+            met=None
+            if change.cap_a is None
+            else bool((self._within_cap(legs) & self._acknowledged(legs)).all()),
             rotation_dark_s=round(float(state.dark_s[legs].max())),
             doubt=None if doubt == BELIEVED else DOUBTS[doubt],
             may_trip=bool((state.listed_ms[legs] < np.inf).any()),
         )
 
-    def progress(self, event: str | None) -> CapProgress:
+    def progress(self, event: str | None = None) -> CapProgress:
+        """How far the caps of one event, or all caps, have got."""
         if event not in self._progress:
             self._progress[event] = self._count_progress(event)
         return self._progress[event]
 
     def dark_meters(self, most: int) -> list[str]:
-        return [customer.meter for customer in self._network.customers_of(self._state.relay_open)[:most]]
+        """Homes whose last reading, however old, shows an open relay."""
+        return [customer.meter for customer in self.network.customers_of(self._state.relay_open)[:most]]
+
+    def open_relays(self) -> int:
+        """Counted by leg."""
+        return int(np.count_nonzero(self._state.relay_open))
+
+    def preview(self, event: Event, now_ms: int, shares: Shares | None = None) -> Preview:
+        others = {name: share for name, share in self._previewer.schedule.shares.items() if name != event.id}
+        return self._previewer.event(event, now_ms, {**others, **(shares or {})})
+
+    def preview_standing(self, limits: Mapping[str, tuple[Limit, ...]]) -> Preview:
+        return self._previewer.standing(limits)
 
     def _count_progress(self, event: str | None) -> CapProgress:
-        state, any_leg = self._state, self._network.any_leg
-        capped = state.capped
+        capped = self._cap_a < np.inf
         if event is not None:
-            capped[capped] = [reason is not None and reason.event == event for reason in state.reason[capped]]
-        sent = int(any_leg(capped).sum())
+            reasons = self._state.reason[capped].tolist()
+            capped[capped] = [reason is not None and reason.event == event for reason in reasons]
+        if not capped.any():
+            return CapProgress(0, 0, 0, 0)
+
+        def homes(legs: Mask) -> int:
+            return int(np.count_nonzero(self.network.any_leg(capped & legs)))
+
+        sent, acknowledged = homes(capped), self._acknowledged(slice(None))
         return CapProgress(
             sent=sent,
-            acknowledged=sent - int(any_leg(capped & ~self._acknowledged).sum()),
-            met=sent - int(any_leg(capped & ~self._met).sum()),
-            dark=int(any_leg(capped & state.relay_open).sum()),
+            acknowledged=sent - homes(~acknowledged),
+            met=sent - homes(~(acknowledged & self._within_cap(slice(None)))),
+            dark=homes(self._state.relay_open),
         )
+
+    def _acknowledged(self, legs: slice) -> Mask:
+        """By the gateway's report, or by a reading that was taken under the cap."""
+        confirmed = self._confirmed[self.network.leg_gateway[legs]]
+        if len(self._refused_legs):
+            confirmed &= ~np.isin(np.arange(*legs.indices(len(self._cap_a))), self._refused_legs)
+        shown = self._snapshot.demand.reporting[legs] & (self._state.shown_cap_a[legs] == self._cap_a[legs])
+        acknowledged: Mask = confirmed | shown
+        return acknowledged
+
+    def _within_cap(self, legs: slice) -> Mask:
+        return self._snapshot.demand.fresh[legs] & ~exceeds(self._state.current_a[legs], self._cap_a[legs])
+
+    @cached_property
+    def _refused_legs(self) -> Ints:
+        network = self.network
+        meters = [
+            meter
+            for gateway, refused in self._refused.items()
+            for meter in refused
+            if meter is not None and meter in network.index and network.gateway_of(meter) == gateway
+        ]
+        spans = map(network.legs_of, meters)
+        return np.array([leg for span in spans for leg in range(span.start, span.stop)], dtype=np.intp)
 
     @cached_property
     def _node_figures(self) -> NodeFigures:
-        return NodeFigures(self.snapshot, self.limits)
-
-    @cached_property
-    def _acknowledged(self) -> Mask:
-        """By the gateway's report, or by a reading that was taken under the cap."""
-        network, publisher, state = self._network, self._publisher, self._state
-        confirmed = (publisher.confirmed_until_ms > self.snapshot.now_ms)[network.leg_gateway]
-        for gateway in network.gateways:
-            for meter in publisher.links[gateway].refused:
-                if meter is not None and network.gateway_of(meter) == gateway and meter in network.index:
-                    confirmed[network.legs_of(meter)] = False
-        acknowledged: Mask = confirmed | (self.snapshot.demand.reporting & (state.shown_cap_a == state.cap_a))
-        return acknowledged
-
-    @cached_property
-    def _met(self) -> Mask:
-        within = ~exceeds(self._state.current_a, self._state.cap_a)
-        return self.snapshot.demand.fresh & within & self._acknowledged
+        return NodeFigures(self._snapshot, self._limits)

@@ -3,56 +3,49 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from fairamp_backend.curtailment.results import ConditionKind
+from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.live.alarms.store import AlarmKey
-from fairamp_backend.live.control import ControlLoop
 from fairamp_backend.live.gateways.presence import Presence
-from fairamp_backend.live.gateways.uplink import Uplink
+from fairamp_backend.live.worker import Worker
 
 # A lost mast silences hundreds of gateways. The operator needs one line about it, not hundreds.
 _MOST_OF_A_KIND = 25
 _UNKNOWN_METER_FOR_MS = 120_000
 
 
-def present_alarms(
-    control: ControlLoop,
-    uplink: Uplink,
-    problems: Mapping[str, str],
-    worker: str,
-    now_ms: int,
-    silent_after_ms: float,
-) -> dict[AlarmKey, str]:
-    """`problems` are the worker's own, by kind."""
-    found = {AlarmKey(kind, "worker", worker): detail for kind, detail in problems.items()}
-    found.update(_conditions(control))
-    for gateway, presence in uplink.gateways.items():
-        if not presence.silent(now_ms, silent_after_ms):
+def present_alarms(worker: Worker, problems: Mapping[str, str], now_ms: int) -> dict[AlarmKey, str]:
+    """Each with its detail. `problems` are the worker's own, by kind."""
+    found = {AlarmKey(kind, "worker", worker.name): detail for kind, detail in problems.items()}
+    for condition in worker.control.conditions:
+        found[AlarmKey(condition.kind.value, condition.subject_kind.value, condition.subject)] = (
+            condition.detail
+        )
+
+    network = worker.control.views.network
+    with_meters = {*network.gateways, *(node.head_gateway for node in network.heads.values())}
+    for gateway, presence in worker.uplink.gateways.items():
+        if not presence.silent(now_ms, worker.uplink.silent_after_ms(gateway)):
             if presence.has_complaints:
-                found.update(_reported(gateway, presence, control, now_ms))
-        elif uplink.has_meters(gateway) and "broker_down" not in problems:
-            found[AlarmKey("gateway_silent", "gateway", gateway)] = (
-                "It does not report; its caps lapse by themselves."
-            )
-    return _summarised({_storable_key(key): _storable(detail) for key, detail in found.items()}, worker)
+                found.update(_reported(gateway, presence, network, now_ms))
+        elif gateway in with_meters and "broker_down" not in problems:
+            left_dark = AlarmKey("last_known_dark", "gateway", gateway) in found
+            found[AlarmKey("gateway_silent", "gateway", gateway)] = _silence(left_dark)
+    storable = {key._replace(kind=_storable(key.kind)): _storable(detail) for key, detail in found.items()}
+    return _summarised(storable, worker.name)
 
 
-def _conditions(control: ControlLoop) -> Iterator[tuple[AlarmKey, str]]:
-    for condition in control.conditions:
-        if not condition.subject:
-            subject_kind = "system"
-        elif condition.kind in (ConditionKind.CAPS_UNACKNOWLEDGED, ConditionKind.OUTRANKED):
-            subject_kind = "gateway"
-        else:
-            subject_kind = "event" if condition.kind is ConditionKind.NO_BASELINE else "node"
-        yield AlarmKey(condition.kind.value, subject_kind, condition.subject), condition.detail
+def _silence(left_dark: bool) -> str:
+    if left_dark:
+        return "It does not report, and homes of its were dark. If it has failed, their relays stay open."
+    return "It does not report; its caps lapse by themselves."
 
 
 def _reported(
-    gateway: str, presence: Presence, control: ControlLoop, now_ms: int
+    gateway: str, presence: Presence, network: Network, now_ms: int
 ) -> Iterator[tuple[AlarmKey, str]]:
     def about(kind: str, meter: str | None) -> AlarmKey:
         # A gateway cannot raise an alarm in the name of another's meter.
-        if meter is not None and control.assignment.territory.network.gateway_of(meter) == gateway:
+        if meter is not None and network.gateway_of(meter) == gateway:
             return AlarmKey(kind, "meter", meter)
         return AlarmKey(kind, "gateway", gateway)
 
@@ -72,14 +65,9 @@ def _summarised(found: dict[AlarmKey, str], worker: str) -> dict[AlarmKey, str]:
     kept = {key: found[key] for alike in by_kind.values() for key in alike[:_MOST_OF_A_KIND]}
     for kind, alike in by_kind.items():
         if len(alike) > _MOST_OF_A_KIND:
-            kept[AlarmKey(kind, "worker", worker)] = (
-                f"{len(alike):,} in all; only {_MOST_OF_A_KIND} are listed singly."
-            )
+            detail = f"{len(alike):,} in all; only {_MOST_OF_A_KIND} are listed singly."
+            kept[AlarmKey(kind, "worker", worker)] = detail
     return kept
-
-
-def _storable_key(key: AlarmKey) -> AlarmKey:
-    return key._replace(kind=_storable(key.kind))
 
 
 def _storable(text: str) -> str:

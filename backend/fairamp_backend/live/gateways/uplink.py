@@ -1,5 +1,6 @@
 """Messages from gateways: checked, counted, and passed to whatever they concern."""
 
+from collections.abc import Set
 from copy import copy
 
 from fairamp_backend.broker.link import Link
@@ -15,56 +16,44 @@ from fairamp_shared.wire import CapReport, Health, TimeReply, TimeRequest
 
 
 class Uplink:
+    """`gateways` is replaced whole, so other threads may read it, and ask who is online."""
+
     def __init__(
-        self,
-        control: ControlLoop,
-        ingest: Ingest,
-        replies: Link,
-        clock: SteadyClock,
-        errors: ErrorCounts,
-        silent_after_ms: float,
+        self, control: ControlLoop, ingest: Ingest, replies: Link, clock: SteadyClock, errors: ErrorCounts
     ) -> None:
         self.gateways: dict[str, Presence] = {}
         self.received_readings = 0
-        self._control, self._ingest, self._replies, self._clock, self._errors = (
-            control,
-            ingest,
-            replies,
-            clock,
-            errors,
-        )
-        self._silent_after_ms = silent_after_ms
-        self._meters: dict[str, set[str]] = {}
+        self._control = control
+        self._ingest = ingest
+        self._replies = replies
+        self._clock = clock
+        self._errors = errors
 
-    def follow_assignment(self) -> None:
-        """Call when the territory has changed."""
-        territory, now_ms = self._control.assignment.territory, self._clock.now_ms()
-        self.gateways = {
-            gateway: self.gateways.get(gateway) or Presence(now_ms) for gateway in territory.gateways
-        }
-        self._meters = {}
-        for customer in territory.network.customers:
-            self._meters.setdefault(customer.gateway, set()).add(customer.meter)
-        for meter, node in territory.network.heads.items():
-            self._meters.setdefault(str(node.head_gateway), set()).add(meter)
+    def watch(self, gateways: Set[str]) -> None:
+        now_ms = self._clock.now_ms()
+        self.gateways = {gateway: self.gateways.get(gateway) or Presence(now_ms) for gateway in gateways}
+
+    def silent_after_ms(self, gateway: str) -> float:
+        return self._control.dispatcher.silent_after_ms(gateway)
 
     def online(self) -> set[str]:
         now_ms = self._clock.now_ms()
-        return {g for g, presence in self.gateways.items() if presence.online(now_ms, self._silent_after_ms)}
+        watched = self.gateways.items()
+        return {gateway for gateway, seen in watched if seen.online(now_ms, self.silent_after_ms(gateway))}
 
-    def view(self, gateway: str) -> GatewayView:
-        presence = self.gateways[gateway]
-        return GatewayView(presence.online(self._clock.now_ms(), self._silent_after_ms), copy(presence))
-
-    def has_meters(self, gateway: str) -> bool:
-        return gateway in self._meters
+    def view(self, gateway: str) -> GatewayView | None:
+        if (presence := self.gateways.get(gateway)) is None:
+            return None
+        return GatewayView(
+            presence.online(self._clock.now_ms(), self.silent_after_ms(gateway)), copy(presence)
+        )
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         if (address := topics.parse(topic)) is None:
             return self._errors.add("unknown_topic", topic)
         gateway, channel = address
         if (presence := self.gateways.get(gateway)) is None:
-            if gateway not in self._control.assignment.trusted and not retained:
+            if gateway not in self._control.assignment.territory.gateways.trusted and not retained:
                 self._errors.add("unknown_gateway", f'"{gateway}" is revoked or not registered')
             return None
         now_ms = self._clock.now_ms()
@@ -87,6 +76,8 @@ class Uplink:
             self._control.dispatcher.acknowledge(gateway, presence.report)
         elif channel is Channel.HEALTH:
             presence.health = codec.decode(payload, Health)
+            if presence.health.report_s is not None:
+                self._control.dispatcher.set_reporting_period(gateway, presence.health.report_s)
         elif channel is Channel.TIME_REQUEST:
             reply = TimeReply(codec.decode(payload, TimeRequest).nonce, now_ms)
             self._replies.publish(topics.topic(gateway, Channel.TIME_REPLY), codec.encode(reply))
@@ -96,10 +87,10 @@ class Uplink:
         batch, rejected = codec.decode_batch(payload)
         if rejected:
             self._errors.add("bad_reading", f"from {gateway}: {rejected[0]}", len(rejected))
-        own = self._meters.get(gateway, ())
-        readings = [reading for reading in batch.readings if reading.meter in own]
+        gateway_of = self._control.dispatcher.network.gateway_of
+        readings = [reading for reading in batch.readings if gateway_of(reading.meter) == gateway]
         if strangers := len(batch.readings) - len(readings):
-            meter = next(reading.meter for reading in batch.readings if reading.meter not in own)
+            meter = next(reading.meter for reading in batch.readings if gateway_of(reading.meter) != gateway)
             presence.unknown_meter, presence.unknown_meter_ms = meter, now_ms
             self._errors.add(
                 "unknown_meter", f'"{meter}" is not registered to gateway "{gateway}"', strangers

@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import msgspec
@@ -11,9 +11,11 @@ from msgspec import Raw, Struct
 from fairamp_backend.broker.link import Link
 from fairamp_backend.live.queries import AnyQuery, Query
 from fairamp_backend.live.release import Release
+from fairamp_shared.logs import ErrorCounts
+from fairamp_shared.mqtt import BrokerSettings
 
 ROOT = "fairamp/workers"
-_ANSWER_WITHIN_S = 1.5
+_MOST_REQUESTS_IN_HAND = 200
 
 A = TypeVar("A")
 
@@ -37,29 +39,37 @@ class _Reply(Struct, frozen=True):
 
 
 class Peers:
+    """It has a connection of its own, beside the API, so that no answer waits for a control step."""
+
     def __init__(
-        self, worker: str, link: Link, answer: Callable[[Query[Any]], Any], release: Callable[[Release], None]
+        self,
+        worker: str,
+        broker: BrokerSettings,
+        errors: ErrorCounts,
+        answer: Callable[[Query[Any]], Awaitable[Any]],
+        release: Callable[[Release], Coroutine[None, None, None]],
     ) -> None:
-        self.filter = f"{ROOT}/{worker}/+"
+        self.link = Link(broker, [f"{ROOT}/{worker}/+"], self._receive, errors)
         self._worker = worker
-        self._link = link
+        self._errors = errors
         self._answer = answer
         self._release = release
         self._waiting: dict[str, asyncio.Future[Raw]] = {}
+        self._in_hand: set[asyncio.Task[None]] = set()
 
     async def ask(self, query: Query[A], workers: Sequence[str]) -> Combined[A]:
         tickets = {secrets.token_hex(8): worker for worker in workers if worker != self._worker}
         if not tickets:
-            return Combined(self._answer(query), [])
+            return Combined(await self._answer(query), [])
         replies = {ticket: asyncio.get_running_loop().create_future() for ticket in tickets}
         self._waiting.update(replies)
         try:
             encoded = Raw(msgspec.json.encode(query))
             for ticket, worker in tickets.items():
                 self._send(worker, "query", _Request(ticket, self._worker, encoded))
-            answers = [self._answer(query)]
-            if self._link.connected:
-                await asyncio.wait(replies.values(), timeout=_ANSWER_WITHIN_S)
+            answers = [await self._answer(query)]
+            if self.link.connected:
+                await asyncio.wait(replies.values(), timeout=query.answer_within_s)
         finally:
             for ticket in tickets:
                 del self._waiting[ticket]
@@ -75,18 +85,30 @@ class Peers:
             if worker != self._worker:
                 self._send(worker, "release", release)
 
-    def receive(self, topic: str, payload: bytes) -> None:
+    def _receive(self, topic: str, payload: bytes, _retained: bool) -> None:
         match topic.rpartition("/")[2]:
             case "release":
-                self._release(msgspec.json.decode(payload, type=Release))
-            case "query":
-                request = msgspec.json.decode(payload, type=_Request)
-                answer = self._answer(msgspec.json.decode(request.query, type=AnyQuery))
-                self._send(request.sender, "reply", _Reply(request.ticket, Raw(msgspec.json.encode(answer))))
+                self._take_in_hand(self._release(msgspec.json.decode(payload, type=Release)))
+            case "query" if len(self._in_hand) < _MOST_REQUESTS_IN_HAND:
+                self._take_in_hand(self._reply(msgspec.json.decode(payload, type=_Request)))
             case "reply":
                 reply = msgspec.json.decode(payload, type=_Reply)
                 if (waiting := self._waiting.get(reply.ticket)) is not None and not waiting.done():
                     waiting.set_result(reply.answer)
 
+    async def _reply(self, request: _Request) -> None:
+        answer = await self._answer(msgspec.json.decode(request.query, type=AnyQuery))
+        self._send(request.sender, "reply", _Reply(request.ticket, Raw(msgspec.json.encode(answer))))
+
+    def _take_in_hand(self, work: Coroutine[None, None, None]) -> None:
+        task = asyncio.create_task(work)
+        self._in_hand.add(task)
+        task.add_done_callback(self._done)
+
+    def _done(self, task: asyncio.Task[None]) -> None:
+        self._in_hand.discard(task)
+        if not task.cancelled() and (error := task.exception()) is not None:
+            self._errors.add("message_failed", repr(error))
+
     def _send(self, worker: str, channel: str, message: object) -> None:
-        self._link.publish(f"{ROOT}/{worker}/{channel}", msgspec.json.encode(message))
+        self.link.publish(f"{ROOT}/{worker}/{channel}", msgspec.json.encode(message))

@@ -1,0 +1,117 @@
+"""Keeping a worker and the database in step. Control goes on while any of this fails or hangs."""
+
+import asyncio
+import contextlib
+from collections.abc import Coroutine, Mapping
+
+from fairamp_backend.curtailment.allocate.demand_curve import DemandCurve
+from fairamp_backend.curtailment.memory.saved import Memory
+from fairamp_backend.database.engine import Database, DatabaseError
+from fairamp_backend.live.assignment import Assignment, AssignmentReader
+from fairamp_backend.live.checkpoints import Checkpoints
+from fairamp_backend.live.release import Release, record_release
+from fairamp_backend.live.worker import Worker
+from fairamp_backend.live.workers import leases
+from fairamp_backend.live.workers.shares import DarkReport
+from fairamp_shared.clock import SteadyClock
+
+_POLL_S = 0.5
+_RENEWALS_A_LEASE = 5
+# Approvals and close orders lapse by time alone, and shares follow the load only at a renewal.
+_LONGEST_RENEWAL_S = 3
+
+
+class DatabaseSync:
+    """Runs in the control thread."""
+
+    def __init__(self, worker: Worker, database: Database, clock: SteadyClock, lease_s: float) -> None:
+        self._worker = worker
+        self._control = worker.control
+        self._database = database
+        self._clock = clock
+        self._renew_every_s = min(lease_s / _RENEWALS_A_LEASE, _LONGEST_RENEWAL_S)
+        self._reader = AssignmentReader(database, worker.name, lease_s)
+        self._checkpoints = Checkpoints()
+        self._one_refresh = asyncio.Lock()
+        self._renewed_ms = 0
+        self._unrecorded: list[Release] = []
+
+    def tasks(self) -> list[Coroutine[None, None, None]]:
+        worker = self._worker
+        return [
+            worker.repeat(self.refresh, _POLL_S),
+            worker.repeat(worker.cap_record.flush, 1),
+            worker.repeat(worker.suspect_record.flush, 2),
+        ]
+
+    async def refresh(self) -> None:
+        async with self._one_refresh:
+            await self._record_releases()
+            now_ms, control = self._clock.now_ms(), self._control
+            renewing = now_ms - self._renewed_ms >= self._renew_every_s * 1000
+            if renewing or control.system_events.need_renewal(now_ms) or await self._is_outdated(now_ms):
+                due = self._checkpoints.due(control, now_ms) if renewing else []
+                curves = control.system_events.curves(now_ms) if renewing else {}
+                assignment = await self._read(
+                    control.memories(due), curves, control.system_events.dark_report()
+                )
+                self._checkpoints.note_saved(due, now_ms)
+                if renewing:
+                    self._renewed_ms = now_ms
+                self._worker.follow(assignment)
+            self._worker.noted_problems.pop("database_down", None)
+
+    async def release_all(self, release: Release) -> None:
+        """It takes effect now, and goes on record at the next refresh that reaches the database."""
+        self._unrecorded.append(release)
+        self._control.release_all(release.paused_until_ms)
+
+    def is_recorded(self, release: Release) -> bool:
+        return release not in self._unrecorded
+
+    async def hand_over(self) -> None:
+        """At a stop. Caps stay in force, so that a restart or a successor leaves no gap."""
+        with contextlib.suppress(DatabaseError):
+            await self._record_releases()
+            states = {
+                root: leases.TreeState(memory.encode())
+                for root in self._control.roots()
+                for memory in self._control.memories([root]).values()
+            }
+            await asyncio.to_thread(self._database.run, leases.resign, self._worker.name, states)
+            await self._worker.suspect_record.flush()
+            await self._worker.cap_record.flush()
+
+    async def _record_releases(self) -> None:
+        while self._unrecorded:
+            await asyncio.to_thread(self._database.run, record_release, self._unrecorded[0])
+            del self._unrecorded[0]
+
+    async def _is_outdated(self, now_ms: int) -> bool:
+        return await asyncio.to_thread(self._reader.is_outdated, now_ms)
+
+    async def _read(
+        self, memories: Mapping[str, Memory], curves: Mapping[str, DemandCurve], dark: DarkReport
+    ) -> Assignment:
+        def read() -> Assignment:
+            states = {
+                root: leases.TreeState(
+                    memories[root].encode() if root in memories else None,
+                    curves[root].encode() if root in curves else None,
+                )
+                for root in memories.keys() | curves.keys()
+            }
+            return self._reader.read(self._clock.now_ms(), states, dark)
+
+        extending = asyncio.create_task(self._extend_lease_while_loading())
+        try:
+            return await asyncio.to_thread(read)
+        finally:
+            extending.cancel()
+
+    async def _extend_lease_while_loading(self) -> None:
+        while True:
+            await asyncio.sleep(self._renew_every_s)
+            if self._reader.loading:
+                with contextlib.suppress(DatabaseError):
+                    await asyncio.to_thread(self._database.run, leases.extend, self._worker.name)
