@@ -41,9 +41,8 @@ def test_only_a_valid_caller_releases_everything_while_the_database_is_down(tmp_
         server.stop()
 
         refused = (revoked, revoked_elsewhere, browser, stolen, disabled, demoted)
-        assert [client.post("/release", json={"pause_minutes": 1440}).status_code for client in refused] == [
-            401
-        ] * 6
+        answers = [client.post("/release", json={"pause_minutes": 1440}) for client in refused]
+        assert {(answer.status_code, "was not valid" in answer.text) for answer in answers} == {(503, True)}
         for client in (valid, never_used):
             assert client.ok("POST", "/release")["recorded"] is False
         server.start()
