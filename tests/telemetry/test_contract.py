@@ -177,6 +177,21 @@ def test_long_charts_and_levels_are_the_same_once_the_readings_are_gone(store):
     assert [b.mean_a for b in fine] == [7, 10, 12, 13, 14, 15, 16, 17]
 
 
+def test_a_late_reading_has_only_its_own_meter_summarised_again(store, monkeypatch):
+    if not store.keeps_summaries():
+        pytest.skip("this store keeps no summaries")
+    store.write([reading(meter, T0, 3.0) for meter in ("m", "other")])
+    maintain(store, Keeping(0))
+    asked, summarise = [], store.summarise
+    monkeypatch.setattr(store, "summarise", lambda *step: asked.append(step[1:]) or summarise(*step))
+    store.write([reading("m", T0 + 1, 9.0)])
+    maintain(store, Keeping(0))
+    assert asked == [(T0, ["m"])]
+    monkeypatch.setattr(store, "_aggregate", None)
+    levels = store.levels(["m", "other"], T0, T0 + SLOT_MS)
+    assert {meter: level.top_a for meter, (level,) in levels.items()} == {"m": 6, "other": 3}
+
+
 def test_a_late_reading_shows_at_once_and_changes_the_stamp_of_its_slot(store):
     three_days(store)
     maintain(store, Keeping(0))

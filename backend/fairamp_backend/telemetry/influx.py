@@ -70,12 +70,13 @@ class InfluxStore(SummarisingStore):
         select = f"SELECT written, summarised, removed FROM {_SLOTS}"
         return list(map(Slot._make, self._queries.rows(select, start_ms, end_ms, _of(series))))
 
-    def summarise(self, series: Series, slot_ms: int) -> None:
+    def summarise(self, series: Series, slot_ms: int, names: Sequence[str] | None = None) -> None:
         # One query for 100,000 meters would take InfluxDB 2 GB. SELECT INTO would spare the round trip,
         # but only 1.x has it.
         end_ms = slot_ms + SLOT_MS
-        listing = f"SHOW TAG VALUES FROM {series.points}{FORMAT} WITH KEY = {series.key}"
-        names = [untag(value) for _key, value in self._queries.rows(listing, slot_ms, end_ms)]
+        if names is None:
+            listing = f"SHOW TAG VALUES FROM {series.points}{FORMAT} WITH KEY = {series.key}"
+            names = [untag(value) for _key, value in self._queries.rows(listing, slot_ms, end_ms)]
         for first in range(0, len(names), _SUMMARIES_PER_WRITE):
             some = names[first : first + _SUMMARIES_PER_WRITE]
             found = self._aggregate(series, some, slot_ms, end_ms, SLOT_MS)

@@ -1,7 +1,7 @@
 """What maintenance asks of a store."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from fairamp_backend.telemetry.series import Series
 from fairamp_backend.telemetry.slots import Progress, Slot
@@ -14,7 +14,8 @@ class Maintained(ABC):
         """The slots that start in the range, oldest first."""
 
     @abstractmethod
-    def summarise(self, series: Series, slot_ms: int) -> None: ...
+    def summarise(self, series: Series, slot_ms: int, names: Sequence[str] | None = None) -> None:
+        """No names is all."""
 
     @abstractmethod
     def mark(self, series: Series, slots: Iterable[Slot], progress: Progress) -> None:

@@ -4,6 +4,7 @@ import time
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from fairamp_backend.telemetry.late_meters import LateMeters
 from fairamp_backend.telemetry.maintained import Maintained
 from fairamp_backend.telemetry.maintenance_plan import Action, Period, Step, due_steps, in_days, periods
 from fairamp_backend.telemetry.series import METERS, NODES, Series
@@ -34,6 +35,7 @@ class Maintenance:
         self._recent_from_ms = 0
         self._old_write = False
         self._late_removed_until_ms = 0
+        self._late_meters = LateMeters(store.late_writes)
 
     def note_write(self, slot_ms: int) -> None:
         if slot_ms < self._recent_from_ms:
@@ -41,14 +43,17 @@ class Maintenance:
 
     def run(self, now_ms: int, keeping: Keeping) -> bool:
         """Whether a step was tried. Raises StoreError once only failing steps are left."""
+        self._late_meters.read_journal(now_ms)
         due = self._plan(now_ms, keeping)
+        if any(step.action is Action.SUMMARISE for step in due):
+            self._late_meters.read_journal(now_ms)
         ready = [step for step in due if not self._failed_lately(step, now_ms)]
         # A step that has failed may hang until its timeout again, so it goes last.
         ready.sort(key=lambda step: (step in self._failures, step.action is not Action.SUMMARISE))
         deadline_s = time.monotonic() + _PIECE_S
         for step in ready:
             try:
-                self._take(step, due[step], keeping)
+                self._take(step, due[step], keeping, now_ms)
                 self._failures.pop(step, None)
             except StoreError as error:
                 self._failures[step] = _Failure(now_ms, str(error))
@@ -74,6 +79,8 @@ class Maintenance:
             if slots is None:
                 unlisted.add(Step(Action.LIST, series, period.start_ms))
                 continue
+            if series is METERS:
+                self._late_meters.note_current((slot for slot in slots if not slot.stale), now_ms)
             steps = due_steps(series, slots, now_ms, keeping)
             due |= steps
             if period != past[0] and not steps and not any(slot.stale for slot in slots):
@@ -95,11 +102,15 @@ class Maintenance:
                 self.problem = self._describe_failures()
         return None
 
-    def _take(self, step: Step, slots: list[Slot], keeping: Keeping) -> None:
+    def _take(self, step: Step, slots: list[Slot], keeping: Keeping, now_ms: int) -> None:
         series, start_ms = step.series, step.start_ms
         if step.action is Action.SUMMARISE:
-            self._store.summarise(series, start_ms)
+            names = self._late_meters.of(start_ms) if series is METERS else None
+            self._store.summarise(series, start_ms, names)
             self._store.mark(series, slots, "summarised")
+            if series is METERS:
+                self._late_meters.summarised(start_ms)
+                self._late_meters.note_current(slots, now_ms)
         elif step.action is Action.REMOVE_POINTS:
             self._store.remove_points(series, start_ms, start_ms + DAY_MS)
             self._store.mark(series, slots, "removed")

@@ -128,13 +128,15 @@ class SqliteStore(SummarisingStore):
         with self._file.reading() as db:
             return list(map(Slot._make, db.execute(query, (series.points, start_ms, end_ms))))
 
-    def summarise(self, series: Series, slot_ms: int) -> None:
+    def summarise(self, series: Series, slot_ms: int, names: Sequence[str] | None = None) -> None:
+        chosen = "" if names is None else f"AND {series.key} IN ({_NAMES})"
         with self._file.writing() as db:
             db.execute(
                 f"INSERT OR REPLACE INTO {series.summaries} "
-                f"SELECT slot_ms, {series.key}, {_measures(series)} FROM {series.points} WHERE slot_ms = ? "
+                f"SELECT slot_ms, {series.key}, {_measures(series)} FROM {series.points} "
+                f"WHERE slot_ms = :slot {chosen} "
                 f"GROUP BY {series.key} HAVING coalesce({_measures(series)}) IS NOT NULL",
-                (slot_ms,),
+                {"slot": slot_ms, "names": json.dumps(names)},
             )
 
     def mark(self, series: Series, slots: Iterable[Slot], progress: Progress) -> None:

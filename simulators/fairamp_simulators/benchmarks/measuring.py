@@ -137,9 +137,10 @@ class _Trial:
         while True:
             if closing is None and now_ms >= self._last_reading_ms:
                 closing = self._costs()
+            pause_ms = 500 if now_ms >= self._event.ends_ms else 20_000
             started_s = time.monotonic()
             worked = follower.work(now_ms)
-            now_ms += round((time.monotonic() - started_s) * 1000) + (0 if worked else 500)
+            now_ms += round((time.monotonic() - started_s) * 1000) + (0 if worked else pause_ms)
             if not follower.events:
                 break
         ended = self._costs()

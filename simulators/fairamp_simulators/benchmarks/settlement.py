@@ -25,7 +25,6 @@ from fairamp_backend.rewards.ledger import posting, settlements
 from fairamp_backend.rewards.ledger.preview import work_out
 from fairamp_backend.rewards.ledger.results import each_line
 from fairamp_backend.rewards.measuring.events import load_payable_events
-from fairamp_backend.rewards.measuring.late import Bookmark
 from fairamp_backend.rewards.measuring.measurements import (
     Checkpoint,
     begin_measurement,
@@ -35,6 +34,7 @@ from fairamp_backend.rewards.measuring.measurements import (
 from fairamp_backend.rewards.measuring.reduction import Counted, to_performance
 from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.rewards.seasons import Season, add_season
+from fairamp_backend.telemetry.late_bookmark import Bookmark
 from fairamp_backend.telemetry.opening import open_store
 from fairamp_shared.cli.arguments import add_json, whole_number
 from fairamp_shared.cli.output import Progress, print_json, print_table

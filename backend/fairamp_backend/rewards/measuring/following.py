@@ -4,25 +4,27 @@ The sums are kept in memory only. After a restart they are made again from the s
 """
 
 import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 
 import numpy as np
 from msgspec.structs import replace
 
 from fairamp_backend.registry.backdating import last_backdating
 from fairamp_backend.rewards.measuring import measurements
-from fairamp_backend.rewards.measuring.baselines import history_span
-from fairamp_backend.rewards.measuring.batch import Batch, batches
+from fairamp_backend.rewards.measuring.batch import Batch, Measured, batches
 from fairamp_backend.rewards.measuring.events import PayableEvent
-from fairamp_backend.rewards.measuring.late import bookmark_now, late_since
+from fairamp_backend.rewards.measuring.late import late_since
 from fairamp_backend.rewards.measuring.measurements import Checkpoint
 from fairamp_backend.rewards.measuring.members import placed_under
 from fairamp_backend.rewards.measuring.sources import Sources
 from fairamp_backend.rewards.measuring.updating import ARRIVED_AFTER_MS
 from fairamp_backend.rewards.seasons import Season
+from fairamp_backend.telemetry.late_bookmark import bookmark_now
 from fairamp_shared.clock import HOUR_MS
 
 # Each visit costs the store something for every meter, however few readings it brings.
-VISIT_EVERY_MS = 120_000
+VISIT_EVERY_MS = 180_000
 # By this long after the end, meters that report every 10 s have sent their closing reading.
 CLOSING_VISIT_MS = 12_000
 REVISIT_MS = 45_000
@@ -31,6 +33,9 @@ _MOST_AWAITED = 1000
 # An event with no end, or a distant one, is given a baseline for this long at a time.
 _HORIZON_MS = 6 * HOUR_MS
 _HEARTBEAT_S = 10
+# One batch is added up while the store looks for the readings of another.
+_THREADS = 2
+_BATCHES_PER_VISIT = 6
 
 
 class FollowedEvent:
@@ -40,7 +45,9 @@ class FollowedEvent:
         self.removed = False
         self._sources = sources
         self._event = _within_horizon(event, now_ms)
-        self._checkpoint = Checkpoint(bookmark_now(sources.store), sources.database.ask(last_backdating))
+        self._checkpoint = Checkpoint(
+            bookmark_now(sources.store.late_writes), sources.database.ask(last_backdating)
+        )
         self._batches = self._batches_of(sources.database.ask(placed_under, event.span))
         self._visited_ms = dict.fromkeys(self._batches, 0)
         with sources.database.write() as db:
@@ -54,23 +61,22 @@ class FollowedEvent:
             for batch in self._batches:
                 batch.update(event)
             self._event = event
-        ranges = history_span(event.window, self.season.tariff), event.readings_span
-        late = late_since(self._sources.store, self._checkpoint.late, ranges)
+        late = late_since(self._sources.store, self._checkpoint.late, event, self.season.tariff)
         for batch in self._batches if late.first_ms else ():
             batch.note_late(late.first_ms)
         self._checkpoint = replace(self._checkpoint, late=late.bookmark)
         self._heartbeat()
 
     def visit(self, now_ms: int) -> bool:
-        """Advance the batch that has waited longest. False if none is due."""
+        """Advance a few of the batches that have waited longest. False if none is due."""
         until_ms = now_ms - ARRIVED_AFTER_MS
-        batch = min(self._batches, key=self._visited_ms.__getitem__, default=None)
-        if batch is None or until_ms < self._due_ms(self._visited_ms[batch]):
-            return False
-        batch.advance(until_ms)
-        self._visited_ms[batch] = until_ms
+        longest_waiting = sorted(self._batches, key=self._visited_ms.__getitem__)[:_BATCHES_PER_VISIT]
+        due = [batch for batch in longest_waiting if until_ms >= self._due_ms(self._visited_ms[batch])]
+        with ThreadPoolExecutor(_THREADS) as pool:
+            list(pool.map(lambda batch: batch.advance(until_ms), due))
+        self._visited_ms |= dict.fromkeys(due, until_ms)
         self._heartbeat()
-        return True
+        return bool(due)
 
     def is_ready(self) -> bool:
         closing_ms = self._event.span.ends_ms + CLOSING_VISIT_MS
@@ -85,15 +91,17 @@ class FollowedEvent:
         database, until_ms = self._sources.database, now_ms - ARRIVED_AFTER_MS
         members = set(database.ask(placed_under, self._event.span))
         joined = members.difference(*(batch.meters for batch in self._batches))
-        provisional: list[str] = []
-        for batch in (*self._batches, *self._batches_of(sorted(joined))):
+
+        def results(batch: Batch) -> list[Measured]:
             batch.advance(until_ms)
-            for meters, performance, unsure in batch.results(until_ms):
-                rows = [row for row, meter in enumerate(meters) if meter in members]
-                kept = performance.select(np.array(rows, np.intp))
-                database.run(measurements.store_sums, self._measurement, [meters[row] for row in rows], kept)
-                provisional += unsure
-                self._heartbeat()
+            return list(batch.results(until_ms))
+
+        provisional: list[str] = []
+        with ThreadPoolExecutor(_THREADS) as pool:
+            all_batches = *self._batches, *self._batches_of(sorted(joined))
+            for measured in chain.from_iterable(pool.map(results, all_batches)):
+                self._store(measured, members)
+                provisional += measured.provisional
         checkpoint = replace(self._checkpoint, provisional=tuple(provisional))
         database.run(
             measurements.complete_measurement, self._measurement, self._event, self.season.tariff, checkpoint
@@ -101,6 +109,13 @@ class FollowedEvent:
 
     def abandon(self) -> None:
         self._sources.database.run(measurements.keep_following, self._measurement, going_on=False)
+
+    def _store(self, measured: Measured, members: set[str]) -> None:
+        rows = [row for row, meter in enumerate(measured.meters) if meter in members]
+        meters = [measured.meters[row] for row in rows]
+        performance = measured.performance.select(np.array(rows, np.intp))
+        self._sources.database.run(measurements.store_sums, self._measurement, meters, performance)
+        self._heartbeat()
 
     def _due_ms(self, visited_ms: int) -> int:
         closing_ms = self._event.span.ends_ms + CLOSING_VISIT_MS

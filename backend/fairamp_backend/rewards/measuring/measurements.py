@@ -11,10 +11,10 @@ from sqlalchemy import ColumnElement, Connection, select
 
 from fairamp_backend.database.rows import insert_many
 from fairamp_backend.rewards.measuring.events import PayableEvent
-from fairamp_backend.rewards.measuring.late import Bookmark
 from fairamp_backend.rewards.pricing.performance import Performance
 from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.rewards.schema import measurements, sums
+from fairamp_backend.telemetry.late_bookmark import Bookmark
 
 PERFORMANCE_COLUMNS = [sums.c[name] for name in Performance._fields]
 # One that nobody has worked on for this long will never be completed.

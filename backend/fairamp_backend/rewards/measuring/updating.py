@@ -11,15 +11,16 @@ from sqlalchemy import Connection
 from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry.backdating import last_backdating, moved_by_backdating
 from fairamp_backend.rewards.measuring import measurements
-from fairamp_backend.rewards.measuring.baselines import LOOKBACK_MS, history_span
+from fairamp_backend.rewards.measuring.baselines import LOOKBACK_MS
 from fairamp_backend.rewards.measuring.batch import Batch, Measured, batches
 from fairamp_backend.rewards.measuring.events import PayableEvent
-from fairamp_backend.rewards.measuring.late import bookmark_now, late_since
+from fairamp_backend.rewards.measuring.late import late_since
 from fairamp_backend.rewards.measuring.measurements import Checkpoint, Measurement
 from fairamp_backend.rewards.measuring.members import members, placed_under
 from fairamp_backend.rewards.measuring.sources import Sources
 from fairamp_backend.rewards.pricing.performance import Performance, Remark
 from fairamp_backend.rewards.seasons import Season
+from fairamp_backend.telemetry.late_bookmark import bookmark_now
 from fairamp_backend.telemetry.store import LATE_MS, SLOT_MS
 
 # A reading older than this is in the store, or will be journalled as late. The margin is for clocks.
@@ -89,7 +90,7 @@ class Updater:
         else:
             # The members are taken over from it, as they were at its checkpoint.
             backdating = latest.checkpoint.backdating if latest.checkpoint else 0
-        return Checkpoint(bookmark_now(self._sources.store), backdating)
+        return Checkpoint(bookmark_now(self._sources.store.late_writes), backdating)
 
     def _measure_all(self, latest: Measurement | None) -> None:
         event, checkpoint = self._event, self._checkpoint_now(latest)
@@ -109,8 +110,7 @@ class Updater:
     def _correct(self, latest: Measurement, checkpoint: Checkpoint) -> bool:
         """Measure again only the meters with something new. False if another process got there first."""
         event, database = self._event, self._database
-        ranges = history_span(event.window, self._season.tariff), event.readings_span
-        late = late_since(self._sources.store, checkpoint.late, ranges)
+        late = late_since(self._sources.store, checkpoint.late, event, self._season.tariff)
         backdating = database.ask(last_backdating)
         moved = database.ask(moved_by_backdating, checkpoint.backdating, backdating, event.span.starts_ms)
         touched = sorted({*late.first_ms, *checkpoint.provisional, *moved})
