@@ -1,6 +1,7 @@
 // Every page, by its address. A "*" stands for an id, which the page receives.
 import { profilePage } from "./pages/profile.js";
 import { auditPage, tokensPage, usersPage } from "./pages/admin.js";
+import { accountPage, accountsPage } from "./pages/accounts.js";
 import { alarmsPage } from "./pages/alarms.js";
 import { approvalsPage } from "./pages/approvals.js";
 import { calendarPage } from "./pages/calendar.js";
@@ -32,6 +33,8 @@ export const ROUTES = {
   "customers": customersPage,
   "customers/*": meterPage,
   "customers/import/file": importCustomersPage,
+  "accounts": accountsPage,
+  "accounts/*": accountPage,
   "gateways": gatewaysPage,
   "gateways/*": gatewayPage,
   "rewards": rewardsPage,

@@ -19,7 +19,7 @@ const WARNING_COLUMNS = [
 
 export function importCustomersPage() {
   return importPage("customers", link("#/customers", "Customers"),
-    "meter,class,node,gateway,name,phase,offer_a,floor_a,rating_a\nA-17,volunteer,F1,gw-1,12 Mill Lane,L2,10,5,63",
+    "meter,class,node,gateway,name,phase,offer_a,floor_a,rating_a,account\nA-17,volunteer,F1,gw-1,12 Mill Lane,L2,10,5,63,40071",
     "Every row needs meter and class, and a new meter needs node and gateway too. A column that is absent changes nothing.",
     timeField("Terms hold from", "effective", { hint: "Empty is now." }));
 }

@@ -11,6 +11,7 @@ import { orderRelayClosed } from "../parts/close-order.js";
 import { drawText, editCustomer, ratingText, removeCustomer } from "../parts/customers.js";
 import { doubtText, doubtsPanel } from "../parts/doubts.js";
 import { button } from "../parts/forms.js";
+import { holdersPanel } from "../parts/holdings.js";
 import { columns, facts, flag, heading, link, linkTo, muted, panel } from "../parts/layout.js";
 import { capsPanel, tripsPanel } from "../parts/meter-past.js";
 import { capText, explain, stateFlag } from "../parts/reasons.js";
@@ -34,8 +35,8 @@ export async function meterPage(meter) {
       capsPanel(meter),
       tripsPanel(meter),
       doubtsPanel(meter),
-      rewardsPanel(meter),
-    ], [live(load, (customer) => h("div.stack", identity(customer), present(customer), terms(customer)), 2), alarmsOf(meter)]),
+      rewardsPanel(path`/meters/${meter}/rewards`),
+    ], [live(load, (customer) => h("div.stack", identity(customer), present(customer), terms(customer)), 2), holdersPanel(meter), alarmsOf(meter)]),
   ];
 }
 

@@ -1,7 +1,7 @@
 // One season: preview its rewards, close it, adjust it later, and export what is to be paid.
 import { command, download, path, read } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
-import { count, sentence, words } from "../core/format.js";
+import { actorName, count, sentence, words } from "../core/format.js";
 import { live } from "../core/live.js";
 import { go } from "../core/router.js";
 import { may } from "../core/session.js";
@@ -47,11 +47,13 @@ function outcome(season, settlement) {
   if (settlement.state === "failed") return panel("Preview", h("p", flag("alarm", sentence(settlement.problem))));
   if (!settlement.summary) return panel("Preview", [empty("Working it out…"), h("progress", { value: settlement.progress, "aria-label": "Progress" })]);
   if (settlement.posted) return panel("Settled", settlementSummary(settlement, season.tariff));
+  const backdaters = settlement.summary.backdated_by.map(actorName);
   const postable = season.closed ? settlement.summary.changed > 0 : seasonState(season) === "Ready to close";
   return panel("Preview", [
     settlementSummary(settlement, season.tariff),
     h("p.note", `Covers the events that were over by ${moment(settlement.started)}. `,
       postable ? "Nothing is posted yet." : season.closed ? "Nothing has changed since the last posting." : "The season can be closed once it has ended."),
+    backdaters.length > 0 && h("p", flag("warning", `It pays for changes backdated by ${backdaters.join(", ")}. Somebody else must post it.`)),
     postable && may("rewards") && button(season.closed ? "Post the adjustment" : "Close the season", () => post(season, settlement), { kind: "primary" }),
   ]);
 }
@@ -59,7 +61,8 @@ function outcome(season, settlement) {
 function post(season, { id, summary }) {
   const [title, route] = season.closed ? ["Adjust", "adjust"] : ["Close", "close"];
   const text = `${money(summary.due, season.tariff.currency)} is posted to the ledger for ${count(summary.changed, "customer")}, `
-    + "exactly as previewed. It cannot be undone, only followed by an adjustment.";
+    + "exactly as previewed. It cannot be undone, only followed by an adjustment."
+    + (summary.outliers > 0 ? ` It includes ${count(summary.outliers, "outlier")}.` : "");
   confirmDialog(`${title} ${season.name}?`, text, "Post to the ledger", async () => {
     await command("POST", path`/rewards/seasons/${season.id}/${route}`, { settlement: id });
     toast("It is posted to the ledger.");

@@ -48,7 +48,7 @@ export function buttonLink(href, text) {
   return h("a.button", { href }, text);
 }
 
-const SECTIONS = { node: "network", meter: "customers", gateway: "gateways", event: "events" };
+const SECTIONS = { node: "network", meter: "customers", account: "accounts", gateway: "gateways", event: "events" };
 
 export function linkTo(kind, id, text = id) {
   if (!(kind in SECTIONS) || !id) return h("bdi", text || "Whole system");

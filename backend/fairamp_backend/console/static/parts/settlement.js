@@ -9,6 +9,7 @@ import { checkField, choiceField, textField } from "./forms.js";
 import { figures, flag, link, linkTo, muted, panel } from "./layout.js";
 import { pagedList, table } from "./table.js";
 
+const OUTLIERS = { large: "Unusually large", offer: "Offer above the rating", backdated: "Backdated" };
 const WITHHELD = ["Withheld", (row) => quantity(row.withheld_kwh, "kWh", 1), "number"];
 
 // Penalties and surcharges get a column only under a tariff that has them.
@@ -18,9 +19,24 @@ function amountColumns({ penalty_per_a, surcharge, currency }) {
     [words(part) + (currency && ` (${currency})`), (row) => money(row.amounts[part]), "number"]);
 }
 
-function statement(settlement, meter) {
-  const href = BASE + path`/rewards/settlements/${settlement}/statements/${meter}`;
-  return h("a", { href, target: "_blank", "aria-label": `Statement of ${meter}` }, "Statement");
+function statement(settlement, { account, meter }) {
+  const href = BASE + path`/rewards/settlements/${settlement}/accounts/${account}/statement`;
+  return h("a", { href, target: "_blank", "aria-label": `Statement of ${meter}, account ${account}` }, "Statement");
+}
+
+function holder(line) {
+  return [linkTo("account", line.account), h("small", h("bdi", line.name))];
+}
+
+function meters(line) {
+  return line.meters.map((meter) => h("div", linkTo("meter", meter)));
+}
+
+function remarks(line) {
+  return [
+    line.incomplete ? flag("warning", "Incomplete") : muted(line.estimated ? "Estimated" : "Measured"),
+    line.outliers.map((outlier) => h("div", flag("warning", OUTLIERS[outlier]))),
+  ];
 }
 
 export function settlementSummary({ kind, summary }, tariff) {
@@ -32,6 +48,7 @@ export function settlementSummary({ kind, summary }, tariff) {
       ["Withheld", quantity(summary.withheld_kwh, "kWh")],
       ["Events", [number(summary.events), muted(` in ${quantity(summary.hours, "h")}`)]]),
     table([["Class", (row) => words(row.name)], ["Customers", (row) => number(row.customers), "number"], WITHHELD, ...amountColumns(tariff)], classes),
+    summary.outliers > 0 && h("p", flag("warning", `${count(summary.outliers, "outlier")} among the customers below.`)),
     summary.incomplete > 0 && h("p", flag("warning", `${count(summary.incomplete, "customer")} with missing readings or no baseline.`)),
     summary.estimated > 0 && h("p.note", `${count(summary.estimated, "customer")} with an estimate among their figures.`),
   ];
@@ -40,30 +57,34 @@ export function settlementSummary({ kind, summary }, tariff) {
 export function settlementLines({ id, kind }, tariff) {
   const adjusting = kind === "adjustment";
   const filters = [
-    textField("Meter or name", "search", { type: "search", maxlength: 200 }),
+    textField("Account, name or meter", "search", { type: "search", maxlength: 200 }),
     choiceField("Class", "class", [["", "Any"], ...CLASSES]),
     choiceField("Order", "order", [["total", "By total"], ["meter", "By meter"]]),
+    checkField("Only outliers", "outliers"),
     adjusting && checkField("Only those with something due", "changed"),
   ].filter(Boolean);
   const list = (lines) => table([
-    ["Meter", (line) => [linkTo("meter", line.meter), h("small", h("bdi", line.name))]],
+    ["Account", holder],
+    ["Meter", meters],
     ["Class", (line) => words(line.class)],
     WITHHELD,
     ...amountColumns(tariff),
     adjusting && ["Due", (line) => money(line.due), "number"],
-    ["Data", (line) => (line.incomplete ? flag("warning", "Incomplete") : muted(line.estimated ? "Estimated" : "Measured"))],
-    ["Statement", (line) => statement(id, line.meter), "controls"],
-  ], lines, { key: (line) => line.meter, none: "No customers match." });
+    ["Data", remarks],
+    ["Statement", (line) => statement(id, line), "controls"],
+  ], lines, { key: (line) => line.account, none: "No customers match." });
   return panel("By customer", pagedList(path`/rewards/settlements/${id}/lines`, list, { filters }));
 }
 
-export function rewardsPanel(meter) {
+// `address` is the route with the rewards of a meter or of an account.
+export function rewardsPanel(address) {
   const list = (rewards) => table([
     ["Season", (reward) => link(path`#/rewards/${reward.season}`, reward.season_name)],
+    ["Account", (reward) => holder(reward.line)],
     ["State", (reward) => (reward.posted ? "Settled" : "Provisional")],
     ["Withheld", (reward) => quantity(reward.line.withheld_kwh, "kWh", 1), "number"],
     ["Total", (reward) => money(reward.line.amounts.total, reward.currency), "number"],
-    ["Statement", (reward) => statement(reward.settlement, meter), "controls"],
+    ["Statement", (reward) => statement(reward.settlement, reward.line), "controls"],
   ], rewards, { none: "No rewards have been worked out for this customer." });
-  return panel("Rewards", live(() => read(path`/meters/${meter}/rewards`), list));
+  return panel("Rewards", live(() => read(address), list));
 }

@@ -14,6 +14,7 @@ const MENU = [
   ["alarms", "Alarms"],
   ["network", "Network"],
   ["customers", "Customers"],
+  ["accounts", "Accounts"],
   ["gateways", "Gateways"],
   ["rewards", "Rewards"],
   ["markets", "Markets"],
