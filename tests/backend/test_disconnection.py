@@ -19,10 +19,10 @@ def town(api):
         yield running
 
 
-def waiting(api, how_many=1):
+def waiting(api):
     def all_there():
         requests = api.read("/approval-requests")
-        return len(requests) == how_many and all(request["homes"] == 99 for request in requests) and requests
+        return len(requests) == 1 and all(request["homes"] == 99 for request in requests) and requests
 
     return wait_for(all_there, "the requests for approval")
 
@@ -36,7 +36,8 @@ def wait_until_at_the_floors(town):
 
 
 def most_dark_ever(town):
-    return max(sum(0 in cap_a for cap_a in cap_set.caps.values()) for cap_set in town.cap_sets())
+    counts = (sum(0 in cap_a for cap_a in cap_set.caps.values()) for cap_set in town.cap_sets())
+    return max(counts, default=0)
 
 
 def test_an_event_of_zero_goes_to_the_floors_and_waits_for_a_second_person(api, town):
@@ -97,6 +98,22 @@ def test_a_standing_limit_of_zero_has_a_preview_and_the_same_budget(api, town):
     assert api.read("/approvals") == []
     wait_until_at_the_floors(town)
     assert waiting(api)[0]["authors"] == ["ann", "bob"]
+
+
+def test_limits_under_an_inherited_budget_are_approved_together(api, town):
+    api.load("nodes", "node,parent\neast,town\nwest,town\n")
+    rows = (f"h{number},normal,{'east' if number < 20 else 'west'}\n" for number in range(10, 30))
+    api.load("customers", "meter,class,node\n" + "".join(rows))
+    api.ok("PUT", "/nodes/town/disconnection-budget", {"homes": 3})
+    event = api.ok("POST", "/events", {"node": "east", "value": 0})["id"]
+    api.ok("PUT", "/nodes/west", {"parent": "town", "limits": [{"value": 0}]})
+    wait_for(lambda: [request["homes"] for request in api.read("/approval-requests")] == [10, 10], "requests")
+    assert most_dark_ever(town) <= 6
+    bob = signed_in(api, "bob", "operator")
+    assert len(bob.ok("POST", "/approvals", {"limits": [{"event": event}, {"node": "west"}]})) == 2
+    wait_for(lambda: len(town.dark()) == 20, "the homes to go dark")
+    api.ok("POST", f"/events/{event}/release")
+    assert [approval["node"] for approval in api.read("/approvals")] == ["west"]
 
 
 def test_a_site_with_one_operator_needs_no_approval_and_its_dark_homes_stay_in_view(api, town):
