@@ -1,7 +1,8 @@
 """Layouts of real exports, to be filled with invented values.
 
 In a row, `s` and `e` are the period's start and end, `x` is a second before its end, and `u` and `w` are the
-start and end in UTC. `n` numbers it from 1, `h` is its hour ending, and `q` its place in that hour. `v` is
+start and end in UTC, and
+`nem` the end in UTC+10. `n` numbers it from 1, `h` is its hour ending, and `q` its place in that hour. `v` is
 the value and `c` a counter of it; `V` and `C` have a decimal comma. `i` and `o` are an import and an export
 whose difference is `v`. `cells` are a day's values, in a layout with a day in each row.
 """
@@ -56,6 +57,7 @@ class Layout:
             x=end - dt.timedelta(seconds=1),
             u=start.astimezone(dt.UTC),
             w=end.astimezone(dt.UTC),
+            nem=end.astimezone(dt.timezone(dt.timedelta(hours=10))),
             unix=int(start.timestamp()),
             n=index % count + 1,
             h=start.hour + 1,

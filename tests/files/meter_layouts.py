@@ -169,6 +169,44 @@ METERS = {
     "E-REDES": Layout(
         "Data;Hora;Consumo registado, Ativa (kW);Estado", "{e:%Y/%m/%d;%H:%M};{V};Real", 15, "kW"
     ),
+    "ČEZ": Layout(
+        '"Datum";"+A/84000001 [kW]";"Status";"-A/84000001 [kW]";"Status"',
+        '"{e:%d.%m.%Y %T}";{I};"OK";{O};"OK"',
+        15,
+        "kW",
+    ),
+    "Enel": Layout(
+        "Giorno;"
+        + ";".join(
+            f"{n // 4:02}:{n % 4 * 15:02}-{(n + 1) // 4 % 24:02}:{(n + 1) % 4 * 15:02}" for n in range(96)
+        ),
+        '"{s:%d/%m/%Y}";{cells};',
+        15,
+        flags=KWH,
+    ),
+    "Linz Netz": Layout(
+        "Datum von;Datum bis;Energiemenge in kWh;Ersatzwert", "{s:%d.%m.%Y %H:%M};{e:%d.%m.%Y %H:%M};{V};", 15
+    ),
+    "Moj elektro": Layout(
+        "Merilno mesto,GSRN MM,Časovna značka,Leto,Mesec,Energija A+,Energija A-,Energija R+,"
+        "Energija R-,P+ Prejeta delovna moč,P- Oddana delovna moč,Q+ Prejeta jalova moč,Blok,Dogovorjena moč",
+        "7-000001,383111580000000001,{e:%FT%H:%M},2025,1,{i},{o},0.01,0.02,0.45,0.1,0.04,4,5.2",
+        15,
+        flags=KWH,
+    ),
+    "Origin": Layout(
+        "Usage Type,Amount Used,From (date/time),To (date/time)",
+        "Consumption,{i},{s:%FT%T}+01:00,{x:%FT%T}+01:00\nFeed In,{o},{s:%FT%T}+01:00,{x:%FT%T}+01:00",
+        30,
+        flags=KWH,
+        newest_first=True,
+    ),
+    "UMass": Layout(
+        "Date & Time,use [kW],gen [kW],FurnaceHRV [kW],CellarOutlets [kW],BedroomLights [kW]",
+        "{s:%F %T},{i},{o},0.2,0.1,0.01",
+        30,
+        "kW",
+    ),
     # Kinds of layout, with no one publisher.
     "half-hour block": Layout(
         f"LCLid,day,{numbered('hh_{}', 0, 47)}", "MAC000001,{s:%F},{cells}", 30, flags=KWH

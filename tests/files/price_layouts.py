@@ -88,6 +88,21 @@ PRICES = {
         "Interval,GMTIntervalEnd,Settlement Location,Pnode,LMP,MLC,MCC,MEC",
         "{e:%m/%d/%Y %T},{w:%m/%d/%Y %T},WR_WR,WR_LA,{v},-0.2,-0.7,13.7",
     ),
+    "AEMO archive": Prices(
+        "C,SETP.WORLD,DVD_DISPATCHPRICE,AEMO,PUBLIC,2025/02/08,09:02:27,001,MONTHLY_ARCHIVE,001\nI,"
+        "DISPATCH,PRICE,5,SETTLEMENTDATE,RUNNO,REGIONID,INTERVENTION,RRP,LASTCHANGED",
+        'D,DISPATCH,PRICE,5,"{nem:%Y/%m/%d %T}",1,NSW1,0,{v},"{s:%Y/%m/%d %H:%M}:06"',
+        5,
+        foot='C,"END OF REPORT",579',
+    ),
+    "Ember": Prices(
+        "Country,ISO3 Code,Datetime (UTC),Datetime (Local),Price (EUR/MWhe)",
+        "Germany,DEU,{u:%F %T},{s:%F %T},{v}",
+    ),
+    "Netztransparenz": Prices(
+        "Datum;von;Zeitzone von;bis;Zeitzone bis;Spotmarktpreis in ct/kWh",
+        "{u:%d.%m.%Y;%H:%M};UTC;{w:%H:%M};UTC;{V}",
+    ),
     # Kinds of layout, with no one publisher.
     "PJM": Prices(
         "datetime_beginning_utc,datetime_beginning_ept,pnode_id,pnode_name,voltage,type,zone,"

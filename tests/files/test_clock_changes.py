@@ -94,3 +94,20 @@ def test_a_day_that_its_zone_does_not_have_is_refused(tmp_path, day, hours, zone
     )
     with pytest.raises(InputError, match=message):
         read_history(path, options=TableOptions(timezone=zone))
+
+
+@pytest.mark.parametrize(
+    ("text", "utc_hour"),
+    [
+        ("All times are Eastern Standard Time (EST)\ntime,price\n2024-07-01 00:00,1", 5),
+        ("Made at 09:30 UTC, local time\ntime,price\n2024-07-01 00:00,1", 4),
+        ("time (EST),price\n2024-07-01 00:00,1", 4),
+        ("time (UTC-2),price\n2024-07-01 00:00,1", 2),
+        ("time,time zone,price\n2024-07-01 00:00,PDT,1", 7),
+        ("time,tz,price\n2024-07-01 00:00,America/Denver,1", 6),
+    ],
+)
+def test_the_zone_that_a_file_states_outranks_the_flag(tmp_path, text, utc_hour):
+    (path := tmp_path / "a.csv").write_text(text)
+    history = read_history(path, options=TableOptions(timezone="America/New_York"))
+    assert history.start_ms.tolist() == [dt.datetime(2024, 7, 1, utc_hour, tzinfo=dt.UTC).timestamp() * 1000]

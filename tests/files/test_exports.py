@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from fairamp_shared.cli.main import main
+from fairamp_simulators.households import ProfileOptions, read_profiles
 
 EXPORTS = Path(__file__).with_name("exports")
 
@@ -39,14 +40,22 @@ def fairamp(capsys):
     ],
 )
 def test_load(fairamp, name, unit, stated, overload_ah, said):
-    replay = ("replay", EXPORTS / name, "--limit-a", 8, "--json")
-    result, line = fairamp(*replay, *([] if stated else ["--unit", unit]))
-    assert result["uncontrolled_overload_ah"] == pytest.approx(overload_ah)
-    [line] = [line for line in line.splitlines() if not line.startswith("Replaying")]
-    assert ": 1 home, " in line and f"in {unit}" in line and said in line
+    profiles = read_profiles(EXPORTS / name, ProfileOptions(None if stated else unit))
+    line = profiles.inferred
+    assert ": 1 home, " in line and f"in {unit}" in line and said in line and "\n" not in line
+    assert (profiles.current_a - 8).clip(min=0).sum() * profiles.step_s / 3600 == pytest.approx(overload_ah)
     if not stated:
-        status, message = fairamp(*replay)
+        status, message = fairamp("replay", EXPORTS / name, "--limit-a", 8)
         assert status == 2 and "--unit" in message
+
+
+@pytest.mark.parametrize(
+    ("name", "overload_ah"), [("load_registers_long.csv", 2), ("load_two_headers_w.csv", 4)]
+)
+def test_replay_says_what_it_inferred_beside_its_json(fairamp, name, overload_ah):
+    result, said = fairamp("replay", EXPORTS / name, "--limit-a", 8, "--json")
+    assert result["uncontrolled_overload_ah"] == pytest.approx(overload_ah)
+    assert said.startswith(f"{EXPORTS / name}: 1 home, ")
 
 
 @pytest.mark.parametrize(

@@ -101,6 +101,11 @@ def test_a_first_row_with_a_faulty_time_is_not_taken_for_the_header(read):
         read(hourly("time,a\nsoon,1", 2, 3, 4), "--unit kW")
 
 
+def test_tariffs_take_over_from_each_other_even_at_zero(read):
+    rows = [f"Import {tariff},{kwh}" for tariff, kwh in [("night", 0)] * 3 + [("day", 2)] * 3]
+    assert read(hourly("time,register,kWh", *rows)) == {"a": [0, 0, 0, 2, 2, 2]}
+
+
 def test_homes_may_each_have_channels(read):
     text = hourly("time,h1 import,h1 export,h2 import,h2 export", "3,1,2,0", "0,2,5,0")
     assert read(text, "--unit kWh") == {"h1": [2, -2], "h2": [2, 5]}

@@ -84,8 +84,7 @@ def _whole(source: str, channels: list[Channel], unit: str | None) -> list[Chann
     """The flow in one direction, counted once: its total, or its tariffs, or its phases."""
     if len(channels) < 2:
         return channels
-    # An export often keeps a column that the meter does not fill.
-    channels = [channel for channel in channels if np.nan_to_num(channel.series.read()).any()] or channels[:1]
+    channels = [channel for channel in channels if not _is_unfilled(channel)] or channels[:1]
     best = min(_preference(channel, unit) for channel in channels)
     channels = [channel for channel in channels if _preference(channel, unit) == best]
     totals = [channel for channel in channels if not channel.meaning.part]
@@ -100,6 +99,11 @@ def _whole(source: str, channels: list[Channel], unit: str | None) -> list[Chann
     if totals or len(set(parts)) < len(parts) or len({bool(PHASE.search(part)) for part in parts}) > 1:
         raise undecided(source, channels)
     return channels
+
+
+def _is_unfilled(channel: Channel) -> bool:
+    """An export often keeps a column of zeros that the meter does not fill. A tariff's zeros are real."""
+    return not channel.meaning.part and not np.nan_to_num(channel.series.read()).any()
 
 
 def _preference(channel: Channel, given: str | None) -> tuple[bool, bool, int, bool]:

@@ -7,11 +7,11 @@ from pathlib import PurePath
 
 from fairamp_backend.files.series import SeriesFile
 from fairamp_backend.files.series.meaning import Direction
-from fairamp_backend.files.series.vocabulary import listed, named_columns
 from fairamp_backend.files.spelling import key, quoted
 from fairamp_shared.errors import InputError
 from fairamp_shared.ids import MAX_ID_LENGTH
-from fairamp_simulators.households.channels import Channel, channel_of, net_load, undecided
+from fairamp_simulators.households.candidates import candidates
+from fairamp_simulators.households.channels import Channel, net_load, undecided
 from fairamp_simulators.households.profile_options import ProfileOptions
 
 Homes = dict[str, list[Channel]]
@@ -23,7 +23,7 @@ _PHASES = ({"a", "b", "c"}, {"a", "b", "c", "n"})
 
 def find_homes(file: SeriesFile, options: ProfileOptions, alone: bool) -> Homes:
     """Each home's channels. Unless the file is read `alone`, its name stands for a home that has none."""
-    channels = _candidates(file, options)
+    channels = candidates(file, options)
     if options.one_home:
         groups = {ONE_HOME: channels}
     elif channels[0].series.meter is not None:
@@ -33,48 +33,6 @@ def find_homes(file: SeriesFile, options: ProfileOptions, alone: bool) -> Homes:
     else:
         groups = _by_column(file, channels, options, alone)
     return {home: net_load(file.name, group, options.unit) for home, group in groups.items()}
-
-
-def _candidates(file: SeriesFile, options: ProfileOptions) -> list[Channel]:
-    channels = [channel_of(series) for series in file.series]
-    if options.columns or options.export_columns:
-        return _chosen(file, channels, options)
-    if options.table.columns_are == "homes":
-        return channels
-    if loads := [channel for channel in channels if channel.meaning.direction is not Direction.NOT_LOAD]:
-        return loads
-    raise InputError(
-        f"{file.name}: none of {listed([series.title for series in file.series], 12)} is active "
-        "power, energy "
-        "or current; if one is, choose it with --column"
-    )
-
-
-def _chosen(file: SeriesFile, channels: list[Channel], options: ProfileOptions) -> list[Channel]:
-    titles = list(dict.fromkeys(channel.series.title for channel in channels))
-
-    def fitting(texts: tuple[str, ...], flag: str) -> set[str]:
-        for text in texts:
-            if not named_columns(titles, text):
-                raise InputError(
-                    f"{file.name}: no column fits {quoted(text)}; choose with {flag} from: {listed(titles)}"
-                )
-        return {titles[index] for text in texts for index in named_columns(titles, text)}
-
-    subtracted = fitting(options.export_columns, "--export-column")
-    added = fitting(options.columns, "--column") - subtracted
-    if not added:
-        raise InputError(f"{file.name}: --export-column needs a --column to be subtracted from")
-    picked = [channel for channel in channels if channel.series.title in added | subtracted]
-    # A part of a name may fit more than was meant, as "usage" fits its cost too.
-    if len(added) > len(options.columns):
-        wanted = [channel for channel in picked if channel.series.title in added]
-        if len({(c.meaning.direction, c.meaning.unit) for c in wanted}) > 1:
-            raise undecided(file.name, wanted)
-    return [
-        replace(c.directed(Direction.IMPORT if c.series.title in added else Direction.EXPORT), chosen=True)
-        for c in picked
-    ]
 
 
 def _by_column(file: SeriesFile, channels: list[Channel], options: ProfileOptions, alone: bool) -> Homes:

@@ -14,7 +14,7 @@ from fairamp_backend.files.series.units import unit_of_cell
 # Times stand near the front of a wide table, or else at its end.
 _FRONT, _BACK = 16, 4
 _ROWS_JUDGED = 24
-_TYPES = ("string", "number", "date", "he")
+_TYPES = ("string", "number", "date", "he", "-", "$", "€", "£")
 
 
 def find_series_header(rows: Iterator[Row], wanted: Wanted) -> Header | None:
@@ -23,7 +23,7 @@ def find_series_header(rows: Iterator[Row], wanted: Wanted) -> Header | None:
     for index, names in enumerate(texts[:-1]):
         last = index + 1 if index + 2 < len(texts) and _describes(texts[index + 1], names) else index
         below = texts[last + 1 :]
-        if not _heads_a_series(names, below) or (index and _is_data(names, texts[index - 1])):
+        if not _heads_a_series(names, below) or (index and _is_data(names, texts[index - 1], below[0])):
             continue
         if last > index:
             units = [text.strip("()[]") if _is_unit(text) else "" for text in texts[last]]
@@ -53,10 +53,11 @@ def _heads_a_series(row: list[str], below: list[list[str]]) -> bool:
     )
 
 
-def _is_data(row: list[str], above: list[str]) -> bool:
+def _is_data(row: list[str], above: list[str], below: list[str]) -> bool:
     """A first row with a faulty time is above dated rows too, and must not pass for their header."""
     as_full = len(above) == len(row) and sum(map(bool, above)) >= sum(map(bool, row))
-    return as_full and any(map(is_number, row[:_FRONT])) and not period_columns(row)
+    numbers, numbers_below = (sum(map(is_number, cells[:_FRONT])) for cells in (row, below))
+    return as_full and 2 * numbers > numbers_below and not period_columns(row)
 
 
 def _dated_columns(row: list[str]) -> set[int]:

@@ -83,7 +83,8 @@ class Localiser:
         day_ms = DAY_MS + (opening_s - closing_s) * 1000
         first_s, second_s = zone_offsets_s(midnight_ms + since_ms, self.zone)
         # Only counting on gives a value to a time that the clock skips, or to one past 24:00.
-        telling = self.filled & ((first_s < second_s) | (since_ms >= DAY_MS))
+        local = self.filled & ~self.clock.written.has_offset
+        telling = local & ((first_s < second_s) | (since_ms >= DAY_MS))
         counts_on = np.isin(midnight_ms, midnight_ms[telling])
         beyond = since_ms >= np.where(counts_on, day_ms, DAY_MS)
         for row in np.flatnonzero(beyond & self.filled)[:1]:

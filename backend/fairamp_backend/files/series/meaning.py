@@ -60,13 +60,15 @@ _DIRECTIONS = {
     ),
     Direction.NET: any_word("net netto mains grid aggregate"),
     Direction.GENERATION: any_word(
-        "pv solar yield", "produ[ck] produz genera[tcz] erzeug opwek tuotanto vyroba"
+        "pv solar yield gen", "produ[ck] produz genera[tcz] erzeug opwek tuotanto vyroba"
     ),
     Direction.CONSUMPTION: any_word(
         "usage used use cons general_(supply|usage) controlled_load",
         "consum consom verbrauch verbruik forbruk forbrug kulutus spotreba zuzycie fogyaszt tarbimi",
     ),
 }
+# Meters name active energy and power A and P, and reactive R and Q. A plus is import.
+_SIGNED_CODE = re.compile(r"(?<![\w+-])(?:[+-][APRQ][ic]?(?![A-Za-z0-9])|[APRQ][+-](?!\w))")
 _STATUS = any_word("", "status qualit")
 _KIND_OF_HOME = re.compile(r"(gas|water|heat|battery|wind|solar|pv|ev)\b.* ?(home|house|household|flat) ?\d*")
 _CURRENT = ("current", "intensity", "global intensity")
@@ -99,7 +101,7 @@ _FILLER = any_word(
 def meaning_of(name: str, is_label: bool = False) -> Meaning:
     """A label is a cell, such as a register's name, and not a column's name."""
     bare, unit = split_unit(name)
-    text = words(bare)
+    text = words(_SIGNED_CODE.sub(_spelled_code, bare))
     if is_label:
         text = _CODES.get(text, text)
     if unit != OTHER and _KIND_OF_HOME.fullmatch(text):
@@ -123,6 +125,11 @@ def meaning_of(name: str, is_label: bool = False) -> Meaning:
         counter=bool(_COUNTER.search(text)),
         measured=measured,
     )
+
+
+def _spelled_code(found: re.Match[str]) -> str:
+    code = found[0]
+    return " reactive " if "R" in code or "Q" in code else " import " if "+" in code else " export "
 
 
 def _direction(text: str, is_label: bool, has_unit: bool) -> Direction:

@@ -17,30 +17,33 @@ from fairamp_backend.files.series.instants import closing_midnights
 from fairamp_backend.files.series.keys import Keys, find_keys, is_identifier
 from fairamp_backend.files.series.labelling import labelled_series
 from fairamp_backend.files.series.model import Request, Series, SeriesFile
+from fairamp_backend.files.series.stray_rows import stray_rows
 from fairamp_backend.files.series.time_columns import TimeColumns, find_time_columns, is_calendar
 from fairamp_backend.files.series.timing import Timing, read_timing
 from fairamp_backend.files.series.unit_cells import with_units_in_header
 from fairamp_backend.files.series.units import unit_of_preamble
-from fairamp_backend.files.series.wall_clock import read_wall_clock
+from fairamp_backend.files.series.wall_clock import read_wall_clock, with_row_offsets
 from fairamp_backend.files.spelling import key
 from fairamp_backend.files.table import Table
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
-from fairamp_shared.clock import DAY_MS, HOUR_MS
+from fairamp_shared.clock import DAY_MS
 from fairamp_shared.errors import InputError
 
 _PLAIN_TIMES = {"time", "timestamp", "datetime", "start", "date"}
-_SUNDAY = 3  # 1970 began on a Thursday.
 
 
 def read_tabular(source: Upload, request: Request) -> SeriesFile:
     notes: list[str] = []
     table, fields, columns, day_rows = _open(source, request, notes)
     clock = read_wall_clock(table, columns)
+    clock = with_row_offsets(table, fields, clock)
     if columns.clock is not None:
         clock = replace(clock, since_ms=clock.since_ms + DAY_MS * closing_midnights(clock))
     others = [f for f in fields if f not in columns.all and f.kind not in (Kind.STAMP, Kind.DATE, Kind.CLOCK)]
     keys = find_keys(table, others, clock.local_ms - clock.written.offset_s * 1000, request)
     values = [f for f in others if _holds_values(f, keys) and (f.name == VALUE or not day_rows)]
+    # With no numbers anywhere, reading the column that should hold them says which cell is at fault.
+    values = values or [field for field in others if key(field.name) in ("value", "price")]
     if not values:
         raise InputError(
             f'{table.name}: needs a column of numbers, such as "value"; its columns are '
@@ -50,13 +53,13 @@ def read_tabular(source: Upload, request: Request) -> SeriesFile:
         raise InputError(f"{table.name}: holds more than the limit of {MAX_SERIES:,} series; use --select")
     filled = row_filters.filled_rows(table, values)
     timing = read_timing(table, fields, columns, clock, keys.series, filled, request)
-    kept = timing.instants.real & ~_stray_rows(table, timing, keys, filled, notes)
+    kept = timing.instants.real & ~stray_rows(table, timing, keys, filled, notes)
     near = kept & row_filters.near_wanted_days(clock.local_ms, request)
     plain_time = all(key(field.name) in _PLAIN_TIMES for field in columns.all)
     if timing.at_end or clock.step_ms or not plain_time:
-        notes.insert(0, "a day in each row" if day_rows else timing.note)
-    if day_rows and timing.at_end:
-        notes.insert(1, "columns are named for their ends")
+        notes.insert(0, timing.note)
+    if day_rows:
+        notes.insert(0, "a day in each row")
     return SeriesFile(
         table.name,
         _split(table, values, keys, timing, near if near.sum() > 1 else kept),
@@ -96,8 +99,6 @@ def _open(source: Upload, request: Request, notes: list[str]) -> tuple[Table, li
 def _holds_values(field: Field, keys: Keys) -> bool:
     if field is keys.meter or field in keys.labels:
         return False
-    if key(field.name) in ("value", "price"):
-        return True
     # A column without a name is a spreadsheet's spare one or, as the first, a data frame's row numbers.
     if not field.name:
         return field.kind is Kind.NUMBER and field.position > 0
@@ -110,26 +111,6 @@ def _is_unread(field: Field, keys: Keys, values: list[Field]) -> bool:
     if field.kind is not Kind.TEXT or v.REMARK.search(field.words) or keys.meter or keys.labels:
         return False
     return field not in keys.units and field not in values and not v.END.search(field.words)
-
-
-def _stray_rows(table: Table, timing: Timing, keys: Keys, filled: Mask, notes: list[str]) -> Mask:
-    """Empty rows between the steps, and the few rows that an export has written twice."""
-    time_ms = timing.instants.utc_ms
-    stray: Mask = ~filled & (time_ms % 60_000 != 0) & (not (time_ms[filled] % 60_000).any())
-    order = np.lexsort((time_ms, keys.series))
-    pairs = np.flatnonzero((np.diff(time_ms[order]) == 0) & (np.diff(keys.series[order]) == 0))
-    earlier, later = order[pairs], order[pairs + 1]
-    copies = later[(table.grid.codes[earlier] == table.grid.codes[later]).all(axis=1)]
-    # Clocks go back early on a Sunday, and two such hours may well have the same value.
-    day, since_ms = np.divmod(time_ms[copies], DAY_MS)
-    may_be_real = (
-        (day % 7 == _SUNDAY) & (since_ms >= HOUR_MS) & (since_ms <= 4 * HOUR_MS) & (not timing.zoned)
-    )
-    copies = copies[~may_be_real]
-    if 0 < len(copies) <= len(table) / 10:
-        stray[copies] = True
-        notes.append(f"{len(copies):,} rows that repeat another are left out")
-    return stray
 
 
 def _split(table: Table, values: list[Field], keys: Keys, timing: Timing, kept: Mask) -> list[Series]:

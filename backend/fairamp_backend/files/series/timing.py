@@ -54,7 +54,7 @@ def read_timing(
 ) -> Timing:
     field = columns.finest
     names = [part.name for part in columns.all]
-    zone = choose_zone(" ".join(names), table.header, request.options.zone())
+    zone = choose_zone(table, " ".join(names), fields)
     absolute = bool(clock.written.has_offset.all())
     if zone is None and not absolute and not request.is_load:
         raise needs_zone(table, field if columns.clock else columns.date[0], clock)
@@ -82,7 +82,7 @@ def read_timing(
         instants = localiser.ends(step_ms) if at_end else localiser.starts()
         what = "gives ends" if at_end else "gives starts"
     where = "" if absolute else f" in {zone}" if zone else " on the file's own clock"
-    note = f"{' with '.join(map(quoted, names))} {what}{where}"
+    note = f"{' with '.join(quoted(name) for name in names if name) or 'the first column'} {what}{where}"
     timing = Timing(instants, at_end, step_ms, length_ms, absolute or zone is not None, note)
     return replace(timing, length_ms=np.full(len(table), step_ms)) if clock.step_ms else timing
 

@@ -51,6 +51,7 @@ CALENDAR = {
     "minute": any_word("minute min minuto"),
 }
 LENGTH = any_word("minutes duration dauer pas interval_length", "resolu")
+ZONE = any_word("time_zone tz zeitzone")
 UNIT = any_word("units? uom unite unidad unita enhet enhed jednotka", "einheit eenheid yksikko")
 
 # Supply points come first: their meters are exchanged now and then.
@@ -68,7 +69,7 @@ IDENTIFIER = any_word("id ids ptid code nr no number sequence pos group version 
 PLACE = any_word("name zone area region hub location bus point", "node")
 CHANNEL = any_word("register channel direction category obis kanal richtung read_type lukeman suffix")
 REMARK = any_word(
-    "notes? remarks? comments? flag dst time_zone tz estimated? actual laatu nature repeated",
+    "notes? remarks? comments? flag dst time_zone tz zeitzone estimated? actual laatu nature repeated",
     "status qualit kvalit valid obtenc estimad dstflag",
 )
 

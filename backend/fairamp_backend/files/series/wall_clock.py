@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fairamp_backend.files.column import Column
+from fairamp_backend.files.dates import parse_stamp
 from fairamp_backend.files.options import AmbiguousError
 from fairamp_backend.files.series import vocabulary as v
 from fairamp_backend.files.series.cells import Field, Kind, parse_clock, start_of
@@ -45,6 +46,22 @@ def read_wall_clock(table: Table, columns: TimeColumns) -> WallClock:
         since_ms, step_ms = _numbered_starts(table, columns.numbers)
         return WallClock(midnight_ms, since_ms, written, step_ms)
     return WallClock(midnight_ms, written.local_ms - midnight_ms, written)
+
+
+def with_row_offsets(table: Table, fields: list[Field], clock: WallClock) -> WallClock:
+    """Take each row's offset from a column of zones, such as UTC, or CET and CEST, if there is one."""
+    field = next((f for f in fields if f.kind is Kind.TEXT and v.ZONE.search(f.words)), None)
+    if field is None or clock.written.has_offset.any():
+        return clock
+    column = table.column(field.position, optional=True)
+    stamps = [parse_stamp(f"1970-01-01 00:00 {text}") for text in column.texts()]
+    offsets_s = [stamp and stamp.offset_s for stamp in stamps]
+    if None in offsets_s:
+        return clock
+    offset_s = np.array(offsets_s, np.int64)[column.index]
+    return replace(
+        clock, written=replace(clock.written, offset_s=offset_s, has_offset=np.ones(len(table), np.bool_))
+    )
 
 
 def read_clocks(table: Table, field: Field) -> WrittenTimes:

@@ -2,11 +2,12 @@
 
 import datetime as dt
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from zoneinfo import ZoneInfo
 
-from fairamp_backend.files.series.vocabulary import words
+from fairamp_backend.files.series.cells import Field
+from fairamp_backend.files.series.vocabulary import ZONE, any_word, words
+from fairamp_backend.files.table import Table
 
 # Australia's National Electricity Market keeps standard time all year.
 MARKET_TIME = dt.timezone(dt.timedelta(hours=10), "UTC+10")
@@ -24,6 +25,7 @@ _ABBREVIATIONS = {
     "est": "Etc/GMT+5",
     "aest": "Etc/GMT-10",
 }
+_ON_TIMES = any_word("times? timestamps? time_zone zeitzone")
 _WINTER = dt.datetime(2024, 1, 15, tzinfo=dt.UTC)
 
 
@@ -43,15 +45,22 @@ def named_zone(name: str) -> dt.tzinfo | None:
     return None
 
 
-def choose_zone(time_name: str, header: Sequence[str], given: dt.tzinfo | None) -> dt.tzinfo | None:
-    """The column's name decides; then the user; then the custom of the publisher whose header it is."""
-    named = named_zone(time_name)
-    if words(time_name) == "settlementdate" and {"region", "regionid", "rrp"} & set(map(words, header)):
+def choose_zone(table: Table, time_name: str, fields: list[Field]) -> dt.tzinfo | None:
+    """What the file states decides; then the user; then the custom of the publisher whose header it is."""
+    given = table.origin.options.zone()
+    if words(time_name) == "settlementdate" and {"region", "regionid", "rrp"} & set(map(words, table.header)):
         return MARKET_TIME
-    if named is None:
-        return given or (ZoneInfo("Europe/Berlin") if words(time_name) == "datum von" else None)
-    # "CET" and "EST" are written both for clocks that change in summer and for those that do not.
-    refines = (
-        given is not None and _WINTER.astimezone(given).utcoffset() == _WINTER.astimezone(named).utcoffset()
-    )
-    return given if refines and "utc" not in words(time_name) and "gmt" not in words(time_name) else named
+    in_cells = [f.sample[0] for f in fields if ZONE.search(f.words) and len(f.sample) == 1]
+    # A line with a time of day says when the report was made.
+    lines = [" ".join(row) for row in table.preamble]
+    in_title = [line for line in lines if _ON_TIMES.search(words(line)) and not re.search(r"\d\d:\d\d", line)]
+    for text in (time_name, *in_cells, *in_title):
+        if (named := named_zone(text)) is not None:
+            return given if given is not None and _refines(given, named, text) else named
+    return given or (ZoneInfo("Europe/Berlin") if words(time_name) == "datum von" else None)
+
+
+def _refines(given: dt.tzinfo, named: dt.tzinfo, text: str) -> bool:
+    """The names CET and EST are written both for clocks that change in summer and for those that do not."""
+    same_in_winter = _WINTER.astimezone(given).utcoffset() == _WINTER.astimezone(named).utcoffset()
+    return same_in_winter and not re.search("utc|gmt|standard", words(text))

@@ -4,6 +4,7 @@ import datetime as dt
 import math
 
 import numpy as np
+from msgspec.structs import replace
 
 from fairamp_backend import reports as r
 from fairamp_backend.foundation.arrays import Floats
@@ -35,7 +36,11 @@ def run(inputs: Inputs, options: PricesOptions) -> Outcome:
         "periods": [dict(zip(header, period, strict=True)) for period in periods],
         "hours": hours,
     }
-    return Outcome(result, _report(path.name, history, periods, hours, len(days)), [header, *periods])
+    report = _report(path.name, history, periods, hours, len(days))
+    if history.inferred:
+        reading = r.Section("How the file was read", [r.Text(history.inferred)])
+        report = replace(report, sections=[*report.sections, reading])
+    return Outcome(result, report, [header, *periods])
 
 
 def _hour(number: int, prices: Floats) -> dict[str, float | None]:
