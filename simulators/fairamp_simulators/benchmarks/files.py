@@ -82,8 +82,8 @@ def _write_workbook(path: Path, header: Sequence[str], rows: Iterable[Sequence[o
 
 def _cost(arguments: list[str], folder: str) -> tuple[float, float]:
     command = [sys.executable, "-m", "fairamp_shared.cli", *arguments]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as child:
-        _, status, usage = os.wait4(child.pid, 0)
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise FairampError(f"fairamp {' '.join(arguments)} failed")
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6

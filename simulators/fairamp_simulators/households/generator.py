@@ -1,5 +1,7 @@
 """Plausible single-phase homes on a cool day, made up from appliances. Not fitted to any measurement."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,22 +15,30 @@ _MAIN_FUSE_A = 63.0
 Watts = Floats
 Range = tuple[float, float]
 
-# For each kind of use: the share of homes that have it, the chance on a day, watts, minutes,
-# and the mean and spread of the hour at which it starts.
-_USES: dict[str, tuple[float, float, Range, Range, Range]] = {
-    "morning lights": (1.0, 0.9, (60, 200), (45, 120), (6.8, 0.8)),
-    "evening lights and screens": (1.0, 0.95, (150, 500), (240, 380), (17.3, 1.0)),
-    "morning kettle": (0.9, 0.9, (1800, 2400), (2, 5), (7.2, 0.9)),
-    "daytime kettle": (0.9, 0.7, (1800, 2400), (2, 5), (13.5, 3.0)),
-    "evening kettle": (0.9, 0.7, (1800, 2400), (2, 5), (20.0, 1.5)),
-    "lunch": (0.8, 0.4, (1000, 2200), (15, 40), (12.2, 0.7)),
-    "dinner on the hob": (0.8, 0.85, (1200, 3000), (20, 55), (18.4, 0.9)),
-    "oven": (0.8, 0.35, (1800, 2600), (30, 70), (18.2, 1.0)),
-    "washing machine": (0.9, 0.45, (1800, 2200), (15, 30), (14.0, 4.0)),
-    "dishwasher": (0.6, 0.6, (1600, 2000), (20, 40), (20.7, 1.2)),
-    "morning hot water": (0.4, 0.9, (2000, 3000), (30, 70), (7.3, 1.0)),
-    "evening hot water": (0.4, 0.8, (2000, 3000), (30, 90), (20.0, 1.6)),
-    "electric car": (0.12, 0.6, (3600, 7400), (90, 260), (18.8, 1.6)),
+
+class _Use(NamedTuple):
+    share_of_homes: float
+    chance_a_day: float
+    power_w: Range
+    minutes: Range
+    # The mean and spread of the hour at which it starts.
+    hour: Range
+
+
+_USES = {
+    "morning lights": _Use(1.0, 0.9, (60, 200), (45, 120), (6.8, 0.8)),
+    "evening lights and screens": _Use(1.0, 0.95, (150, 500), (240, 380), (17.3, 1.0)),
+    "morning kettle": _Use(0.9, 0.9, (1800, 2400), (2, 5), (7.2, 0.9)),
+    "daytime kettle": _Use(0.9, 0.7, (1800, 2400), (2, 5), (13.5, 3.0)),
+    "evening kettle": _Use(0.9, 0.7, (1800, 2400), (2, 5), (20.0, 1.5)),
+    "lunch": _Use(0.8, 0.4, (1000, 2200), (15, 40), (12.2, 0.7)),
+    "dinner on the hob": _Use(0.8, 0.85, (1200, 3000), (20, 55), (18.4, 0.9)),
+    "oven": _Use(0.8, 0.35, (1800, 2600), (30, 70), (18.2, 1.0)),
+    "washing machine": _Use(0.9, 0.45, (1800, 2200), (15, 30), (14.0, 4.0)),
+    "dishwasher": _Use(0.6, 0.6, (1600, 2000), (20, 40), (20.7, 1.2)),
+    "morning hot water": _Use(0.4, 0.9, (2000, 3000), (30, 70), (7.3, 1.0)),
+    "evening hot water": _Use(0.4, 0.8, (2000, 3000), (30, 90), (20.0, 1.6)),
+    "electric car": _Use(0.12, 0.6, (3600, 7400), (90, 260), (18.8, 1.6)),
 }
 _HEATED_SHARE = 0.35
 _SOLAR_SHARE = 0.15
@@ -49,7 +59,7 @@ def _home(random: np.random.Generator, days: int) -> Watts:
     watts = random.uniform(50, 180) * random.normal(1, 0.04, len(minutes))
     watts += random.uniform(70, 150) * _thermostat(random, minutes, 0.35)  # The fridge.
     for use in _USES.values():
-        _add_use(random, watts, *use)
+        _add_use(random, watts, use)
     if random.random() < _HEATED_SHARE:
         mornings_and_evenings = np.exp(-(((hours - 7) / 2) ** 2)) + np.exp(-(((hours - 19) / 3) ** 2))
         watts += random.uniform(1200, 3000) * _thermostat(random, minutes, 0.25 + 0.5 * mornings_and_evenings)
@@ -65,20 +75,13 @@ def _thermostat(random: np.random.Generator, minutes: NDArray[np.int64], duty: f
     return on
 
 
-def _add_use(
-    random: np.random.Generator,
-    watts: Watts,
-    share: float,
-    chance: float,
-    power_w: Range,
-    minutes: Range,
-    hour: Range,
-) -> None:
-    if random.random() >= share:
+def _add_use(random: np.random.Generator, watts: Watts, use: _Use) -> None:
+    if random.random() >= use.share_of_homes:
         return
-    rated_w = random.uniform(*power_w)
+    rated_w = random.uniform(*use.power_w)
     for midnight in range(0, len(watts), _DAY_MINUTES):
-        if random.random() < chance:
-            start = midnight + round(random.normal(*hour) * 60)
+        if random.random() < use.chance_a_day:
+            start = midnight + round(random.normal(*use.hour) * 60)
+            end = start + round(random.uniform(*use.minutes))
             # What runs past the end goes on at the start, so that the profile can be played in a loop.
-            watts[np.arange(start, start + round(random.uniform(*minutes))) % len(watts)] += rated_w
+            watts[np.arange(start, end) % len(watts)] += rated_w

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 from zoneinfo import ZoneInfo
 
 from fairamp_backend.files.limits import MAX_ROWS
-from fairamp_backend.files.series.model import Request, SeriesFile, stated_series
+from fairamp_backend.files.series.model import Reading, Request, SeriesFile, stated_series
 from fairamp_backend.files.series.xml_tree import line_of, number_of, text_of
 from fairamp_backend.files.spelling import quoted
 from fairamp_shared.errors import InputError
@@ -53,7 +53,7 @@ def read_entsoe(document: Element, name: str, request: Request) -> SeriesFile:
                 if count > MAX_ROWS:
                     raise InputError(f"{name}: has more than the limit of {MAX_ROWS:,} periods")
                 offset_s = int((start.astimezone(zone).utcoffset() or dt.timedelta()).total_seconds())
-                reading = (
+                reading = Reading(
                     int(start.timestamp()) * 1000,
                     length.seconds * 1000,
                     offset_s,

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from xml.etree.ElementTree import Element
 
-from fairamp_backend.files.series.model import Request, SeriesFile, stated_series
+from fairamp_backend.files.series.model import Reading, Request, SeriesFile, stated_series
 from fairamp_backend.files.series.units import OTHER
 from fairamp_backend.files.series.xml_tree import line_of, number_of, text_of
 from fairamp_shared.errors import InputError
@@ -15,6 +15,7 @@ _FLOWS = {"1": "import", "19": "export", "4": "net"}
 _ELECTRICITY = ("", "0", "1", "2")
 _COUNTERS = ("3", "9")
 _USAGE_POINT = re.compile(r"UsagePoint/([^/]+)")
+_SHORTEST_DAY_S = 23 * 3600
 _YEAR_2200_S = 7_258_118_400
 
 
@@ -45,14 +46,16 @@ def read_green_button(feed: Element, name: str, request: Request) -> SeriesFile:
             length_s = number_of(name, interval, "timePeriod/duration", 0, 1e8)
             offset = dt.datetime.fromtimestamp(start_s, zone).utcoffset() or dt.timedelta()
             value = number_of(name, interval, "value") * scale
-            reading = (
+            reading = Reading(
                 int(start_s) * 1000,
                 int(length_s) * 1000,
                 int(offset.total_seconds()),
                 line_of(interval),
                 value,
             )
-            readings[point[1].split()[0] if point else None, title, unit, length_s >= 82_800].append(reading)
+            readings[point[1].split()[0] if point else None, title, unit, length_s >= _SHORTEST_DAY_S].append(
+                reading
+            )
     if not readings:
         raise InputError(f"{name}: is a feed with no IntervalReading; download usage by interval, not bills")
     # Daily or monthly sums may stand beside the intervals that they are made of.

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -99,15 +100,25 @@ class SeriesFile:
         return int(times.min()), int(times.max())
 
 
+class Reading(NamedTuple):
+    """One period of a format that states everything about it."""
+
+    start_ms: int
+    length_ms: int
+    offset_s: int
+    row: int
+    value: float
+
+
 def stated_series(
     name: str,
-    readings: list[tuple[int, int, int, int, float]],
+    readings: list[Reading],
     unit: str | None,
     meter: str | None = None,
     labels: Mapping[str, str] | None = None,
 ) -> Series:
-    """From (start_ms, length_ms, offset_s, row, value). Of two for one start, the later is a revision."""
-    by_start = {reading[0]: reading for reading in readings}
+    """Of two readings for one start, the later is a revision."""
+    by_start = {reading.start_ms: reading for reading in readings}
     starts, lengths, offsets, rows, values = zip(*sorted(by_start.values()), strict=True)
     periods = Periods(np.array(starts), np.array(offsets), np.array(rows), np.array(lengths))
     numbers = np.array(values, np.float64)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fairamp_backend.files.dates import EPOCH
 from fairamp_backend.files.delimited import text_rows
 from fairamp_backend.files.grid import cell_text
-from fairamp_backend.files.series.model import SeriesFile, stated_series
+from fairamp_backend.files.series.model import Reading, SeriesFile, stated_series
 from fairamp_backend.files.series.units import OTHER, unit_of_cell
 from fairamp_backend.files.spelling import clean_cell, quoted
 from fairamp_shared.clock import DAY_MS
@@ -37,7 +37,7 @@ class _Stream:
 def read_nem12(data: bytes, name: str, encoding: str, separator: str) -> SeriesFile:
     readings = defaultdict(list)
     stream = None
-    day: list[tuple[int, int, int, int, float]] = []
+    day: list[Reading] = []
     for number, row in text_rows(data, name, encoding, separator):
         record, *cells = [clean_cell(cell_text(cell)) for cell in row]
         where = f"{name} row {number}"
@@ -78,7 +78,7 @@ def _stream(where: str, cells: list[str]) -> _Stream:
     return _Stream(nmi, suffix.upper(), unit_of_cell(unit) or OTHER, int(minutes))
 
 
-def _day(where: str, row: int, cells: list[str], stream: _Stream) -> list[tuple[int, int, int, int, float]]:
+def _day(where: str, row: int, cells: list[str], stream: _Stream) -> list[Reading]:
     date, *rest = cells or [""]
     count = 1440 // stream.minutes
     found = next((i for i, text in enumerate(rest) if _QUALITY.fullmatch(text)), len(rest))
@@ -95,7 +95,9 @@ def _day(where: str, row: int, cells: list[str], stream: _Stream) -> list[tuple[
     if rest[count : count + 1] == ["N"]:
         values = [math.nan] * count
     step_ms = stream.minutes * 60_000
-    return [(midnight_ms + i * step_ms, step_ms, _OFFSET_S, row, value) for i, value in enumerate(values)]
+    return [
+        Reading(midnight_ms + i * step_ms, step_ms, _OFFSET_S, row, value) for i, value in enumerate(values)
+    ]
 
 
 def _number(text: str) -> float:
@@ -105,10 +107,10 @@ def _number(text: str) -> float:
     return number
 
 
-def _blank_null_intervals(where: str, cells: list[str], day: list[tuple[int, int, int, int, float]]) -> None:
+def _blank_null_intervals(where: str, cells: list[str], day: list[Reading]) -> None:
     first, last, quality, *_ = [*cells, "", "", ""]
     if not (first.isdecimal() and last.isdecimal() and 1 <= int(first[:9]) <= int(last[:9]) <= len(day)):
         raise InputError(f"{where}: a 400 record must name intervals of the 300 record above it")
     if quality == "N":
         for index in range(int(first) - 1, int(last)):
-            day[index] = (*day[index][:4], math.nan)
+            day[index] = day[index]._replace(value=math.nan)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -14,12 +15,18 @@ from fairamp_backend.markets.prices.distributions import fit_log_normal
 from fairamp_backend.markets.prices.history import History, read_history
 
 
+class _Period(NamedTuple):
+    start: str
+    minutes: float
+    price: float | None
+
+
 def run(inputs: Inputs, options: PricesOptions) -> Outcome:
     path = inputs.files["prices"]
     history = read_history(path, options.column, inputs.reading).between(options.first_day, options.last_day)
     history.announce()
     periods = [
-        (
+        _Period(
             f"{dt.datetime.fromtimestamp(start_ms / 1000, dt.UTC):%Y-%m-%dT%H:%M:%SZ}",
             int(minutes) if minutes.is_integer() else minutes,
             None if math.isnan(value) else value,
@@ -30,21 +37,21 @@ def run(inputs: Inputs, options: PricesOptions) -> Outcome:
     ]
     days = np.array(list(history.whole_days().values())).reshape(-1, 24)
     hours = [_hour(number, prices) for number, prices in enumerate(days.T, 1)] if len(days) else []
-    header = ("start", "minutes", "price")
     result = {
         "column": history.column,
-        "periods": [dict(zip(header, period, strict=True)) for period in periods],
+        "periods": [period._asdict() for period in periods],
         "hours": hours,
     }
     report = _report(path.name, history, periods, hours, len(days))
     if history.inferred:
         reading = r.Section("How the file was read", [r.Text(history.inferred)])
         report = replace(report, sections=[*report.sections, reading])
-    return Outcome(result, report, [header, *periods])
+    return Outcome(result, report, [_Period._fields, *periods])
 
 
 def _hour(number: int, prices: Floats) -> dict[str, float | None]:
-    fit, (low, median, high) = fit_log_normal(prices), np.quantile(prices, (0.1, 0.5, 0.9)).tolist()
+    fit = fit_log_normal(prices)
+    low, median, high = np.quantile(prices, (0.1, 0.5, 0.9)).tolist()
     return {
         "hour": number,
         "mean": float(prices.mean()),
@@ -60,14 +67,14 @@ def _hour(number: int, prices: Floats) -> dict[str, float | None]:
 def _report(
     name: str,
     history: History,
-    periods: list[tuple[str, float, float | None]],
+    periods: list[_Period],
     hours: list[dict[str, float | None]],
     days: int,
 ) -> r.Report:
     known = np.isfinite(history.value)
     values = history.value[known]
     figures = [
-        r.Figure("Periods", len(periods), note=f"{periods[0][0]} to {periods[-1][0]}"),
+        r.Figure("Periods", len(periods), note=f"{periods[0].start} to {periods[-1].start}"),
         r.Figure("Without a value", int((~known).sum())),
         r.Figure("Negative", int((values < 0).sum())),
         r.Figure(

@@ -10,7 +10,8 @@ from fairamp_backend.foundation.arrays import Floats
 from fairamp_shared.errors import InputError
 
 COLUMNS = ("scenario", "probability", "hour", "price_per_mwh", "wind_mw", "pv_mw")
-MAX_SCENARIOS, MAX_PERIODS = 200, 700
+MAX_SCENARIOS = 200
+MAX_PERIODS = 700
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,7 @@ def read_scenarios(path: Path, options: TableOptions | None = None) -> Scenarios
     hours, period = np.unique(table.numbers("hour", least=0, most=10_000), return_inverse=True)
     if len(number) > MAX_SCENARIOS or len(hours) > MAX_PERIODS:
         raise InputError(f"{table.name}: the most is {MAX_SCENARIOS} scenarios of {MAX_PERIODS} periods")
-    period_h = round(60 * float(np.median(np.diff(hours)))) / 60 if len(hours) > 1 else 1.0
-    for uneven in np.flatnonzero(~np.isclose(np.diff(hours), period_h, rtol=0.05))[:1]:
-        raise InputError(
-            f"{table.name}: hours must step evenly, but {hours[uneven + 1]:g} follows {hours[uneven]:g}"
-        )
-
+    period_h = _period_h(table, hours)
     row_of = np.full((len(number), len(hours)), -1)
     for row, cell in enumerate(zip(map(number.__getitem__, ids), period.tolist(), strict=True)):
         if row_of[cell] >= 0:
@@ -50,12 +46,26 @@ def read_scenarios(path: Path, options: TableOptions | None = None) -> Scenarios
         raise InputError(
             f'{table.name}: scenario "{list(number)[scenario]}" has no row for hour {hours[lacking]:g}'
         )
-    wind_mw, pv_mw = (
-        table.numbers(name, least=0, most=1e6, default=None if name in table else 0)[row_of]
-        for name in COLUMNS[4:]
-    )
+    wind_mw = _output_mw(table, "wind_mw")[row_of]
+    pv_mw = _output_mw(table, "pv_mw")[row_of]
     price = table.numbers("price_per_mwh", least=-1e9, most=1e9)[row_of]
     return Scenarios(list(number), _probabilities(table, row_of), price, wind_mw, pv_mw, period_h)
+
+
+def _period_h(table: Table, hours: Floats) -> float:
+    steps_h = np.diff(hours)
+    # Whole minutes, since a file gives five minutes as 0.083 hours.
+    period_h = round(60 * float(np.median(steps_h))) / 60 if len(steps_h) else 1.0
+    for uneven in np.flatnonzero(~np.isclose(steps_h, period_h, rtol=0.05))[:1]:
+        raise InputError(
+            f"{table.name}: hours must step evenly, but {hours[uneven + 1]:g} follows {hours[uneven]:g}"
+        )
+    return period_h
+
+
+def _output_mw(table: Table, column: str) -> Floats:
+    """An absent column is a plant that the portfolio lacks; an empty cell is a fault."""
+    return table.numbers(column, least=0, most=1e6, default=None if column in table else 0)
 
 
 def _probabilities(table: Table, row_of: np.typing.NDArray[np.int_]) -> Floats:

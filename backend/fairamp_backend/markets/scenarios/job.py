@@ -1,6 +1,7 @@
 """Histories in, a scenario table and its report out."""
 
 import datetime as dt
+from collections.abc import Iterable
 
 import numpy as np
 from msgspec.structs import replace
@@ -22,12 +23,8 @@ def run(inputs: Inputs, options: ScenariosOptions) -> Outcome:
     history = read_history(inputs.files["prices"], options.column, inputs.reading)
     history.announce()
     prices = history.between(options.first_day, options.last_day).whole_days()
-    wind, sun = (
-        _scaled(inputs, column, mw)
-        if "generation" in inputs.files and mw
-        else dict.fromkeys(prices, np.zeros(24))
-        for column, mw in ((options.wind_column, options.wind_mw), (options.sun_column, options.sun_mw))
-    )
+    wind = _scaled(inputs, options.wind_column, options.wind_mw, prices)
+    sun = _scaled(inputs, options.sun_column, options.sun_mw, prices)
     dates = [
         day for day in prices if day in wind and day in sun and not (options.weekdays and day.weekday() > 4)
     ]
@@ -47,7 +44,12 @@ def run(inputs: Inputs, options: ScenariosOptions) -> Outcome:
     return Outcome(result, _report(days, kept, names, probability), [COLUMNS, *rows])
 
 
-def _scaled(inputs: Inputs, column: str, highest_mw: float) -> dict[dt.date, Floats]:
+def _scaled(
+    inputs: Inputs, column: str, highest_mw: float, dates: Iterable[dt.date]
+) -> dict[dt.date, Floats]:
+    """Each day's hourly output; zero on all `dates` if there is no such plant."""
+    if "generation" not in inputs.files or not highest_mw:
+        return dict.fromkeys(dates, np.zeros(24))
     # --select and --time-column name what is in the file of prices.
     history = read_history(
         inputs.files["generation"], column, replace(inputs.reading, select=None, time_column=None)
