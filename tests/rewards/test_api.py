@@ -7,12 +7,21 @@ from urllib.parse import quote
 import pytest
 
 from fairamp_backend.api.fields import from_ms
+from fairamp_backend.curtailment.limits.events import Event
+from fairamp_backend.curtailment.topology.model import Customer
+from fairamp_backend.registry.events import add_event
+from fairamp_backend.registry.network import NamedCustomer
 from fairamp_backend.rewards.jobs import scheduler
+from fairamp_backend.rewards.jobs.follower import LEAST_METERS
+from fairamp_backend.rewards.measuring.measurements import latest_measurement, load_sums
+from fairamp_backend.rewards.pricing.performance import Performance
+from fairamp_backend.rewards.seasons import Season, add_season
 from fairamp_backend.telemetry import maintenance_plan
 from fairamp_shared.clock import DAY_MS
 from fairamp_shared.wire import Reading
+from fairamp_simulators.settling.metered_event import MeteredEvent
 from fairamp_simulators.settling.past_season import seed_past_season
-from tests.rewards.world import END_MS, START_MS, World, customer
+from tests.rewards.world import END_MS, START_MS, TARIFF, World, customer
 from tests.support.backend import running_backend
 from tests.support.processes import wait_for
 from tests.support.scripted import load_network
@@ -134,3 +143,23 @@ def test_a_running_backend_maintains_its_store_by_itself(tmp_path, monkeypatch):
         store.write([Reading("m", old_ms, (7.0,)), Reading("m", old_ms + 20 * DAY_MS, (9.0,))])
         wait_for(lambda: store.count(0, 2**50) == 1, "the older reading to go")
         assert [level.load_a for level in store.levels(["m"], 0, 2**50)["m"]] == [7, 9]
+
+
+def test_a_running_backend_measures_a_large_event_before_any_preview(tmp_path, monkeypatch):
+    monkeypatch.setattr(scheduler, "_FOLLOW_EVERY_S", 0.2)
+    with running_backend(tmp_path) as api:
+        database, now_ms = api.backend.database, api.backend.clock.now_ms()
+        fleet = MeteredEvent(
+            "e", [f"m{i}" for i in range(LEAST_METERS)], now_ms - 900_000, now_ms - 300_000, 0
+        )
+        homes = [
+            NamedCustomer(Customer(meter, f"g{i // 500}", "north")) for i, meter in enumerate(fleet.meters)
+        ]
+        World(database, api.backend.store, homes, tariff=None)
+        for readings in fleet.readings(fleet.starts_ms - 300_000, fleet.ends_ms + 1, 300_000):
+            api.backend.store.write(readings)
+        season = database.run(add_season, Season("Now", now_ms - DAY_MS, now_ms + DAY_MS, TARIFF))
+        database.run(add_event, Event("e", 0, fleet.starts_ms, fleet.ends_ms), "", "test", fleet.starts_ms)
+        measurement = wait_for(lambda: database.ask(latest_measurement, season, "e"), "the measurement", 180)
+        sums = Performance.from_rows(list(database.ask(load_sums, [measurement.id]).values()))
+        assert sums.withheld_kwh.sum() == pytest.approx(fleet.withheld_kwh(), rel=0.001)

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fairamp_backend.rewards.measuring.baselines import LOAD, Levels, find_baseline
-from fairamp_backend.rewards.measuring.window import Window
+from fairamp_backend.rewards.measuring.rules.baselines import LOAD, Levels, find_baseline
+from fairamp_backend.rewards.measuring.rules.window import Window
 from fairamp_backend.rewards.pricing.performance import Remark
 from fairamp_backend.rewards.pricing.tariff import BaselineMethod, BaselineRules, Tariff
 from fairamp_backend.telemetry.store import SLOT_MS

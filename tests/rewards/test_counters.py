@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fairamp_backend.rewards.measuring.counters import energy_between
+from fairamp_backend.rewards.measuring.rules.counters import energy_between
 
 
 def used(*counter_kwh):

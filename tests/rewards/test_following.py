@@ -12,7 +12,7 @@ from fairamp_backend.rewards.jobs import follower
 from fairamp_backend.rewards.measuring import following, updating
 from fairamp_backend.rewards.measuring.events import load_payable_events
 from fairamp_backend.rewards.measuring.measurements import is_followed, latest_measurement, load_sums
-from fairamp_backend.rewards.measuring.metering import measure
+from fairamp_backend.rewards.measuring.rules.metering import measure
 from fairamp_backend.rewards.measuring.sources import Sources
 from fairamp_backend.rewards.pricing.tariff import BaselineRules
 from fairamp_backend.rewards.seasons import Season, change_season

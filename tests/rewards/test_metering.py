@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from fairamp_backend.rewards.measuring.attribution import attribute
-from fairamp_backend.rewards.measuring.baselines import Baseline
-from fairamp_backend.rewards.measuring.metering import measure
-from fairamp_backend.rewards.measuring.running_sums import RunningSums
-from fairamp_backend.rewards.measuring.window import Window
+from fairamp_backend.rewards.measuring.rules.attribution import attribute
+from fairamp_backend.rewards.measuring.rules.baselines import Baseline
+from fairamp_backend.rewards.measuring.rules.metering import measure
+from fairamp_backend.rewards.measuring.rules.running_sums import RunningSums
+from fairamp_backend.rewards.measuring.rules.window import Window
 from fairamp_backend.rewards.pricing.performance import Remark
 from fairamp_shared.wire import Reading, SupplyState
 

@@ -31,7 +31,7 @@ from fairamp_backend.rewards.measuring.measurements import (
     complete_measurement,
     store_sums,
 )
-from fairamp_backend.rewards.measuring.reduction import Counted, to_performance
+from fairamp_backend.rewards.measuring.rules.reduction import Counted, to_performance
 from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.rewards.seasons import Season, add_season
 from fairamp_backend.telemetry.late_bookmark import Bookmark

@@ -12,9 +12,9 @@ from fairamp_backend.curtailment.topology.model import Customer
 from fairamp_backend.curtailment.topology.tree import TOTAL
 from fairamp_backend.foundation.arrays import Floats, Mask
 from fairamp_backend.registry.customer_file import DEFAULT_NODE, flat_network, unnamed_gateway
-from fairamp_backend.rewards.measuring.baselines import LOAD, Baseline, Levels, find_baseline
-from fairamp_backend.rewards.measuring.reduction import Trace, at_cap, count, excess_a, to_performance
-from fairamp_backend.rewards.measuring.window import Window
+from fairamp_backend.rewards.measuring.rules.baselines import LOAD, Baseline, Levels, find_baseline
+from fairamp_backend.rewards.measuring.rules.reduction import Trace, at_cap, count, excess_a, to_performance
+from fairamp_backend.rewards.measuring.rules.window import Window
 from fairamp_backend.rewards.offline.worksheet import EventPerformance, Worksheet
 from fairamp_backend.rewards.pricing.performance import Performance
 from fairamp_backend.rewards.pricing.tariff import Tariff

@@ -6,7 +6,7 @@ import numpy as np
 
 from fairamp_backend.curtailment.memory.state import CAPPED, OPEN
 from fairamp_backend.foundation.arrays import Floats
-from fairamp_backend.rewards.measuring.baselines import (
+from fairamp_backend.rewards.measuring.rules.baselines import (
     LOAD,
     POWER,
     TOP,
@@ -14,7 +14,7 @@ from fairamp_backend.rewards.measuring.baselines import (
     Levels,
     find_baseline,
 )
-from fairamp_backend.rewards.measuring.reduction import (
+from fairamp_backend.rewards.measuring.rules.reduction import (
     Counted,
     Trace,
     at_cap,
@@ -22,7 +22,7 @@ from fairamp_backend.rewards.measuring.reduction import (
     excess_a,
     to_performance,
 )
-from fairamp_backend.rewards.measuring.window import Window, slots_between
+from fairamp_backend.rewards.measuring.rules.window import Window, slots_between
 from fairamp_backend.rewards.offline.worksheet import EventPerformance, Worksheet
 from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.telemetry.store import SLOT_MS

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fairamp_backend.foundation.arrays import Ints
-from fairamp_backend.rewards.measuring.baselines import History, Levels
-from fairamp_backend.rewards.measuring.window import slots_between
+from fairamp_backend.rewards.measuring.rules.baselines import History, Levels
+from fairamp_backend.rewards.measuring.rules.window import slots_between
 from fairamp_backend.telemetry.store import SLOT_MS
 
 

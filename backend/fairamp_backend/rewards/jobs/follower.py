@@ -88,7 +88,10 @@ class Follower:
                 # If storing fails half way, the event is begun afresh.
                 del self.events[event_id]
                 self._refreshed_ms = 0
-                followed.finish(now_ms)
+                try:
+                    followed.finish(now_ms)
+                finally:
+                    followed.close()
                 worked = True
             else:
                 worked |= followed.visit(now_ms)
@@ -98,7 +101,7 @@ class Follower:
         wanted = self._sources.database.ask(events_to_follow, now_ms, self.events)
         for event_id, followed in list(self.events.items()):
             if event_id not in wanted or wanted[event_id].season != followed.season or followed.removed:
-                self.events.pop(event_id).abandon()
+                self.events.pop(event_id).close()
         for event_id, (season, event) in wanted.items():
             if event_id not in self.events:
                 self.events[event_id] = FollowedEvent(self._sources, season, event, now_ms)

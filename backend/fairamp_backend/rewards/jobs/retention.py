@@ -3,9 +3,9 @@
 from sqlalchemy import Connection
 
 from fairamp_backend.registry.schema import FOREVER_MS
-from fairamp_backend.rewards.measuring.baselines import LOOKBACK_MS
 from fairamp_backend.rewards.measuring.events import LONGEST_NOTICE_MS, load_payable_events
 from fairamp_backend.rewards.measuring.measurements import latest_measurement
+from fairamp_backend.rewards.measuring.rules.baselines import LOOKBACK_MS
 from fairamp_backend.rewards.seasons import load_seasons
 from fairamp_backend.telemetry.settings import RetentionSettings
 from fairamp_backend.telemetry.store import Keeping

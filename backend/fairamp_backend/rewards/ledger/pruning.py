@@ -45,7 +45,9 @@ def _unused(db: Connection, season_id: int) -> tuple[list[int], list[int]]:
         used.update(db.scalars(select(measurements.c.id).where(own, being_followed())))
     unused = [found for found in db.scalars(select(measurements.c.id).where(own)) if found not in used]
     # From now on nobody takes their rows for whole.
-    db.execute(measurements.update().where(measurements.c.id.in_(unused)).values(complete=False))
+    db.execute(
+        measurements.update().where(measurements.c.id.in_(unused)).values(complete=False, followed_ms=None)
+    )
     return dead, unused
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fairamp_backend.foundation.arrays import Ints
-from fairamp_backend.rewards.measuring.baselines import Baseline, like_day_shifts
 from fairamp_backend.rewards.measuring.events import PayableEvent
-from fairamp_backend.rewards.measuring.metering import measure
-from fairamp_backend.rewards.measuring.running_sums import RunningSums
+from fairamp_backend.rewards.measuring.rules.baselines import Baseline, like_day_shifts
+from fairamp_backend.rewards.measuring.rules.metering import measure
+from fairamp_backend.rewards.measuring.rules.running_sums import RunningSums
 from fairamp_backend.rewards.measuring.sources import Sources
 from fairamp_backend.rewards.pricing.performance import Performance
 from fairamp_backend.rewards.pricing.tariff import Tariff

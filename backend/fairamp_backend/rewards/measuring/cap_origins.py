@@ -8,7 +8,7 @@ from sqlalchemy import Connection, select
 
 from fairamp_backend.records.schema import cap_changes
 from fairamp_backend.registry.schema import customers
-from fairamp_backend.rewards.measuring.attribution import STANDING_LIMIT, CapOrigin
+from fairamp_backend.rewards.measuring.rules.attribution import STANDING_LIMIT, CapOrigin
 
 _change = cap_changes.c
 # A lifted cap has no reason. A gateway that has not heard of the lifting still holds the cap before it.

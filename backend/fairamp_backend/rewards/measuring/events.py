@@ -8,8 +8,8 @@ from sqlalchemy import Connection, select
 from fairamp_backend.registry.events import FINISH_MS
 from fairamp_backend.registry.network import load_nodes
 from fairamp_backend.registry.schema import events
-from fairamp_backend.rewards.measuring.metering import MARGIN_MS
-from fairamp_backend.rewards.measuring.window import Window
+from fairamp_backend.rewards.measuring.rules.metering import MARGIN_MS
+from fairamp_backend.rewards.measuring.rules.window import Window
 from fairamp_shared.clock import DAY_MS
 
 LONGEST_NOTICE_MS = 7 * DAY_MS

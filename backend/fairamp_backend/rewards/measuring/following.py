@@ -4,8 +4,10 @@ The sums are kept in memory only. After a restart they are made again from the s
 """
 
 import time
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 from msgspec.structs import replace
@@ -22,6 +24,8 @@ from fairamp_backend.rewards.measuring.updating import ARRIVED_AFTER_MS
 from fairamp_backend.rewards.seasons import Season
 from fairamp_backend.telemetry.late_bookmark import bookmark_now
 from fairamp_shared.clock import HOUR_MS
+
+T = TypeVar("T")
 
 # Each visit costs the store something for every meter, however few readings it brings.
 VISIT_EVERY_MS = 180_000
@@ -52,7 +56,7 @@ class FollowedEvent:
         self._visited_ms = dict.fromkeys(self._batches, 0)
         with sources.database.write() as db:
             self._measurement = measurements.begin_measurement(db, season.id, self._event)
-            measurements.keep_following(db, self._measurement)
+            measurements.start_following(db, self._measurement)
         self._heartbeat_s = time.monotonic()
 
     def update(self, event: PayableEvent, now_ms: int) -> None:
@@ -72,10 +76,8 @@ class FollowedEvent:
         until_ms = now_ms - ARRIVED_AFTER_MS
         longest_waiting = sorted(self._batches, key=self._visited_ms.__getitem__)[:_BATCHES_PER_VISIT]
         due = [batch for batch in longest_waiting if until_ms >= self._due_ms(self._visited_ms[batch])]
-        with ThreadPoolExecutor(_THREADS) as pool:
-            list(pool.map(lambda batch: batch.advance(until_ms), due))
+        list(self._for_each(due, lambda batch: batch.advance(until_ms)))
         self._visited_ms |= dict.fromkeys(due, until_ms)
-        self._heartbeat()
         return bool(due)
 
     def is_ready(self) -> bool:
@@ -97,25 +99,38 @@ class FollowedEvent:
             return list(batch.results(until_ms))
 
         provisional: list[str] = []
-        with ThreadPoolExecutor(_THREADS) as pool:
-            all_batches = *self._batches, *self._batches_of(sorted(joined))
-            for measured in chain.from_iterable(pool.map(results, all_batches)):
-                self._store(measured, members)
-                provisional += measured.provisional
+        all_batches = *self._batches, *self._batches_of(sorted(joined))
+        for measured in chain.from_iterable(self._for_each(all_batches, results)):
+            self._store(measured, members)
+            provisional += measured.provisional
         checkpoint = replace(self._checkpoint, provisional=tuple(provisional))
-        database.run(
-            measurements.complete_measurement, self._measurement, self._event, self.season.tariff, checkpoint
-        )
+        with database.write() as db:
+            if measurements.keep_following(db, self._measurement):
+                measurements.complete_measurement(
+                    db, self._measurement, self._event, self.season.tariff, checkpoint
+                )
 
-    def abandon(self) -> None:
-        self._sources.database.run(measurements.keep_following, self._measurement, going_on=False)
+    def close(self) -> None:
+        """From now on, no preview waits for it."""
+        self._sources.database.run(measurements.stop_following, self._measurement)
 
     def _store(self, measured: Measured, members: set[str]) -> None:
         rows = [row for row, meter in enumerate(measured.meters) if meter in members]
         meters = [measured.meters[row] for row in rows]
         performance = measured.performance.select(np.array(rows, np.intp))
         self._sources.database.run(measurements.store_sums, self._measurement, meters, performance)
-        self._heartbeat()
+
+    def _for_each(self, batches: Sequence[Batch], work: Callable[[Batch], T]) -> Iterator[T]:
+        """Baselines can take minutes, and the measurement must not be taken for abandoned meanwhile."""
+        pool = ThreadPoolExecutor(_THREADS)
+        try:
+            for future in [pool.submit(work, batch) for batch in batches]:
+                while not wait([future], _HEARTBEAT_S).done:
+                    self._heartbeat()
+                self._heartbeat()
+                yield future.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def _due_ms(self, visited_ms: int) -> int:
         closing_ms = self._event.span.ends_ms + CLOSING_VISIT_MS

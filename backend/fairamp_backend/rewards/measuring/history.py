@@ -6,8 +6,8 @@ import numpy as np
 
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 from fairamp_backend.records.suspects import SuspectSpan
-from fairamp_backend.rewards.measuring.baselines import History, Levels
-from fairamp_backend.rewards.measuring.window import slots_between
+from fairamp_backend.rewards.measuring.rules.baselines import History, Levels
+from fairamp_backend.rewards.measuring.rules.window import slots_between
 from fairamp_backend.telemetry.store import SLOT_MS, Level, TelemetryStore
 
 # Readings from a backlog are never judged as they arrive, so their worst faults are caught here.

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from fairamp_backend.rewards.measuring.baselines import history_span
 from fairamp_backend.rewards.measuring.events import PayableEvent
+from fairamp_backend.rewards.measuring.rules.baselines import history_span
 from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.telemetry.late_bookmark import Bookmark, read_on
 from fairamp_backend.telemetry.store import LateWrite, TelemetryStore

@@ -74,9 +74,17 @@ def is_followed(db: Connection, season_id: int, event_id: str) -> bool:
     return db.scalar(query.limit(1)) is not None
 
 
-def keep_following(db: Connection, measurement: int, going_on: bool = True) -> bool:
-    """False if it has been removed."""
-    return _change(db, measurement, followed_ms=_wall_ms() if going_on else None)
+def start_following(db: Connection, measurement: int) -> None:
+    _change(db, measurement, followed_ms=_wall_ms())
+
+
+def keep_following(db: Connection, measurement: int) -> bool:
+    """False if it was taken for abandoned. Its sums may be gone then."""
+    return _change(db, measurement, measurements.c.followed_ms.is_not(None), followed_ms=_wall_ms())
+
+
+def stop_following(db: Connection, measurement: int) -> None:
+    _change(db, measurement, followed_ms=None)
 
 
 def move_checkpoint(db: Connection, measurement: Measurement, checkpoint: Checkpoint) -> bool:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from fairamp_backend.database.engine import Database
 from fairamp_backend.records.suspects import suspect_spans
-from fairamp_backend.rewards.measuring.attribution import Attribution, attribute
-from fairamp_backend.rewards.measuring.baselines import Baseline, find_baseline, history_span
 from fairamp_backend.rewards.measuring.cap_origins import load_cap_origins
 from fairamp_backend.rewards.measuring.events import PayableEvent
 from fairamp_backend.rewards.measuring.history import stored_history
 from fairamp_backend.rewards.measuring.members import members
-from fairamp_backend.rewards.measuring.metering import Suspects
-from fairamp_backend.rewards.measuring.window import Window
+from fairamp_backend.rewards.measuring.rules.attribution import Attribution, attribute
+from fairamp_backend.rewards.measuring.rules.baselines import Baseline, find_baseline, history_span
+from fairamp_backend.rewards.measuring.rules.metering import Suspects
+from fairamp_backend.rewards.measuring.rules.window import Window
 from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.telemetry.store import TelemetryStore
 from fairamp_shared.wire import Reading

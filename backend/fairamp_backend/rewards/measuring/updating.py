@@ -11,12 +11,12 @@ from sqlalchemy import Connection
 from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry.backdating import last_backdating, moved_by_backdating
 from fairamp_backend.rewards.measuring import measurements
-from fairamp_backend.rewards.measuring.baselines import LOOKBACK_MS
 from fairamp_backend.rewards.measuring.batch import Batch, Measured, batches
 from fairamp_backend.rewards.measuring.events import PayableEvent
 from fairamp_backend.rewards.measuring.late import late_since
 from fairamp_backend.rewards.measuring.measurements import Checkpoint, Measurement
 from fairamp_backend.rewards.measuring.members import members, placed_under
+from fairamp_backend.rewards.measuring.rules.baselines import LOOKBACK_MS
 from fairamp_backend.rewards.measuring.sources import Sources
 from fairamp_backend.rewards.pricing.performance import Performance, Remark
 from fairamp_backend.rewards.seasons import Season

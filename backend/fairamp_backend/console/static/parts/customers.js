@@ -71,7 +71,7 @@ function customerFields(customer) {
   return [
     row(
       !meter && textField("Meter", "meter", { required: true, maxlength: 64 }),
-      textField("Name", "name", { value: name, maxlength: 200 })),
+      textField("Name", "name", { value: name, maxlength: 200, hint: meter && "For a new tenant, use Move in on the meter's page." })),
     row(
       nodeField("Node", "node", { value: node, required: true }),
       choiceField("Phase on each terminal", "phases", WIRINGS, { value: phases.join(" ") }),

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from fairamp_backend.foundation.arrays import Floats, Mask
-from fairamp_backend.rewards.measuring.reduction import at_cap, excess_a
+from fairamp_backend.rewards.measuring.rules.reduction import at_cap, excess_a
 from fairamp_backend.telemetry.series import DARK_STATES, NOMINAL_V, currents
 from fairamp_shared.wire import Reading, SupplyState
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
-from fairamp_backend.rewards.measuring.baselines import LOAD, POWER, TOP
+from fairamp_backend.rewards.measuring.rules.baselines import LOAD, POWER, TOP
 from fairamp_backend.rewards.pricing.performance import Performance, Remark
 from fairamp_backend.telemetry.series import NOMINAL_V
 

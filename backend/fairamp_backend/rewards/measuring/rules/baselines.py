@@ -7,7 +7,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
-from fairamp_backend.rewards.measuring.window import Window
+from fairamp_backend.rewards.measuring.rules.window import Window
 from fairamp_backend.rewards.pricing.performance import Remark
 from fairamp_backend.rewards.pricing.tariff import BaselineMethod, Tariff, Weekday
 from fairamp_backend.telemetry.store import SLOT_MS

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from fairamp_backend.rewards.measuring.spans import Spans
+from fairamp_backend.rewards.measuring.rules.spans import Spans
 
 # No event has an empty id.
 STANDING_LIMIT = ""

@@ -10,13 +10,13 @@ from itertools import chain
 import numpy as np
 
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
-from fairamp_backend.rewards.measuring.attribution import Attribution
-from fairamp_backend.rewards.measuring.baselines import LOAD, POWER, Baseline
-from fairamp_backend.rewards.measuring.counters import has_stopped, is_true_step, most_power_w
-from fairamp_backend.rewards.measuring.metering import LEAST_GAP_MS, overdue_after_ms
-from fairamp_backend.rewards.measuring.reduction import Counted, Trace, count, to_performance
-from fairamp_backend.rewards.measuring.samples import Samples, latched, usable
-from fairamp_backend.rewards.measuring.window import Window, mean_baseline
+from fairamp_backend.rewards.measuring.rules.attribution import Attribution
+from fairamp_backend.rewards.measuring.rules.baselines import LOAD, POWER, Baseline
+from fairamp_backend.rewards.measuring.rules.counters import has_stopped, is_true_step, most_power_w
+from fairamp_backend.rewards.measuring.rules.metering import LEAST_GAP_MS, overdue_after_ms
+from fairamp_backend.rewards.measuring.rules.reduction import Counted, Trace, count, to_performance
+from fairamp_backend.rewards.measuring.rules.samples import Samples, latched, usable
+from fairamp_backend.rewards.measuring.rules.window import Window, mean_baseline
 from fairamp_backend.rewards.pricing.performance import Performance, Remark
 from fairamp_backend.telemetry.store import SLOT_MS
 from fairamp_shared.clock import HOUR_MS

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
-from fairamp_backend.rewards.measuring.attribution import Attribution
-from fairamp_backend.rewards.measuring.baselines import LOAD, POWER, Baseline
-from fairamp_backend.rewards.measuring.counters import energy_between, has_stopped, most_power_w
-from fairamp_backend.rewards.measuring.reduction import Counted, Trace, count, to_performance
-from fairamp_backend.rewards.measuring.samples import Samples, latched, usable
-from fairamp_backend.rewards.measuring.window import Window, mean_baseline
+from fairamp_backend.rewards.measuring.rules.attribution import Attribution
+from fairamp_backend.rewards.measuring.rules.baselines import LOAD, POWER, Baseline
+from fairamp_backend.rewards.measuring.rules.counters import energy_between, has_stopped, most_power_w
+from fairamp_backend.rewards.measuring.rules.reduction import Counted, Trace, count, to_performance
+from fairamp_backend.rewards.measuring.rules.samples import Samples, latched, usable
+from fairamp_backend.rewards.measuring.rules.window import Window, mean_baseline
 from fairamp_backend.rewards.pricing.performance import Performance, Remark
 from fairamp_backend.telemetry.series import NOMINAL_V
 from fairamp_backend.telemetry.store import SLOT_MS
