@@ -1,5 +1,4 @@
 # The stack of docs/deploying.md in containers. `fairamp deploy compose` fills ./secrets first.
-name: fairamp
 
 services:
   broker:
