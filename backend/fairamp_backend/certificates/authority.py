@@ -2,7 +2,7 @@
 
 import contextlib
 import fcntl
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
@@ -46,7 +46,8 @@ def create_authority(folder: Path) -> None:
     if (folder / "ca.key").exists():
         raise InputError(f"{folder}: holds an authority already; a new one would lock every gateway out")
     make_folder(folder)
-    key, now = new_key(), datetime.now(UTC)
+    key = new_key()
+    now = datetime.now(UTC)
     certificate = authority_certificate(key, now)
     _publish(folder / "ca.pem", certificate)
     _publish(folder / "crl.pem", revocation_list({}, certificate, key, now))
@@ -75,7 +76,8 @@ class Authority:
         certificate = leaf_certificate(name, key, hosts, until, self._certificate, self._key)
         with self._changing():
             record.mkdir(parents=True, exist_ok=True)
-            _publish(record / f"{len(list(record.glob('*.pem'))):06}.pem", certificate)
+            number = len(list(record.glob("*.pem")))
+            _publish(record / f"{number:06}.pem", certificate)
         return Credentials(_text(certificate), _key_text(key), _text(self._certificate))
 
     def issue_unrecorded(self, name: str, minutes: int) -> Credentials:
@@ -88,36 +90,22 @@ class Authority:
     def revoke(self, name: str, *, keep_newest: bool = False) -> int:
         """Returns how many were revoked now. The broker must then read `crl.pem` again."""
         with self._changing():
-            issued, now = self.issued(name), datetime.now(UTC)
-            ended = {
-                item.serial: now for item in (issued[:-1] if keep_newest else issued) if not item.revoked
-            }
+            issued = self.issued(name)
+            targets = issued[:-1] if keep_newest else issued
+            now = datetime.now(UTC)
+            ended = {item.serial: now for item in targets if not item.revoked}
             if ended:
-                _publish(
-                    self._folder / "crl.pem",
-                    revocation_list(self._revoked() | ended, self._certificate, self._key, now),
-                )
+                revoked = revocation_list(self._revoked() | ended, self._certificate, self._key, now)
+                _publish(self._folder / "crl.pem", revoked)
         return len(ended)
 
     def issued(self, name: str | None = None) -> list[Issued]:
         """By name, and then oldest first."""
         paths = self._folder.glob("issued/*/*.pem") if name is None else self._record(name).glob("*.pem")
-        revoked, found = self._revoked(), []
-        for path in sorted(paths):
-            certificate = x509.load_pem_x509_certificate(path.read_bytes())
-            serial = certificate.serial_number
-            found.append(
-                Issued(
-                    path.parent.name,
-                    serial,
-                    hosts_of(certificate),
-                    certificate.not_valid_after_utc,
-                    serial in revoked,
-                )
-            )
-        return found
+        revoked = self._revoked()
+        return [_read_issued(path, revoked) for path in sorted(paths)]
 
-    def running_out(self, before: datetime) -> list[Issued]:
+    def expiring(self, before: datetime) -> list[Issued]:
         """Of each name, the last to expire of those not revoked, if it does by then. The soonest first."""
         valid = sorted((item for item in self.issued() if not item.revoked), key=lambda item: item.expires)
         last = {item.name: item for item in valid}
@@ -144,6 +132,17 @@ class Authority:
                 yield
         except OSError as error:
             raise FairampError(f"{self._folder}: cannot be changed: {error.strerror}") from None
+
+
+def _read_issued(path: Path, revoked: Container[int]) -> Issued:
+    certificate = x509.load_pem_x509_certificate(path.read_bytes())
+    return Issued(
+        name=path.parent.name,
+        serial=certificate.serial_number,
+        hosts=hosts_of(certificate),
+        expires=certificate.not_valid_after_utc,
+        revoked=certificate.serial_number in revoked,
+    )
 
 
 def _text(item: x509.Certificate | x509.CertificateRevocationList) -> str:

@@ -10,10 +10,9 @@ _WARN_DAYS = 60
 
 
 def expiry_warning(folder: Path, now_ms: int) -> str | None:
+    horizon = datetime.fromtimestamp(now_ms / 1000, UTC) + timedelta(days=_WARN_DAYS)
     try:
-        soon = Authority(folder).running_out(
-            datetime.fromtimestamp(now_ms / 1000, UTC) + timedelta(_WARN_DAYS)
-        )
+        soon = Authority(folder).expiring(horizon)
     except (FairampError, OSError, ValueError) as error:
         return f"The certificates cannot be checked: {error}"
     if not soon:

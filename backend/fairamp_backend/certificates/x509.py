@@ -23,9 +23,8 @@ def new_key() -> Key:
 
 
 def authority_certificate(key: Key, now: datetime) -> x509.Certificate:
-    subject = _name(
-        f"Fairamp authority {x509.SubjectKeyIdentifier.from_public_key(key.public_key()).digest.hex()[:8]}"
-    )
+    fingerprint = x509.SubjectKeyIdentifier.from_public_key(key.public_key()).digest.hex()
+    subject = _name(f"Fairamp authority {fingerprint[:8]}")
     builder = _builder(subject, key, subject, key, now + timedelta(days=AUTHORITY_DAYS), authority=True)
     return builder.sign(key, hashes.SHA256())
 
@@ -53,7 +52,7 @@ def leaf_certificate(
 def revocation_list(
     revoked: Mapping[int, datetime], authority: x509.Certificate, key: Key, now: datetime
 ) -> x509.CertificateRevocationList:
-    """It lasts as long as the authority: a broker with a lapsed list would turn every gateway away."""
+    """It lasts as long as the authority: a broker with a lapsed list would refuse every gateway."""
     entries = [
         x509.RevokedCertificateBuilder().serial_number(serial).revocation_date(time).build()
         for serial, time in revoked.items()
