@@ -16,8 +16,10 @@ test: lint
 	$(ONE_THREAD) $(BIN)/pytest -n 5 --dist worksteal
 
 # The linters, and every test that needs no server. It needs neither root nor Debian packages.
+# The public data sets and most of the seeded faults are left to `make test`.
 quick: lint
-	$(ONE_THREAD) $(BIN)/pytest --quick -n auto --dist worksteal -q -rfE
+	$(ONE_THREAD) FAIRAMP_SEEDS=0:20 FAIRAMP_TEST_DATA=/nonexistent/data \
+		$(BIN)/pytest --quick -n auto --dist worksteal -q -rfE
 
 # The tests, on the lowest version of each dependency that pyproject.toml allows. Needs uv.
 lowest:
