@@ -144,6 +144,7 @@ def test_the_files_unit_outranks_the_flag_and_says_so(read):
             "--columns-are channels",
             [[6, 14]],
         ),
+        (hourly("time,P,Q", "1,2", "3,4"), "not clear which", "--column P", [[1, 3]]),
         (hourly("time,Export", 1, 2), "only export", "--column export", [[1, 2]]),
         (hourly("time,Cost", 1, 2), "is active power", "--column cost", [[1, 2]]),
         (hourly("time,a", 500, 600, 500), "would draw 2,609 A", "--max-home-a 3000", [[500, 600, 500]]),

@@ -62,6 +62,8 @@ def net_load(source: str, channels: list[Channel], unit: str | None) -> list[Cha
         own_use = flows[Direction.CONSUMPTION] or all(_OWN_USE.search(words(c.series.name)) for c in added)
         if added and generated and (exported or not own_use):
             raise undecided(source, channels)
+    if not (added or subtracted):
+        raise undecided(source, channels)
     return [*_whole(source, added, unit), *_whole(source, subtracted, unit)]
 
 

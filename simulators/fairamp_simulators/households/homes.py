@@ -18,6 +18,7 @@ Homes = dict[str, list[Channel]]
 
 ONE_HOME = "home"
 _HOME_WORD = re.compile(r"(home|house|haus|flat|customer|\bh)\D*\d")
+_SYMBOLS = set("pqsuvife")
 _PHASES = ({"a", "b", "c"}, {"a", "b", "c", "n"})
 
 
@@ -61,6 +62,8 @@ def _by_column(file: SeriesFile, channels: list[Channel], options: ProfileOption
 
 def _are_homes(file: SeriesFile, channels: list[Channel], by_owner: Homes) -> bool:
     """Names that differ in nothing but whose they are, beside the manual's time column or numbered."""
+    if "p" in by_owner and set(by_owner) <= _SYMBOLS:
+        return False
     if not any(channel.meaning.measured or channel.series.labels for channel in channels):
         return file.plain_time or channels[0].chosen or _are_numbered(channels)
     if len(by_owner) < len(channels) or "" in by_owner or set(by_owner) in _PHASES:

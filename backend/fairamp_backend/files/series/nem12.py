@@ -102,7 +102,7 @@ def _day(where: str, row: int, cells: list[str], stream: _Stream) -> list[Readin
 
 def _number(text: str) -> float:
     number = float(text.replace(",", ".")) if text else math.nan
-    if math.isinf(number):
+    if abs(number) > 1e15:
         raise ValueError(text)
     return number
 

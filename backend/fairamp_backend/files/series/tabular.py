@@ -56,7 +56,7 @@ def read_tabular(source: Upload, request: Request) -> SeriesFile:
     kept = timing.instants.real & ~stray_rows(table, timing, keys, filled, notes)
     near = kept & row_filters.near_wanted_days(clock.local_ms, request)
     plain_time = all(key(field.name) in _PLAIN_TIMES for field in columns.all)
-    if timing.at_end or clock.step_ms or not plain_time:
+    if timing.at_end or clock.step_ms or not plain_time or key(columns.finest.name) != "time":
         notes.insert(0, timing.note)
     if day_rows:
         notes.insert(0, "a day in each row")
