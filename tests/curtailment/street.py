@@ -20,9 +20,12 @@ def homes(count, node="f", **fields):
 
 
 class Street:
-    """Homes draw `min(demand, cap)` unless `behaviour[meter](demand, cap)` gives a current and a state."""
+    """Homes draw `min(demand, cap)` unless `behaviour[meter](demand, cap)` gives a current and a state.
 
-    def __init__(self, customers, demand_a, nodes=ONE_FEEDER, settings=QUICK, period_s=2):
+    `lies[meter](reading)` changes what is reported, but not what flows.
+    """
+
+    def __init__(self, customers, demand_a, nodes=ONE_FEEDER, settings=QUICK, period_s=2, step_s=1):
         self.network, self.settings, self.period_s = Network(nodes, customers), settings, period_s
         self.dispatcher = Dispatcher(self.network, settings)
         self.demand_a = {customer.meter: demand_a for customer in customers}
@@ -30,7 +33,8 @@ class Street:
         self.sets, self.behaviour, self.events = {}, {}, {}
         self.silent, self.offline = set(), set()
         self.changes, self.published, self.conditions = [], [], []
-        self.unmetered_a = 0.0
+        self.unmetered_a, self.step_s = 0.0, step_s
+        self.lies, self.suspects, self.requests, self.ever_cut = {}, [], [], set()
 
     def event(self, value, name="e", **fields):
         self.events[name] = Event(name, value, **{"starts_ms": START_MS, **fields})
@@ -51,6 +55,10 @@ class Street:
         return {meter for meter, cap in self.caps.items() if 0 in cap}
 
     @property
+    def listed(self):
+        return {meter for each in self.sets.values() for meter in each.may_trip or ()}
+
+    @property
     def load_a(self):
         return sum(max(a, 0) for reading in self.readings() for a in reading.current_a) + self.unmetered_a
 
@@ -59,8 +67,8 @@ class Street:
         return [self._reading(customer, caps.get(customer.meter)) for customer in self.network.customers]
 
     def run(self, seconds):
-        """Returns the load in each second."""
-        return [self._second() for _ in range(seconds)]
+        """Returns the load after each step."""
+        return [self._step() for _ in range(seconds // self.step_s)]
 
     def _reading(self, customer, cap):
         demand_a = self.demand_a[customer.meter]
@@ -71,19 +79,24 @@ class Street:
             currents_a[0], state = self.behaviour[customer.meter](demand_a, limits_a[0])
         return Reading(customer.meter, self.now_ms, tuple(currents_a), cap_a=cap, state=state)
 
-    def _second(self):
-        self.now_ms += 1000
-        self.seconds += 1
-        readings = self.readings() if (self.seconds - 1) % self.period_s == 0 else []
+    def _step(self):
+        readings_due = self.seconds % self.period_s == 0
+        self.now_ms += self.step_s * 1000
+        self.seconds += self.step_s
+        readings = self.readings() if readings_due else []
         readings += [Reading(head, self.now_ms, (self.load_a,)) for head in self.network.heads]
+        readings = [self.lies[each.meter](each) if each.meter in self.lies else each for each in readings]
         self.dispatcher.observe([each for each in readings if each.meter not in self.silent], self.now_ms)
         decision = self.dispatcher.step(self.now_ms)
         self.changes += [(self.seconds, change) for change in decision.changes]
         self.conditions = [(condition.kind, condition.subject) for condition in decision.conditions]
+        self.suspects += decision.suspects
+        self.requests = decision.approval_requests
         for gateway, cap_set in decision.cap_sets.items():
             self.published.append((self.seconds, gateway, cap_set))
             if gateway not in self.offline:
                 if gateway not in self.sets or cap_set.rank > self.sets[gateway].rank:
                     self.sets[gateway] = codec.decode(codec.encode(cap_set), CapSet)
                 self.dispatcher.acknowledge(gateway, CapReport(*self.sets[gateway].rank))
+        self.ever_cut |= self.dark | self.listed
         return self.load_a

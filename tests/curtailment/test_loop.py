@@ -28,6 +28,24 @@ def test_it_tightens_at_once_and_never_releases_because_capping_worked():
     assert street.changes[0][1].reasons == (Reason(None, "L1", 100, Unit.A, "e", "normal"),)
 
 
+@pytest.mark.parametrize("limit_a", [59, 77.7, 118, 199])
+def test_caps_are_whole_amperes_and_differ_by_one_at_most(limit_a):
+    street = limited(limit_a)
+    assert 0.998 * limit_a - 1 < street.run(60)[-1] <= limit_a
+    caps_a = {cap_a for (cap_a,) in street.caps.values()}
+    assert caps_a == {limit_a // 10, limit_a // 10 + 1}
+
+
+def test_what_people_leave_by_cutting_deeper_than_asked_is_handed_out_again():
+    street = limited(140)
+    street.behaviour = dict.fromkeys(
+        street.demand_a, lambda want, cap: (min(want, 0.8 * cap), SupplyState.CAPPED)
+    )
+    loads_a = street.run(200)
+    assert loads_a[0] < 112
+    assert 0.97 * 140 < loads_a[-1] <= max(loads_a) <= 140
+
+
 def test_headroom_is_handed_out_without_overshoot_and_caps_go_when_nobody_needs_them():
     street = limited()
     street.run(10)
@@ -152,7 +170,7 @@ def test_what_a_tripped_home_will_take_back_is_not_handed_out():
     street = limited()
 
     def tripping(want, cap):
-        return (want, SupplyState.WARNED) if street.seconds % 20 < 8 else (0, SupplyState.OPEN)
+        return (want, SupplyState.WARNED) if street.seconds % 24 < 12 else (0, SupplyState.OPEN)
 
     street.behaviour["f00"] = tripping
     assert max(street.run(120)[12:]) <= 100
@@ -223,6 +241,17 @@ def test_rotation_takes_fair_turns_across_events_and_spares_the_sensitive():
     assert "s" not in dark_s
     assert len(dark_s) == 6
     assert max(dark_s.values()) - min(dark_s.values()) <= 6
+
+
+@pytest.mark.parametrize(
+    ("limit_a", "tripping", "waits_s"),
+    [(90, "when_needed", 0), (92, "when_needed", 11), (99, "when_needed", 30), (99, "strict", 0)],
+)
+def test_a_slight_shortfall_at_the_floors_is_borne_for_a_while(limit_a, tripping, waits_s):
+    street = limited(limit_a, count=20, settings=replace(QUICK, tripping=tripping))
+    loads_a = street.run(70)
+    assert loads_a[:waits_s] == [100] * waits_s
+    assert max(loads_a[waits_s + 1 :]) <= limit_a
 
 
 def test_a_home_comes_back_before_its_turn_ends_when_there_is_room():

@@ -31,11 +31,13 @@ def test_measured_homes_on_the_embedded_parts():
     assert_shortage_was_shared(outcome_of("--profiles", profiles, "--unit", "kWh"), 269)
 
 
-@pytest.mark.parametrize("parts", ["embedded", "mosquitto and InfluxDB"])
-def test_generated_homes(tmp_path, parts):
-    if parts == "embedded":
-        assert_shortage_was_shared(outcome_of(), 100)
-        return
+def test_a_lying_meter_darkens_nobody():
+    outcome = outcome_of("--lying-meter")
+    assert_shortage_was_shared(outcome, 100)
+    assert outcome["dark_meters"] == 0
+
+
+def test_generated_homes_on_mosquitto_and_influxdb(tmp_path):
     with mosquitto(tmp_path) as broker, Influx(tmp_path) as influx:
         store = influx.new_database()
         login = "".join(
@@ -61,6 +63,7 @@ def test_it_prints_one_link_and_leaves_no_process_behind(tmp_path, monkeypatch, 
                 "sensitive": 10,
                 "protected": 2,
             }
+            assert {tuple(home["phases"]) for home in homes} == {("L1",), ("L2",), ("L3",)}
             assert api.read("/status")["simulated"]
         children = psutil.Process(demo.process.pid).children(recursive=True)
         assert len(children) >= 5  # The broker and four agents.

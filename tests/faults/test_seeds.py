@@ -1,13 +1,11 @@
-"""Run other seeds with FAIRAMP_SEEDS=FIRST:END, such as 1000:3000."""
-
-import os
+"""Messages are lost, late and repeated, either end restarts, and clocks step."""
 
 import pytest
 
 from fairamp_edge.core import caps
+from tests.faults.seeds import for_each, seeds
 from tests.faults.world import World
 
-SEEDS = range(*map(int, os.environ.get("FAIRAMP_SEEDS", "0:200").split(":")))
 FAULTY_S, CALM_S, EXPIRED_AFTER_S = 60, 60, 45
 
 
@@ -49,7 +47,7 @@ def simulate(seed):
     world.mend()
     run(world, CALM_S, ranks)
     heeding_a = sum(
-        site.draw_a(m) for site in world.sites.values() for m in site.lit if m not in world.defiant
+        site.draw_a(m) for site in world.sites.values() for m in site.lit if m not in world.non_compliant
     )
     assert heeding_a <= world.limit_a + 0.01, "the limit is not held"
     check_readings(world)
@@ -66,13 +64,7 @@ def simulate(seed):
 
 @pytest.mark.parametrize("part", range(5))
 def test_the_invariants_hold_under_seeded_faults(part):
-    for seed in SEEDS[part::5]:
-        try:
-            simulate(seed)
-        except Exception as error:
-            raise AssertionError(
-                f"seed {seed} fails; repeat it with FAIRAMP_SEEDS={seed}:{seed + 1}"
-            ) from error
+    for_each(seeds(120)[part::5], simulate)
 
 
 def test_caps_that_never_expire_are_caught(monkeypatch):

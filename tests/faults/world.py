@@ -67,7 +67,7 @@ class Site:
     def draw_a(self, meter):
         demand_a, cap_a = self.world.demand_a[meter], self.core.homes[meter].cap_a
         return self.lit[meter] * (
-            min(demand_a, cap_a[0]) if cap_a and meter not in self.world.defiant else demand_a
+            min(demand_a, cap_a[0]) if cap_a and meter not in self.world.non_compliant else demand_a
         )
 
     def step(self):
@@ -76,9 +76,8 @@ class Site:
                 self.core.meter_failed(meter, "no answer")
             else:
                 # The voltage serves as a serial number, by which a reading is followed to the store.
-                self.core.observe(
-                    meter, Sample((self.draw_a(meter),), (230 + next(self.world.serials) / 1e6,))
-                )
+                voltage_v = 230 + next(self.world.serials) / 1e6
+                self.core.observe(meter, self.world.measure(meter, self.draw_a(meter), voltage_v))
         while True:
             messages, orders, _ = self.core.tick()
             for topic, payload, _ in messages:
@@ -97,6 +96,10 @@ class Site:
 
 
 class World:
+    """Its meters tell the truth. See lies.py for those that do not."""
+
+    nodes = (Node("feeder"),)
+
     def __init__(self, seed):
         self.chance = chance = Random(seed)
         self.now_s, self.backend_error_s, self.faulty, self.fence = 0, 0, True, 0
@@ -111,18 +114,37 @@ class World:
             Customer(f"m{n}", f"g{n // 3}", "feeder", ("L1",), CustomerClass(kind), 10)
             for n, kind in enumerate(CLASSES)
         ]
-        self.network = Network([Node("feeder")], customers)
+        self.network = Network(self.nodes, customers)
         self.demand_a = {customer.meter: round(chance.uniform(8, 30), 1) for customer in customers}
-        self.defiant = set(chance.sample(sorted(self.demand_a), chance.choice((0, 0, 1))))
+        self.non_compliant = set(chance.sample(sorted(self.demand_a), chance.choice((0, 0, 1))))
         self.protected = "m2"
         # Low enough, at times, for homes to take turns in the dark.
         others_a = sum(self.demand_a.values()) - self.demand_a[self.protected]
         self.limit_a = self.demand_a[self.protected] + chance.uniform(0.15, 0.9) * others_a
         self.events, self.memories = [Event("shortage", self.limit_a, 0)], []
+        self.budgets, self.approvals, self.conditions = {}, [], set()
+        self.arrange()
         self.start_backend(None)
         self.sites = {
             name: Site(self, name, [c.meter for c in customers if c.gateway == name]) for name in ("g0", "g1")
         }
+
+    def arrange(self):
+        """Change the shortage before it starts."""
+
+    def measure(self, meter, current_a, voltage_v):
+        return Sample((current_a,), (voltage_v,), current_a * 230)
+
+    def observe(self, readings):
+        self.dispatcher.observe(readings, self.time_ms)
+
+    @property
+    def load_a(self):
+        return sum(site.draw_a(meter) for site in self.sites.values() for meter in site.lit)
+
+    @property
+    def dark(self):
+        return {meter for site in self.sites.values() for meter, lit in site.lit.items() if not lit}
 
     @property
     def time_ms(self):
@@ -132,6 +154,8 @@ class World:
         self.fence += 1
         self.dispatcher = Dispatcher(self.network, CONTROL, self.fence, self.fence)
         self.dispatcher.set_events(self.events)
+        self.dispatcher.set_budgets(self.budgets)
+        self.dispatcher.set_approvals(self.approvals)
         if memory is not None:
             self.dispatcher.restore(memory, self.time_ms)
 
@@ -150,7 +174,9 @@ class World:
         for site in self.sites.values():
             site.step()
         if self.dispatcher is not None and self.now_s % 2 == 0:
-            for gateway, cap_set in self.dispatcher.step(self.time_ms).cap_sets.items():
+            decision = self.dispatcher.step(self.time_ms)
+            self.conditions = {(condition.kind, condition.subject) for condition in decision.conditions}
+            for gateway, cap_set in decision.cap_sets.items():
                 self.sent_sets[gateway, cap_set.rank], self.retained[gateway] = cap_set, codec.encode(cap_set)
                 self.post(topics.topic(gateway, Channel.CAPS), self.retained[gateway])
 
@@ -195,7 +221,7 @@ class World:
             self.dispatcher.acknowledge(gateway, codec.decode(payload, wire.CapReport))
         elif channel is Channel.READINGS:
             batch = codec.decode(payload, wire.ReadingBatch)
-            self.dispatcher.observe(batch.readings, self.time_ms)
+            self.observe(batch.readings)
             for reading in batch.readings:
                 self.store.setdefault((reading.meter, reading.time_ms), set()).add(reading.voltage_v)
             return Channel.STORED, wire.Stored(batch.stream, [batch.seq])

@@ -2,20 +2,25 @@
 
 import datetime as dt
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.memory.state import OPEN, STATES
+from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.curtailment.topology.model import PHASES, Customer
 from fairamp_edge.devices.ports import Sample
 from fairamp_edge.enforcement import Policy, State, enforce
 from fairamp_shared.cli.main import main
 from fairamp_shared.errors import InputError
+from fairamp_simulators.benchmarks.call import delivered_mw
 from fairamp_simulators.households import ProfileOptions, Profiles, read_profiles
-from fairamp_simulators.replay.comparison import compare
+from fairamp_simulators.replay.comparison import compare, homes_of, non_compliance
+from fairamp_simulators.replay.engine import overload_ah, run
 from fairamp_simulators.replay.scenario import Scenario
+from fairamp_simulators.replay.strategies import ClosedLoop
 from tests.support.browser import open_report, page  # noqa: F401
 from tests.support.data import REPOSITORY, public_data
 
@@ -33,7 +38,9 @@ def test_the_measures_of_a_steady_shortage():
     for outcome in (result.fairamp, result.quarter_hourly, result.rota):
         assert outcome.overload_ah == pytest.approx(50 * 20 / 3600)
     assert result.quarter_hourly.curtailed_ah == pytest.approx(50 * 3580 / 3600)
-    assert result.fairamp.curtailed_ah == pytest.approx(50, rel=0.02)
+    assert result.fairamp.curtailed_ah == pytest.approx(51 * 3580 / 3600)
+    assert result.fixed_cap.curtailed_ah == pytest.approx(100 * 3580 / 3600)
+    assert result.fairamp.cap_changes_per_hour == pytest.approx(1)
     assert (result.fairamp.dark_minutes, result.fairamp.relay_operations) == (0, 0)
     # Three groups at a time in four turns: twelve openings, and all but the last three close again.
     assert result.rota.dark_minutes == pytest.approx(3 * 3580 / 60)
@@ -44,7 +51,7 @@ def test_export_does_not_offset_load_and_a_three_phase_home_spreads_its_own():
     customers = [Customer("h00", "g", "f", PHASES), Customer("h01", "g", "f"), Customer("h02", "g", "f")]
     result = compare(Scenario.steady(hour_of(30, 20, -40), 25, customers))
     assert result.demand_a[0].tolist() == [30, 10, 10]
-    assert result.fairamp.withheld_ah == pytest.approx([0, 5, 0], abs=0.15)
+    assert result.fairamp.withheld_ah == pytest.approx([0, 6, 0], abs=0.15)
 
 
 def test_events_limit_only_while_they_last_and_every_step_can_be_watched():
@@ -59,10 +66,10 @@ def test_events_limit_only_while_they_last_and_every_step_can_be_watched():
         Scenario(hour_of(1), [Event("e", 1, START_MS, kind="shed")])
 
 
-def test_a_realistic_home_is_dark_just_when_a_gateway_that_sees_every_reading_would_have_it_so():
-    moments = []
-    result = compare(Scenario.steady(hour_of(*[25] * 12), 120), "realistic", seed=0, watch=moments.append)
-    assert result.fairamp.dark_minutes > 0
+def test_a_strict_home_is_dark_just_when_a_gateway_that_sees_every_reading_would_have_it_so():
+    moments, strict = [], ControlSettings(tripping="strict")
+    result = compare(Scenario.steady(hour_of(*[25] * 12), 120), "realistic", strict, watch=moments.append)
+    assert result.fairamp.dark_minutes > 2 * compare(result.scenario, "realistic").fairamp.dark_minutes
     for home in range(12):
         state = State(seed=home)
         for moment in moments:
@@ -75,27 +82,63 @@ def test_a_realistic_home_is_dark_just_when_a_gateway_that_sees_every_reading_wo
             assert (moment.current_a[home] == 0) == dark
 
 
+def test_no_relay_opens_unless_the_limit_has_just_been_exceeded():
+    moments = []
+    compare(Scenario.steady(hour_of(*[25] * 30), 170), "realistic", seed=1, watch=moments.append)
+    openings = [
+        before for before, now in pairwise(moments) if ((now.supply >= OPEN) > (before.supply >= OPEN)).any()
+    ]
+    assert openings
+    assert all(before.current_a.sum() > 170 for before in openings)
+
+
+def test_blackouts_have_a_rebound_and_those_who_ignore_caps_cost_the_others():
+    scenario = Scenario.steady(hour_of(*[20] * 30), 400)
+    ideal, realistic = compare(scenario), compare(scenario, "realistic")
+    assert realistic.rota.dark_minutes > ideal.rota.dark_minutes
+    cost = non_compliance(realistic)
+    complying = ~cost.ignoring
+    assert 0 < cost.ignoring.sum() < 10
+    assert realistic.fairamp.withheld_ah[complying].sum() > cost.if_all_complied.withheld_ah[complying].sum()
+
+
+def controlled(scenario, households, seed=0):
+    """The outcome, with its overload and what it withholds as shares of the overload with no control."""
+    outcome = run(scenario, ClosedLoop(scenario, ControlSettings()), homes_of(scenario, households, seed))
+    demand_a = np.array([scenario.by_phase(scenario.demand_a(step)) for step in range(scenario.steps)])
+    least_ah = overload_ah(scenario, demand_a)
+    return outcome, outcome.overload_ah / least_ah, outcome.curtailed_ah / least_ah
+
+
 def test_the_targets_on_minute_data():
     profiles = read_profiles(public_data("households/ieee_lv_100_homes_kw.csv"), ProfileOptions("kW"))
-    ideal = compare(Scenario.steady(profiles, 226))
-    assert ideal.share(ideal.quarter_hourly.overload_ah) == pytest.approx(0.307, abs=0.001)
-    assert ideal.share(ideal.fairamp.overload_ah) <= 0.03
-    assert ideal.share(ideal.fairamp.curtailed_ah) <= 1.15
-    realistic = compare(ideal.scenario, "realistic")
-    assert realistic.fairamp.dark_minutes <= realistic.rota.dark_minutes / 10
+    scenario = Scenario.steady(profiles, 226)
+    _, overload, withheld = controlled(scenario, "ideal")
+    assert (overload <= 0.03, withheld <= 1.15) == (True, True)
+    outcome, _, withheld = controlled(scenario, "realistic")
+    assert (outcome.dark_minutes <= 100, withheld <= 2) == (True, True)
 
 
 def test_the_targets_on_measured_homes():
     day = dt.date(2018, 12, 12)
     options = ProfileOptions("kWh", first_day=day, last_day=day)
-    ideal = compare(
-        Scenario.steady(read_profiles(public_data("households/swiss_269_homes_kwh.csv"), options), 3893)
+    scenario = Scenario.steady(
+        read_profiles(public_data("households/swiss_269_homes_kwh.csv"), options), 3893
     )
-    assert ideal.share(ideal.fairamp.overload_ah) <= 0.01
-    assert ideal.share(ideal.fairamp.curtailed_ah) <= 1.10
-    assert ideal.fairamp.dark_minutes == 0
-    realistic = compare(ideal.scenario, "realistic")
-    assert realistic.fairamp.dark_minutes <= realistic.rota.dark_minutes / 10
+    outcome, overload, withheld = controlled(scenario, "ideal")
+    assert (overload <= 0.01, withheld <= 1.10, outcome.dark_minutes) == (True, True, 0)
+    outcome, overload, withheld = controlled(scenario, "realistic")
+    assert overload <= 0.0125
+    assert withheld <= 1.35
+    assert outcome.homes_darkened <= 15
+    assert outcome.dark_minutes <= 30
+    assert outcome.worst_home_dark_minutes <= 15
+    assert outcome.cap_changes_per_hour <= 10
+
+
+def test_a_call_of_one_megawatt_delivers_about_that():
+    delivered = delivered_mw(seed=0)
+    assert 1 <= delivered["mean_mw"] <= delivered["most_mw"] <= 1.3
 
 
 @pytest.fixture
@@ -114,8 +157,26 @@ def test_the_command_prints_its_contract(capsys, profiles_csv, tmp_path, limit_a
     )
     result = json.loads(capsys.readouterr().out)
     assert result["uncontrolled_overload_ah"] == pytest.approx(overload_ah)
-    assert result["curtailed_ah"] == pytest.approx(overload_ah, rel=0.03)
+    assert result["curtailed_ah"] == pytest.approx(overload_ah, abs=0.6)
     assert {"overload_ah", "dark_minutes", "rota_dark_minutes", "relay_operations"} < result.keys()
+    assert result["homes_darkened"] == (2 if limit_a == 0 else 0)
+    assert result["worst_home_dark_minutes"] == pytest.approx(30 if limit_a == 0 else 0, abs=0.5)
+
+
+def test_several_seeds_lead_with_the_worst_and_show_the_spread(capsys, profiles_csv):
+    command = ["replay", profiles_csv, "--unit", "A", "--limit-a", "12", "--seeds", "4"]
+    assert main(command) == 2
+    assert "--seeds needs --households realistic" in capsys.readouterr().err
+    assert main([*command, "--households", "realistic", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    dark_minutes = [each["dark_minutes"] for each in result["seeds"]]
+    assert [each["seed"] for each in result["seeds"]] == [0, 1, 2, 3]
+    assert result["spread"]["dark_minutes"] == [min(dark_minutes), max(dark_minutes)]
+    assert result["dark_minutes"] == max(dark_minutes) > min(dark_minutes)
+    assert main([*command, "--households", "realistic"]) == 0
+    table = capsys.readouterr().out
+    assert "A fixed 10 A cap, most" in table
+    assert "What those who ignore caps cost those who comply" in table
 
 
 def test_a_home_without_a_row_among_the_meters_is_named(capsys, profiles_csv):

@@ -148,8 +148,8 @@ class Dispatcher:
 
         # Allocate and decide.
         limits = self._schedule.limits(snapshot, now_ms)
-        cycle = Cycle(snapshot, limits, estimator.reserve.aim_a(limits.limit_a, self.settings.margin))
-        ruling = self._law.apply(cycle, elapsed_ms)
+        cycle = Cycle(snapshot, limits, estimator.reserve.aim_a(limits, self.settings.margin), elapsed_ms)
+        ruling = self._law.apply(cycle)
 
         # Publish.
         outgoing.send_caps(network, estimator.state, cycle.changed)

@@ -45,6 +45,7 @@ class CapChange(Struct, frozen=True, gc=False):
 class ConditionKind(StrEnum):
     UNRESOLVED = "unresolved"
     LIMIT_NOT_HELD = "limit_not_held"
+    LIMIT_UNVERIFIED = "limit_unverified"
     ROTATION = "rotation"
     HEAD_METER_SILENT = "head_meter_silent"
     NO_BASELINE = "no_baseline"

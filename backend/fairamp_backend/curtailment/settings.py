@@ -38,5 +38,5 @@ class ControlSettings(Settings, frozen=True):
 
     @property
     def household_memory_ms(self) -> float:
-        """How long the slowest households take to act on a change of cap."""
-        return self.response_s * 1000 * 3
+        """How long most households take to notice a higher cap, and how long hidden demand is remembered."""
+        return self.response_s * 1000 * 2

@@ -9,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fairamp_shared.cli.arguments import add_json
+from fairamp_shared.cli.arguments import add_json, whole_number
 from fairamp_shared.cli.output import Cell, Progress, print_json, print_table
+from fairamp_simulators.benchmarks.call import delivered_mw
 from fairamp_simulators.households import ProfileOptions, Profiles, generate_profiles, read_profiles
-from fairamp_simulators.replay.comparison import compare
+from fairamp_simulators.replay.comparison import Comparison, compare
+from fairamp_simulators.replay.engine import Outcome
 from fairamp_simulators.replay.scenario import Scenario
 
 _IEEE, _SWISS = "ieee_lv_100_homes_kw.csv", "swiss_269_homes_kwh.csv"
@@ -27,19 +29,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"the folder with {_IEEE} and {_SWISS} (default: generated homes only)",
     )
     parser.add_argument("--all", action="store_true", help="add other days, homes and limits; takes minutes")
+    parser.add_argument(
+        "--seeds", type=whole_number(1, 100), default=5, metavar="N", help="sets of realistic households (5)"
+    )
     add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     cases = [*(_measured(args.data, args.all) if args.data else ()), *_generated(args.all)]
-    progress, rows = Progress("Replaying"), []
+    progress = Progress("Replaying")
+    rows: list[dict[str, Cell]] = []
     for case in cases:
-        rows.append(_measure(*case))
+        rows.append(_measure(*case, args.seeds))
         progress(len(rows) / len(cases))
+    calls = [{"seed": seed, **delivered_mw(seed)} for seed in range(args.seeds)]
     if args.json:
-        print_json({"cases": rows})
+        print_json({"cases": rows, "call_of_1_mw": calls})
     else:
-        print_table(list(rows[0]), [list(row.values()) for row in rows])
+        # There are more measures than cases, so each case is a column.
+        measures = [[key, *(row[key] for row in rows)] for key in rows[0] if key != "profiles"]
+        print_table(["profiles", *(str(row["profiles"]) for row in rows)], measures)
+        print("\nA market call of 1 MW")
+        print_table(list(calls[0]), [list(call.values()) for call in calls])
 
 
 def _measured(folder: Path, everything: bool) -> Iterator[_Case]:
@@ -71,21 +82,43 @@ def _at(name: str, profiles: Profiles, share_of_peak: float) -> _Case:
     return name, profiles, round(share_of_peak * np.maximum(profiles.current_a, 0).sum(axis=1).max())
 
 
-def _measure(name: str, profiles: Profiles, limit_a: float) -> dict[str, Cell]:
+def _measure(name: str, profiles: Profiles, limit_a: float, seeds: int) -> dict[str, Cell]:
+    """A realistic figure is that of the worst seed, and the key that ends in `_least` that of the best."""
     scenario, started_s = Scenario.steady(profiles, limit_a), time.process_time()
     ideal, between_s = compare(scenario), time.process_time()
-    realistic, ended_s = compare(scenario, "realistic"), time.process_time()
-    return {
+    by_seed = [_realistic_measures(compare(scenario, "realistic", seed=seed)) for seed in range(seeds)]
+    row: dict[str, Cell] = {
         "profiles": name,
         "homes": len(profiles.meters),
         "limit_a": limit_a,
         "snapshot_overload_pct": ideal.share(100 * ideal.quarter_hourly.overload_ah),
-        "overload_pct": ideal.share(100 * ideal.fairamp.overload_ah),
-        "curtailed": ideal.share(ideal.fairamp.curtailed_ah),
-        "dark_minutes": ideal.fairamp.dark_minutes,
+        **_measures(ideal, ideal.fairamp),
         "cpu_s": between_s - started_s,
-        "realistic_overload_pct": realistic.share(100 * realistic.fairamp.overload_ah),
-        "realistic_curtailed": realistic.share(realistic.fairamp.curtailed_ah),
-        "realistic_dark_pct_of_rota": 100 * realistic.fairamp.dark_minutes / realistic.rota.dark_minutes,
-        "realistic_cpu_s": ended_s - between_s,
+        "realistic_cpu_s": (time.process_time() - between_s) / seeds,
     }
+    for key in by_seed[0]:
+        row[f"realistic_{key}"] = max(each[key] for each in by_seed)
+        row[f"realistic_{key}_least"] = min(each[key] for each in by_seed)
+    return row
+
+
+def _measures(comparison: Comparison, outcome: Outcome) -> dict[str, float]:
+    least_ah = comparison.uncontrolled_overload_ah
+    return {
+        "overload_pct": 100 * outcome.overload_ah / least_ah,
+        "curtailed": outcome.curtailed_ah / least_ah,
+        "dark_minutes": outcome.dark_minutes,
+        "homes_darkened": outcome.homes_darkened,
+        "worst_home_dark_minutes": outcome.worst_home_dark_minutes,
+        "cap_changes_per_hour": outcome.cap_changes_per_hour,
+    }
+
+
+def _realistic_measures(comparison: Comparison) -> dict[str, float]:
+    measures = _measures(comparison, comparison.fairamp)
+    measures["dark_pct_of_rota"] = 100 * comparison.fairamp.dark_minutes / comparison.rota.dark_minutes
+    for baseline, outcome in {"rota": comparison.rota, "fixed_cap": comparison.fixed_cap}.items():
+        own = _measures(comparison, outcome)
+        del own["cap_changes_per_hour"]
+        measures |= {f"{baseline}_{key}": value for key, value in own.items()}
+    return measures

@@ -17,10 +17,11 @@ from fairamp_shared.cli.output import print_json, print_table
 from fairamp_shared.errors import InputError
 from fairamp_shared.logs import configure_logging
 from fairamp_shared.settings import load_settings
-from fairamp_simulators.demo.run import Outcome, run_demo
+from fairamp_simulators.demo.run import FALSE_CURRENT_A, Outcome, run_demo
 from fairamp_simulators.households import (
     Profiles,
     add_profile_arguments,
+    announce,
     generate_profiles,
     profile_options,
     read_profiles,
@@ -31,7 +32,11 @@ _HOMES = 100
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--profiles", type=Path, metavar="FILE", help=f"load profiles (default: {_HOMES} generated homes)"
+        "--profiles",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help=f"load profiles (default: {_HOMES} generated homes)",
     )
     parser.add_argument(
         "--port",
@@ -45,6 +50,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config", type=Path, metavar="FILE", help="backend settings, to try your own broker and stores"
     )
+    parser.add_argument(
+        "--lying-meter",
+        action="store_true",
+        help=f"make one meter read {FALSE_CURRENT_A:,} A, whatever flows",
+    )
     add_json(parser)
     add_profile_arguments(parser)
 
@@ -55,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
     if args.profiles is None:
         profiles = generate_profiles(_HOMES, seed=1)
     else:
-        profiles = read_profiles(args.profiles, profile_options(args))
+        profiles = announce(read_profiles(args.profiles, profile_options(args)))
     configure_logging(logging.WARNING)
     with tempfile.TemporaryDirectory(prefix="fairamp-demo-") as folder:
         outcome = asyncio.run(_until_interrupted(args, profiles, Path(folder)))
@@ -77,7 +87,9 @@ async def _until_interrupted(args: argparse.Namespace, profiles: Profiles, folde
             flush=True,
         )
 
-    demo = asyncio.create_task(run_demo(profiles, _settings(args), folder, args.seconds, show_link))
+    demo = asyncio.create_task(
+        run_demo(profiles, _settings(args), folder, args.seconds, show_link, args.lying_meter)
+    )
     for signal_number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         # A second Ctrl-C must not cut the clean-up short.
         asyncio.get_running_loop().add_signal_handler(

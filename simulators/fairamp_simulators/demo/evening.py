@@ -1,4 +1,4 @@
-"""The stretch of the profiles that the demo plays, and the shortage that it meets."""
+"""The stretch of the profiles that the demo plays."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,6 @@ from fairamp_simulators.households import Profiles
 
 _SPAN_S = 3600
 _SPEED = 4
-_SUPPLY_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -24,12 +23,6 @@ class BusiestHour:
     def demand_at(self, elapsed_s: float) -> Floats:
         row: Floats = self.current_a[int(elapsed_s * _SPEED / self.step_s) % len(self.current_a)]
         return row
-
-    @property
-    def limit_a(self) -> float:
-        """Three quarters of the hour's least demand, so that supply is short throughout."""
-        supply_a = _SUPPLY_SHARE * float(self.current_a.clip(min=0).sum(axis=1).min())
-        return round(supply_a) if supply_a > 20 else round(supply_a, 2)
 
 
 def busiest_hour(profiles: Profiles) -> BusiestHour:

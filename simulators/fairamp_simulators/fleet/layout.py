@@ -51,9 +51,9 @@ def terms_of(index: int) -> tuple[CustomerClass, float]:
 async def register(api: Client, layout: Layout) -> None:
     nodes = ((node.id, node.parent, node.kind) for node in layout.nodes)
     await api.call("POST", "/imports/nodes", _csv(("node", "parent", "kind"), nodes))
-    header = ("meter", "class", "offer_a", "node", "gateway", "phase")
+    header = ("meter", "class", "offer_a", "node", "gateway", "phase", "rating_a")
     rows = (
-        (c.meter, c.customer_class, c.offer_a, c.node, c.gateway, "+".join(c.phases))
+        (c.meter, c.customer_class, c.offer_a, c.node, c.gateway, "+".join(c.phases), c.rating_a)
         for c in layout.customers
     )
     await api.call("POST", "/imports/customers", _csv(header, rows))

@@ -10,7 +10,10 @@ FIRST_CIRCUIT_COIL = 2
 
 
 class SimulatedMeter:
-    """Set `dead` to silence it, and `relay_stuck` to make its relay ignore orders."""
+    """Set `dead` to silence it, and `relay_stuck` to make its relay ignore orders.
+
+    With `false_current_a`, it shows that on every phase, whatever flows.
+    """
 
     def __init__(
         self,
@@ -24,6 +27,7 @@ class SimulatedMeter:
         self.clock = clock
         self.dead = False
         self.relay_stuck = False
+        self.false_current_a: float | None = None
         self.relay_operations = 0
         self._coils = [True, False, *[True] * circuits]
         self._load_a: Sequence[float] = (0.0,) * phases
@@ -77,6 +81,10 @@ class SimulatedMeter:
             amperes for amperes, on in zip(self._circuits_a, self.circuits_on, strict=False) if on
         )
         return (self._load_a[0] + circuits_a, *self._load_a[1:])
+
+    @property
+    def shown_current_a(self) -> tuple[float, ...]:
+        return self.current_a if self.false_current_a is None else (self.false_current_a,) * self.phases
 
     @property
     def power_w(self) -> float:

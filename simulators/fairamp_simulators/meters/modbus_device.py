@@ -71,7 +71,7 @@ class ModbusMeterDevice:
             return _BAD_VALUE
         if address not in self._addresses or address + count - 1 not in self._addresses:
             return _NO_SUCH_ADDRESS
-        words, currents_a = dict(self._fixed), self._meter.current_a
+        words, currents_a = dict(self._fixed), self._meter.shown_current_a
         for field, span in self._fields:
             if span.start < address + count and address < span.stop:
                 words.update(zip(span, self._encode(field, self._value(field.slot, currents_a)), strict=True))

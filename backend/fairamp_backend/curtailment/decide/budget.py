@@ -1,6 +1,5 @@
 """The disconnection budget at work: whatever the reason for opening a relay, it passes through here."""
 
-from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -45,8 +44,14 @@ class HomesByLimit:
     def add(self, limit: LimitId, legs: Ints) -> None:
         self.legs[limit] = np.concatenate((self.legs[limit], legs)) if limit in self.legs else legs
 
-    def counts(self) -> Counter[LimitId]:
-        return Counter({limit: len(legs) for limit, legs in self.legs.items()})
+
+def count_homes(network: Network, *groups: HomesByLimit) -> dict[LimitId, int]:
+    """A home that is in several groups counts once."""
+    together = HomesByLimit()
+    for group in groups:
+        for limit, legs in group.legs.items():
+            together.add(limit, legs)
+    return {limit: len(np.unique(network.legs.customer[legs])) for limit, legs in together.legs.items()}
 
 
 class BudgetCheck:
@@ -59,35 +64,42 @@ class BudgetCheck:
         self.dark = (
             state.in_rotation | state.listed | (state.relay_open & state.capped & (state.shown_cap_a > 0))
         )
-        self._dark_before = HomesByLimit.by_cap(cycle, self.dark).counts() if self.dark.any() else Counter()
-        self._refused = Counter[LimitId]()
+        dark = HomesByLimit.by_cap(cycle, self.dark) if self.dark.any() else HomesByLimit()
+        self._dark_before = count_homes(cycle.network, dark)
+        # Caps of 0 that were found in force after a restart, with no reason. They count against any limit.
+        adopted = _one_leg_a_home(cycle.network, state.in_rotation & state.orphaned)
+        self._adopted = state.reason[adopted].tolist().count(None)
+        self._refused = HomesByLimit()
         self.requests: dict[LimitId, ApprovalRequest] = {}
 
     def admit(self, staying: Mask, newcomers: HomesByLimit) -> Mask:
         """Returns the legs that must be lit: newcomers past the budget, and any whose approval has gone."""
         cycle, network = self._cycle, self._cycle.network
         already = HomesByLimit.by_cap(cycle, staying)
-        wanted = already.counts() + newcomers.counts() + self._refused
+        wanted = count_homes(network, already, newcomers, self._refused)
         refused = np.zeros(len(network.legs), dtype=bool)
         for limit, quota in self._quotas(wanted).items():
             under = self._budgets.homes_under(network, cycle.limits.limit_a, limit.node)
             self.requests[limit] = ApprovalRequest(limit.node, limit.event, wanted[limit], under)
             queue = np.concatenate([self._fairest_first(homes, limit) for homes in (already, newcomers)])
             refused[queue[quota:]] = True
-            self._refused[limit] += len(queue[quota:])
+            self._refused.add(limit, queue[quota:])
         return network.whole_homes(refused) if refused.any() else refused
 
     def past_budget(self, legs: Mask) -> Mask:
         """Those legs whose limit would need approval, were they all dark. Asks for none."""
         homes = HomesByLimit.by_cap(self._cycle, legs)
         past = np.zeros(len(legs), dtype=bool)
-        for limit in self._quotas(homes.counts() + self._refused).keys() & homes.legs.keys():
+        wanted = count_homes(self._cycle.network, homes, self._refused)
+        for limit in self._quotas(wanted).keys() & homes.legs.keys():
             past[homes.legs[limit]] = True
         return past
 
     def _quotas(self, wanted: Mapping[LimitId, int]) -> dict[LimitId, int]:
         cycle = self._cycle
-        return self._budgets.quotas(cycle.network, cycle.limits.limit_a, wanted, self._dark_before)
+        wanted = {limit: homes + self._adopted for limit, homes in wanted.items()}
+        quotas = self._budgets.quotas(cycle.network, cycle.limits.limit_a, wanted, self._dark_before)
+        return {limit: max(quota - self._adopted, 0) for limit, quota in quotas.items()}
 
     def _fairest_first(self, homes: HomesByLimit, limit: LimitId) -> Ints:
         legs = homes.legs.get(limit, np.zeros(0, np.intp))

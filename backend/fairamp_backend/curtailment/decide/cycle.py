@@ -16,7 +16,8 @@ from fairamp_shared.clock import DAY_MS
 class Cycle:
     """`aim_a` is a table of the load to steer for. `changed` marks legs with a new cap or a new reason."""
 
-    def __init__(self, snapshot: Snapshot, limits: Limits, aim_a: Floats) -> None:
+    def __init__(self, snapshot: Snapshot, limits: Limits, aim_a: Floats, elapsed_ms: float) -> None:
+        self.elapsed_ms = elapsed_ms
         self.snapshot, self.limits, self.aim_a = snapshot, limits, aim_a
         self.network, self.state, self.demand = snapshot.network, snapshot.state, snapshot.demand
         self.settings, self.now_ms = snapshot.settings, snapshot.now_ms
@@ -29,14 +30,9 @@ class Cycle:
         return Ceilings(tree, legs, self.state.reference_a, self.settings.volunteers_under_ceiling)
 
     @cached_property
-    def out_of_reach_a(self) -> Floats:
-        """By node, the load that no cap will lower. The homes that keep their caps make room for it."""
-        return self.snapshot.below(self.demand.fixed_a) + self.snapshot.unseen_a + self.snapshot.unmetered_a
-
-    @cached_property
     def expected_a(self) -> Floats:
         """By node, the load once the caps already sent have shown."""
-        return self.snapshot.below(self.demand.expected_a) + self.out_of_reach_a
+        return self.snapshot.below(self.demand.expected_a) + self.snapshot.out_of_reach_a
 
     def has_stood(self, seconds: float) -> Mask:
         """The legs whose cap is at least so old."""

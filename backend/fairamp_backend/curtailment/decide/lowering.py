@@ -6,18 +6,19 @@ from fairamp_backend.curtailment.allocate.allocation import share_among_lit
 from fairamp_backend.curtailment.decide import rotating
 from fairamp_backend.curtailment.decide.budget import BudgetCheck
 from fairamp_backend.curtailment.decide.cycle import Cycle
+from fairamp_backend.curtailment.decide.overloads import Overloads
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 
 # A cap this far above the ceiling is lowered even if the home is not using it.
 _UNUSED_CAP_SLACK = 1.1
 
 
-def lower_caps(cycle: Cycle, budget: BudgetCheck) -> None:
+def lower_caps(cycle: Cycle, budget: BudgetCheck, shortfalls: Overloads) -> None:
     returning = rotating.turn_is_over(cycle)
     returning_a = np.where(returning & cycle.demand.fresh, cycle.network.legs.floor_a, 0)
     short = _short_of_supply(cycle, returning_a)
-    if short.any() or budget.dark.any():
-        dark_cause = rotating.who_goes_dark(cycle, budget, returning)
+    if short.any() or budget.dark.any() or shortfalls.any():
+        dark_cause = rotating.who_goes_dark(cycle, budget, shortfalls, returning)
         if short.any() or (dark_cause >= 0).any():
             _share_the_shortage(cycle, short, np.maximum(cycle.demand.expected_a, returning_a), dark_cause)
     if returning.any():
@@ -43,7 +44,7 @@ def _short_of_supply(cycle: Cycle, returning_a: Floats) -> Mask:
 
 
 def _share_the_shortage(cycle: Cycle, short: Mask, load_a: Floats, dark_cause: Ints) -> None:
-    room_a = np.where(short, cycle.aim_a - cycle.out_of_reach_a, np.inf)
+    room_a = np.where(short, cycle.aim_a - cycle.snapshot.out_of_reach_a, np.inf)
     caps = share_among_lit(cycle.ceilings, load_a, room_a, dark_cause)
     dark = dark_cause >= 0
     cap_a = cycle.in_whole_amperes(caps, load_a, room_a, dark)

@@ -13,7 +13,7 @@ _WORTHWHILE_RISE = 1.1
 _UNFAIRLY_LOW = 1.5
 # In settling times.
 _WAIT_WHILE_OVER_CAP = 2
-_WAIT_FOR_SMALL_RISE = 5
+_WAIT_FOR_SMALL_RISE = 8
 _WAIT_WHILE_TIGHT = 30
 # The operator expects to see a raised or ended limit take effect.
 _WAIT_AFTER_OPERATOR = 1 / 6
@@ -55,7 +55,7 @@ def _fair_caps(cycle: Cycle) -> tuple[Caps, Floats]:
     wants_more = demand.held_back & (demand.possible_a > state.cap_a * state.cap_share)
     share = np.where(wants_more, state.cap_share, 1)
     left_unused_a = np.where(wants_more, state.cap_a, 0) * (1 - share)
-    room_a = cycle.aim_a - cycle.out_of_reach_a + cycle.snapshot.below(left_unused_a)
+    room_a = cycle.aim_a - cycle.snapshot.out_of_reach_a + cycle.snapshot.below(left_unused_a)
     # The cap at which a home would draw all that it wants.
     enough_a = demand.possible_a / share
     enough_a = np.where(state.in_rotation, np.maximum(enough_a, cycle.network.legs.floor_a), enough_a)
@@ -110,6 +110,6 @@ def _must_give_way(cycle: Cycle, raised: Mask, cap_a: Floats, caps: Caps) -> Mas
     demand = cycle.demand
     after_raise_a = np.minimum(demand.possible_a, cap_a * cycle.state.cap_share)
     load_a = np.where(raised, after_raise_a, demand.expected_a)
-    over = cycle.snapshot.below(load_a) + cycle.out_of_reach_a > cycle.limits.limit_a
+    over = cycle.snapshot.below(load_a) + cycle.snapshot.out_of_reach_a > cycle.limits.limit_a
     giving: Mask = (cap_a < np.minimum(demand.expected_a, cycle.state.cap_a)) & over.ravel()[caps.cause]
     return giving

@@ -12,17 +12,22 @@ from fairamp_backend.curtailment.decide.overloads import Overloads
 from fairamp_backend.curtailment.topology.network import SENSITIVE
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 
+# An overload of this share of the limit counts once it has lasted the patience. A smaller one takes longer.
+_PLAIN_OVERLOAD = 1 / 30
 # In turns. A dark home cannot show that it has switched off, so it is soon tried again.
-_LONGEST_TRIP = 1 / 3
+_LONGEST_TRIP = 1 / 6
 # Strict tripping is suspended where this share of a limit is load that nobody has witnessed.
 _MUCH_DOUBT = 0.02
 
 
-def list_trips(cycle: Cycle, budget: BudgetCheck, overloads: Overloads, elapsed_ms: float) -> None:
+def list_trips(cycle: Cycle, budget: BudgetCheck, overloads: Overloads) -> None:
     state = cycle.state
-    excess_a = cycle.witnessed.load_a - cycle.limits.limit_a
-    overloads.follow(excess_a, elapsed_ms)
-    lasting = overloads.lasting(cycle.limits.limit_a, cycle.settings)
+    excess_a = cycle.snapshot.seen_a + np.maximum(cycle.witnessed.unmetered_a, 0) - cycle.limits.limit_a
+    # That is the most that it can be, and is quickly known.
+    if (excess_a > 0).any() or state.listed.any():
+        excess_a = cycle.witnessed.load_a - cycle.limits.limit_a
+    overloads.follow(excess_a, cycle.elapsed_ms)
+    lasting = _has_lasted(cycle, overloads)
     if not lasting.any() and not state.listed.any():
         return
     listed = _must_open(cycle, np.where(lasting, excess_a, 0)) | _must_stay_open(cycle, excess_a)
@@ -43,6 +48,13 @@ def strictness_suspended(cycle: Cycle, budget: BudgetCheck) -> Mask:
     in_doubt = cycle.network.legs_under(doubtful_a > _MUCH_DOUBT * cycle.limits.limit_a)
     at_risk = cycle.demand.over_cap | budget.dark
     return (in_doubt & cycle.state.capped) | budget.past_budget(at_risk)
+
+
+def _has_lasted(cycle: Cycle, overloads: Overloads) -> Mask:
+    """By node. However heavy an overload is, it must show in more than one reading."""
+    patience_ms = cycle.settings.patience_ms
+    enough = overloads.as_much_as(_PLAIN_OVERLOAD * cycle.limits.limit_a, patience_ms)
+    return enough & overloads.longer_than(patience_ms / 3)
 
 
 def _must_open(cycle: Cycle, excess_a: Floats) -> Mask:

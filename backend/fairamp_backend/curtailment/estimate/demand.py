@@ -63,14 +63,14 @@ def estimate(
     at_cap = fresh & households.sits_at_cap(state)
     yet_to_notice = households.has_yet_to_notice_raise(state, settings, now_ms)
     holding = fresh & ~over & households.holds_back(state, yet_to_notice)
-    # Shed circuits and an open relay hide demand, however little is left.
-    switched_off = fresh & ~over & ((state.supply == SHED) | (state.listed & state.relay_open))
-    _remember_wanted(state, over, at_cap, holding | switched_off, now_ms)
-    households.learn_cap_share(state, at_cap, holding & ~yet_to_notice)
+    state.opened_by_order = state.listed | (state.opened_by_order & state.relay_open)
+    tripped = fresh & ~over & state.opened_by_order & state.relay_open
+    _remember_wanted(state, over, at_cap, holding | tripped, now_ms)
+    households.learn_cap_share(state, at_cap, holding & ~yet_to_notice & ~tripped)
     possible_a = np.where(at_cap, MAX_CURRENT_A, np.maximum(seen_a, state.wanted_a * fresh))
 
     # Homes that are about to reach the level that they keep under this cap: from above, or from below.
-    rising = (at_cap & (state.shown_cap_a < state.cap_a)) | (holding & yet_to_notice) | switched_off
+    rising = (at_cap & (state.shown_cap_a < state.cap_a)) | (holding & yet_to_notice) | tripped
     level_a = np.minimum(possible_a, state.cap_a * state.cap_share)
     expected_a = np.where(over, level_a, seen_a)
     np.maximum(expected_a, level_a, out=expected_a, where=rising & state.capped)
@@ -87,14 +87,14 @@ def estimate(
         fixed_a=np.maximum(seen_a, state.wanted_a) * fixed,
         over_cap=over,
         non_compliant=non_compliant,
-        held_back=over | at_cap | holding | switched_off,
+        held_back=over | at_cap | holding | tripped | (fresh & (state.supply == SHED)),
     )
 
 
 def _unseen_load(legs: Legs, state: LegState, fresh: Mask, acknowledged: Mask, now_ms: float) -> Floats:
     """A silent or suspect meter counts at the higher of its last believed reading and its cap, not as zero.
 
-    That ages out, down to the floor. A meter that has never been believed counts at its floor.
+    That ages out, down to the floor. A meter that has never reported counts at its floor.
     """
     cap_a = np.where(acknowledged, state.cap_a, state.shown_cap_a)
     cap_a[cap_a == np.inf] = 0
@@ -105,9 +105,10 @@ def _unseen_load(legs: Legs, state: LegState, fresh: Mask, acknowledged: Mask, n
         assumed_a = np.maximum(state.assumed_a[unseen], state.current_a[unseen])
         floor_a = legs.floor_a[unseen]
         above_floor_a = np.maximum(assumed_a - floor_a, 0)
-        aged_a = assumed_a - above_floor_a * (1 - share_left(now_ms - state.read_ms[unseen]))
+        since_ms = np.maximum(state.assumed_ms[unseen], state.read_ms[unseen])
+        aged_a = assumed_a - above_floor_a * (1 - share_left(now_ms - since_ms))
         never_read_a = floor_a * ~state.awaited[unseen]
-        unseen_a[unseen] = np.where(state.read_ms[unseen] == NEVER, never_read_a, aged_a)
+        unseen_a[unseen] = np.where(since_ms == NEVER, never_read_a, aged_a)
     return unseen_a
 
 

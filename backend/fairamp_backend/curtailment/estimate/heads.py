@@ -16,6 +16,8 @@ from fairamp_backend.curtailment.validate.history import BELIEVED, History
 from fairamp_backend.curtailment.validate.validation import Suspects, validate
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 
+_ROUNDS_FOR_GREAT_RISE = 4
+
 
 class HomesBelow(NamedTuple):
     """By cell. `metered_a` includes estimates; `net_a` is only what is believed, less what is exported."""
@@ -41,6 +43,7 @@ class HeadState(ByLeg):
     least_gap_a: Annotated[Floats, np.inf]
     most_gap_a: Annotated[Floats, -np.inf]
     highest_lead_a: Annotated[Floats, -np.inf]
+    high_rounds: Annotated[Ints, 0]
 
 
 class Heads:
@@ -115,7 +118,7 @@ class Heads:
             check_heads(self.checks, this_round)
         believed = fresh & (self.checks.doubt == BELIEVED)
         agreed_a = np.clip(np.nan_to_num(state.unmetered_a), state.least_gap_a, state.most_gap_a)
-        np.copyto(state.unmetered_a, agreed_a, where=ended & believed)
+        np.copyto(state.unmetered_a, self._in_good_time(agreed_a, homes, ended), where=ended & believed)
         state.trusted = believed & (ended | state.trusted)
         state.trusted_ms[state.trusted] = now_ms
         # What a suspect head showed last may be false too.
@@ -126,6 +129,15 @@ class Heads:
         np.copyto(state.most_gap_a, gap_a, where=all_reported)
         np.copyto(state.highest_lead_a, lead_a, where=all_reported)
         state.round_ms[all_reported] = now_ms
+
+    def _in_good_time(self, agreed_a: Floats, homes: HomesBelow, ended: Mask) -> Floats:
+        """A great rise waits for a few rounds. That gives the checks values to compare, before caps move."""
+        state = self.state
+        at_once_a = np.fmax(state.unmetered_a, self.credible_a(homes.net_a))
+        np.copyto(state.high_rounds, (state.high_rounds + 1) * (agreed_a > at_once_a), where=ended)
+        return np.where(
+            state.high_rounds >= _ROUNDS_FOR_GREAT_RISE, agreed_a, np.minimum(agreed_a, at_once_a)
+        )
 
     @property
     def suspect(self) -> Mask:

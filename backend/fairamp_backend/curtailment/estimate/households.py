@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairamp_backend.curtailment.memory.state import LegState
+from fairamp_backend.curtailment.memory.state import SHED, LegState
 from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.foundation.arrays import Floats, Mask
 
@@ -30,17 +30,16 @@ def has_yet_to_notice_raise(state: LegState, settings: ControlSettings, now_ms: 
 def holds_back(state: LegState, yet_to_notice: Mask) -> Mask:
     """People switch off whole appliances and land well under the cap, still wanting what they had.
 
-    Once they draw much less than it, the load has finished of itself.
+    Once they draw much less than it, the load has finished of itself, unless the gateway has shed circuits.
     """
     near_cap = state.current_a >= _HOLDING_BACK * state.shown_cap_a
-    return (state.wanted_a > state.current_a) & (near_cap | yet_to_notice)
+    return (state.wanted_a > state.current_a) & (near_cap | yet_to_notice | (state.supply == SHED))
 
 
 def learn_cap_share(state: LegState, at_cap: Mask, settled: Mask) -> None:
     """How much of its cap a home uses. Those who cut deeper than asked leave room that others can have."""
     steady = settled & (state.shown_cap_a == state.cap_a) & (state.wanted_a > state.cap_a) & (state.cap_a > 0)
-    steady &= state.current_a >= _HOLDING_BACK * state.cap_a
-    state.cap_share[steady] = state.current_a[steady] / state.cap_a[steady]
+    state.cap_share[steady] = np.maximum(state.current_a[steady] / state.cap_a[steady], _HOLDING_BACK)
     state.cap_share[at_cap] = 1
 
 
@@ -53,7 +52,7 @@ def is_non_compliant(state: LegState, over: Mask, settings: ControlSettings, now
 def returns_from_strict_trip(state: LegState, settings: ControlSettings, now_ms: float) -> Mask:
     """A strict gateway recloses by its own clock, and the home then takes back all that it had."""
     lit = state.capped & ~state.in_rotation
-    by_gateway = lit & state.relay_open & (state.shown_cap_a > 0) & ~state.listed
+    by_gateway = lit & state.relay_open & (state.shown_cap_a > 0) & ~state.opened_by_order
     state.tripped_ms[by_gateway] = now_ms
     recently = state.tripped_ms > now_ms - settings.response_s * 1000
     return lit & recently & (state.wanted_a > state.cap_a)

@@ -6,6 +6,8 @@ from fairamp_backend.curtailment.estimate.households import exceeds
 from fairamp_backend.curtailment.estimate.witnesses import ORDINARY_HOME_A
 from fairamp_backend.curtailment.measure.readings import Samples
 from fairamp_backend.curtailment.memory.state import NEVER, OPEN, LegState
+from fairamp_backend.curtailment.results import Doubt
+from fairamp_backend.curtailment.validate.history import code
 from fairamp_backend.curtailment.validate.validation import Verdict
 
 
@@ -18,6 +20,8 @@ def record(state: LegState, samples: Samples, verdict: Verdict) -> None:
     state.heard_ms[leg] = samples.time_ms
     state.shown_cap_a[leg] = samples.cap_a
     state.supply[leg] = samples.supply
+    if not verdict.believed.all():
+        _bound_suspects(state, samples, verdict)
     state.suspect[leg] = ~verdict.believed
 
     leg = leg[verdict.believed]
@@ -31,3 +35,20 @@ def record(state: LegState, samples: Samples, verdict: Verdict) -> None:
     state.current_a[leg] = current_a
     state.export_a[leg] = current_a - signed_a
     state.watts_per_a[leg] = samples.watts_per_a[verdict.believed]
+
+
+def _bound_suspects(state: LegState, samples: Samples, verdict: Verdict) -> None:
+    """A meter that turns suspect may be hiding real load, but counts for no more than an ordinary home.
+
+    One whose direction alone is in doubt has the right size, and counts as if it imported.
+    """
+    size_a = np.abs(samples.current_a)
+    newly = ~verdict.believed & ~state.suspect[samples.leg]
+    leg = samples.leg[newly]
+    state.assumed_a[leg] = np.maximum(state.assumed_a[leg], np.minimum(size_a[newly], ORDINARY_HOME_A))
+    state.assumed_ms[leg] = samples.time_ms[newly]
+
+    unsigned = verdict.doubt == code(Doubt.DIRECTION)
+    state.assumed_a[samples.leg[unsigned]] = size_a[unsigned]
+    state.assumed_ms[samples.leg[unsigned]] = samples.time_ms[unsigned]
+    state.current_a[samples.leg[unsigned]] = 0

@@ -3,15 +3,18 @@
 import numpy as np
 
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
+from fairamp_backend.curtailment.limits.bounds import Limits
 from fairamp_backend.curtailment.topology.tree import COLUMNS, Tree
 from fairamp_backend.foundation.arrays import Floats, Mask
 
-# About the time that a cap takes to show.
-_WINDOW_S = 20
-_AVERAGED_OVER_S = 600
+# In response times: about the time that a cap takes to show, and the span of the average.
+_WINDOW = 2 / 9
+_AVERAGED_OVER = 20
 # Mean rises kept in reserve. More trades overload for curtailment; `fairamp bench control` shows both.
 _RISES = 2.2
 _MOST_SHARE = 0.05
+# Whoever has bought a reduction should not get much more than was sold.
+_MOST_SHARE_OF_SHED = 0.1
 
 
 class Reserve:
@@ -31,7 +34,8 @@ class Reserve:
         self._last: tuple[float, Floats, Mask] | None = None
 
     def follow(self, snapshot: Snapshot) -> None:
-        if self._last is not None and snapshot.now_ms < self._last[0] + _WINDOW_S * 1000:
+        response_ms = snapshot.settings.response_s * 1000
+        if self._last is not None and snapshot.now_ms < self._last[0] + round(_WINDOW * response_ms):
             return
         state, demand = snapshot.state, snapshot.demand
         current_a = np.where(demand.fresh, state.current_a, np.nan)
@@ -41,12 +45,15 @@ class Reserve:
             moved_a = np.minimum(current_a, state.cap_a) - np.minimum(last_a, state.cap_a)
             following = was_held_back & (moved_a > 0)
             rise_a = np.maximum(snapshot.below(np.where(following | np.isnan(moved_a), 0, moved_a)), 0)
-            weight = min((snapshot.now_ms - last_ms) / 1000 / _AVERAGED_OVER_S, 1)
+            weight = min((snapshot.now_ms - last_ms) / (_AVERAGED_OVER * response_ms), 1)
             self._rise_a += (rise_a - self._rise_a) * weight
         self._last = snapshot.now_ms, current_a, demand.held_back
 
-    def aim_a(self, limit_a: Floats, margin: float) -> Floats:
+    def aim_a(self, limits: Limits, margin: float) -> Floats:
         """The load to steer for."""
-        return np.maximum(
-            limit_a * (1 - margin) - _RISES * self._rise_a, limit_a * (1 - margin - _MOST_SHARE)
-        )
+        limit_a = limits.limit_a
+        with_reserve_a = limit_a * (1 - margin) - _RISES * self._rise_a
+        aim_a = np.maximum(with_reserve_a, limit_a * (1 - margin - _MOST_SHARE))
+        for slot, shed_a in limits.shed_a().items():
+            aim_a.flat[slot] = max(aim_a.flat[slot], limit_a.flat[slot] - _MOST_SHARE_OF_SHED * shed_a)
+        return aim_a

@@ -51,6 +51,14 @@ class Snapshot:
         return self.heads.spread(self.heads.unmetered_a(self.now_ms))
 
     @cached_property
+    def out_of_reach_a(self) -> Floats:
+        """The load that no cap will lower. The homes that keep their caps make room for it."""
+        not_measured_a = self.unseen_a + self.unmetered_a
+        return (
+            self.below(self.demand.fixed_a) + not_measured_a if self.demand.fixed_a.any() else not_measured_a
+        )
+
+    @cached_property
     def load_a(self) -> Floats:
         """A head meter's own reading wherever there is one that is trusted."""
         heads = self.heads
@@ -74,8 +82,8 @@ class Snapshot:
 
     @cached_property
     def ever_read(self) -> Floats:
-        """How many legs have ever had a reading believed."""
-        return self.below(self.state.read_ms > NEVER)
+        """How many legs have ever reported."""
+        return self.below(self.state.heard_ms > NEVER)
 
     @cached_property
     def known(self) -> Mask:
@@ -95,6 +103,13 @@ class Snapshot:
         measured = heads.state.trusted & np.isfinite(heads.state.watts_per_a)
         table[heads.slots[measured] // COLUMNS] = heads.state.watts_per_a[measured, None]
         return table
+
+    @cached_property
+    def under_trusted_head(self) -> Mask:
+        """By leg."""
+        trusted = np.zeros(self.seen_a.shape, dtype=bool)
+        trusted.flat[self.heads.slots] = self.heads.state.trusted
+        return self.network.legs_under(trusted)
 
     def homes_below_heads(self) -> HomesBelow:
         state, fresh, slots = self.state, self.demand.fresh, self.heads.slots

@@ -52,10 +52,8 @@ class Witnessed:
         protected = snapshot.network.legs.customer_class == PROTECTED
         lone_a = np.where(protected & (seen_a > ORDINARY_HOME_A), seen_a - state.ordinary_a, 0)
         lone_a[self.unenforced] = (seen_a - state.cap_a)[self.unenforced]
-        if lone_a.any() and snapshot.heads.meters:
-            heads = np.zeros(snapshot.seen_a.shape, dtype=bool)
-            heads.flat[snapshot.heads.slots] = snapshot.heads.state.trusted
-            lone_a[snapshot.network.legs_under(heads)] = 0
+        if lone_a.any():
+            lone_a[snapshot.under_trusted_head] = 0
         return snapshot.network.largest_home_below(lone_a)
 
     @cached_property

@@ -1,7 +1,7 @@
 """Which limit is in force on each slot: the tightest of the standing limits and the active events."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,8 @@ class Bounds:
 
     values: dict[Unit, Floats]
     events: dict[tuple[Unit, int], str]
+    # Where an event that sheds is the tightest, how much it takes off.
+    shed: dict[tuple[Unit, int], float] = field(default_factory=dict)
 
     @classmethod
     def none(cls, network: Network) -> "Bounds":
@@ -73,6 +75,9 @@ class Bounds:
                 slot = network.tree.row[event.node] * COLUMNS + column
                 if bounds._tighten(event.unit, slot, limit):
                     bounds.events[event.unit, slot] = event.id
+                    bounds.shed.pop((event.unit, slot), None)
+                    if event.kind is EventKind.SHED:
+                        bounds.shed[event.unit, slot] = value
         return bounds
 
     @cached_property
@@ -92,17 +97,28 @@ class Limits:
     def __init__(self, bounds: Bounds, snapshot: Snapshot) -> None:
         self.bounds = bounds
         self._ids = snapshot.network.tree.ids
+        self._snapshot = snapshot
         self.limit_a = bounds.values[Unit.A]
         if bounds.any_in_kw:
             self.limit_a = np.minimum(self.limit_a, bounds.values[Unit.KW] * 1000 / snapshot.watts_per_a)
 
+    def shed_a(self) -> dict[int, float]:
+        """By slot, where the limit in force is an event that sheds."""
+        return {
+            slot: value if unit is Unit.A else value * 1000 / self._snapshot.watts_per_a.flat[slot]
+            for (unit, slot), value in self.bounds.shed.items()
+            if unit is self._tighter_unit(slot)
+        }
+
     def reason(self, slot: int, stage: int) -> Reason:
-        values = self.bounds.values
-        unit = Unit.KW if self.limit_a.flat[slot] < values[Unit.A].flat[slot] else Unit.A
+        values, unit = self.bounds.values, self._tighter_unit(slot)
         row, column = divmod(slot, COLUMNS)
         phase = None if column == TOTAL else PHASES[column]
         limit = round(float(values[unit].flat[slot]), 3)
         return Reason(self._ids[row], phase, limit, unit, self.bounds.events.get((unit, slot)), STAGES[stage])
+
+    def _tighter_unit(self, slot: int) -> Unit:
+        return Unit.KW if self.limit_a.flat[slot] < self.bounds.values[Unit.A].flat[slot] else Unit.A
 
 
 def _most_to_draw(event: Event, value: float, baseline: Baseline | None, column: int) -> float:

@@ -37,7 +37,8 @@ class LegState(ByLeg):
     watts_per_a: Annotated[Floats, np.nan]
 
     # What the readings have told about the home.
-    assumed_a: Annotated[Floats, 0.0]  # What it is taken to draw if it falls silent.
+    assumed_a: Annotated[Floats, 0.0]  # What it is taken to draw while it is silent or suspect,
+    assumed_ms: Annotated[Floats, NEVER]  # and the time of the reading on which that rests.
     ordinary_a: Annotated[Floats, 0.0]  # Its last current that needed no second witness.
     reference_a: Annotated[Floats, 0.0]  # Its level before the cap, from which an offer counts.
     wanted_a: Annotated[Floats, 0.0]  # What it drew before it held back,
@@ -55,6 +56,7 @@ class LegState(ByLeg):
     orphaned: Annotated[Mask, False]  # The limit that capped it has ended.
     eased: Annotated[Mask, False]  # The limit that capped it has been raised.
     listed_ms: Annotated[Floats, np.inf]  # Since when its relay may open for exceeding the cap.
+    opened_by_order: Annotated[Mask, False]  # It is listed, or has been and has yet to reclose.
     dark_s: Annotated[Floats, 0.0]  # Time in the dark; the older, the less it counts.
 
     # Whether this process has had a reading, whether it still waits for the first, and since when.

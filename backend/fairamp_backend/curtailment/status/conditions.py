@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from fairamp_backend.curtailment.allocate.allocation import unresolved
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
+from fairamp_backend.curtailment.estimate.witnesses import ORDINARY_HOME_A
 from fairamp_backend.curtailment.limits.bounds import Limits
 from fairamp_backend.curtailment.limits.budget import ApprovalRequest
 from fairamp_backend.curtailment.limits.schedule import Schedule
@@ -16,6 +19,7 @@ from fairamp_backend.foundation.arrays import Floats
 
 # A limit that is exceeded two seconds in three is not held, though no single overload lasts.
 _FORGOTTEN_AT_SPEED = 0.5
+_UNVERIFIED_BEYOND = 1.05
 
 
 class OnDelay:
@@ -24,6 +28,7 @@ class OnDelay:
     def __init__(self, settings: ControlSettings) -> None:
         self._delay_ms = {
             ConditionKind.LIMIT_NOT_HELD: settings.response_s * 1000,
+            ConditionKind.LIMIT_UNVERIFIED: settings.response_s * 1000,
             ConditionKind.HEAD_METER_SILENT: settings.silent_after_s * 1000,
             ConditionKind.NO_BASELINE: settings.silent_after_s * 1000,
         }
@@ -44,6 +49,7 @@ class OnDelay:
 
 
 def of_load(snapshot: Snapshot, limits: Limits) -> Iterator[Condition]:
+    yield from _of_unseen_load(snapshot, limits)
     tree = snapshot.network.tree
     excess_a = snapshot.load_a - limits.limit_a
     over = excess_a.max(axis=1) > 0.01
@@ -57,6 +63,19 @@ def of_load(snapshot: Snapshot, limits: Limits) -> Iterator[Condition]:
     plainly_over = (snapshot.seen_a > limits.limit_a).any(axis=1)
     for row in (over & (snapshot.known | plainly_over)).nonzero()[0].tolist():
         yield _at_node(ConditionKind.LIMIT_NOT_HELD, tree.ids[row], f"load is {_worst(excess_a[row])}")
+
+
+def _of_unseen_load(snapshot: Snapshot, limits: Limits) -> Iterator[Condition]:
+    """A limit may be exceeded unnoticed, if the homes that nobody sees draw as much as ordinary ones can."""
+    demand = snapshot.demand
+    if demand.fresh.all() or np.isinf(limits.limit_a).all():
+        return
+    unseen = ~demand.fresh & ~snapshot.state.awaited & ~snapshot.under_trusted_head
+    hidden_a = snapshot.below(np.maximum(ORDINARY_HOME_A - demand.unseen_a, 0) * unseen)
+    at_risk = (hidden_a > 0) & (snapshot.load_a + hidden_a > limits.limit_a * _UNVERIFIED_BEYOND)
+    for row in (at_risk & (snapshot.ever_read > 0)).any(axis=1).nonzero()[0].tolist():
+        detail = "so many meters are silent or suspect that the limit may be exceeded unseen"
+        yield _at_node(ConditionKind.LIMIT_UNVERIFIED, snapshot.network.tree.ids[row], detail)
 
 
 def of_rotation(snapshot: Snapshot, requests: Iterable[ApprovalRequest]) -> Iterator[Condition]:

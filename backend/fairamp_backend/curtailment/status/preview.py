@@ -8,7 +8,7 @@ import numpy as np
 from fairamp_backend.curtailment.allocate.allocation import share_among_lit, unresolved
 from fairamp_backend.curtailment.allocate.ceilings import TOLERANCE_A, Ceilings
 from fairamp_backend.curtailment.allocate.rotation import disconnect
-from fairamp_backend.curtailment.decide.budget import HomesByLimit
+from fairamp_backend.curtailment.decide.budget import HomesByLimit, count_homes
 from fairamp_backend.curtailment.estimate.reserve import Reserve
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
 from fairamp_backend.curtailment.estimate.witnesses import Witnessed
@@ -67,9 +67,7 @@ class Previewer:
         load_a = snapshot.leg_wanted_a * snapshot.demand.fresh
         firm_room_a = limits.limit_a - Witnessed(snapshot).beyond_caps_a
         dark_cause = disconnect(tree, legs, load_a, firm_room_a, np.round(state.dark_s / settings.turn_s))
-        room_a = (
-            self.reserve.aim_a(limits.limit_a, settings.margin) - snapshot.unseen_a - snapshot.unmetered_a
-        )
+        room_a = self.reserve.aim_a(limits, settings.margin) - snapshot.unseen_a - snapshot.unmetered_a
         ceilings = Ceilings(tree, legs, state.reference_a, settings.volunteers_under_ceiling)
         caps = share_among_lit(ceilings, load_a, room_a, dark_cause)
 
@@ -77,7 +75,7 @@ class Previewer:
         reduced_a = np.maximum(load_a - caps.cap_a, 0) * under
         unresolved_a = unresolved(tree, legs, load_a, limits.limit_a)[rows]
         dark = HomesByLimit.by_cause(network, limits, dark_cause)
-        unapproved = self.budgets.quotas(network, limits.limit_a, dark.counts(), {})
+        unapproved = self.budgets.quotas(network, limits.limit_a, count_homes(network, dark), {})
 
         def homes(chosen: Mask) -> int:
             return int(network.any_leg(chosen & under).sum())

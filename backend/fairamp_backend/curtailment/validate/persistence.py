@@ -30,14 +30,15 @@ def check_persistence(history: History, samples: Samples, believed: Mask) -> Per
     jumped = believed & (samples.current_a > bound_a)
     was_waiting = ~np.isnan(history.jump_a[leg])
     waiting = jumped & ~was_waiting
+    # When a relay closes, everything comes on at once, so a dark home has no level to jump from.
+    settled_a = np.where(samples.supply >= OPEN, np.nan, np.maximum(samples.current_a, 0))
+    history.level_a[leg] = np.where(believed & ~waiting, settled_a, level_a)
+    if not (jumped | was_waiting).any():
+        return Persistence(samples.current_a, was_waiting)
+
     fell_back = was_waiting & believed & (samples.current_a < level_a + _GREAT_JUMP_A / 2)
     soon = samples.time_ms - history.last_ms[leg] <= _LONGEST_GAP_MS
-
     after_spike = fell_back & soon
     history.doubted_a[leg[after_spike]] = history.jump_a[leg[after_spike]]
     history.jump_a[leg] = np.where(waiting, samples.current_a, np.nan)
-    settled = believed & ~waiting
-    history.level_a[leg[settled]] = np.maximum(samples.current_a[settled], 0)
-    # When a relay closes, everything comes on at once.
-    history.level_a[leg[samples.supply >= OPEN]] = np.nan
     return Persistence(np.where(waiting, bound_a, samples.current_a), after_spike)

@@ -21,10 +21,14 @@ class Suspects(NamedTuple):
     doubt: Ints
 
 
+_NO_SUSPECTS = Suspects(np.zeros(0, np.intp), np.zeros(0), np.zeros(0, np.intp))
+
+
 class Verdict(NamedTuple):
-    """By row of the samples: whether it is believed, and if so the current that counts."""
+    """By row of the samples: whether it is believed, why not, and else the current that counts."""
 
     believed: Mask
+    doubt: Ints
     current_a: Floats
     suspects: Suspects
 
@@ -35,18 +39,20 @@ def validate(history: History, samples: Samples, rating_a: Floats) -> Verdict:
     doubt = _doubts(history, samples, rating_a)
     believed = doubt == BELIEVED
     current_a, after_spike = check_persistence(history, samples, believed)
+    earlier_ms = history.last_ms[leg]
+    history.last_ms[leg] = samples.time_ms
+    marked = after_spike | ~believed
+    if not marked.any():
+        return Verdict(believed, doubt, current_a, _NO_SUSPECTS)
 
     # A spike is known for one only at the next reading.
     doubt[after_spike] = code(Doubt.SPIKE)
-    marked = doubt != BELIEVED
-    time_ms = np.where(after_spike, history.last_ms[leg], samples.time_ms)
+    time_ms = np.where(after_spike, earlier_ms, samples.time_ms)
     suspects = Suspects(leg[marked], time_ms[marked], doubt[marked])
-
-    history.last_ms[leg] = samples.time_ms
     history.doubt[suspects.leg] = suspects.doubt
     history.doubted_ms[suspects.leg] = samples.time_ms[marked]
     history.doubted_a[leg[~believed]] = samples.current_a[~believed]
-    return Verdict(believed, current_a, suspects)
+    return Verdict(believed, doubt, current_a, suspects)
 
 
 def _doubts(history: History, samples: Samples, rating_a: Floats) -> Ints:
