@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seconds", type=number(1, 3600), default=20, metavar="S", help="of steady reporting"
     )
     parser.add_argument(
-        "--report-s", type=number(1, 30), default=10, metavar="S", help="between a gateway's reports"
+        "--report-s", type=number(1, 900), default=10, metavar="S", help="between a gateway's reports"
     )
     parser.add_argument("--broker", choices=("embedded", "mosquitto"), default="embedded")
     parser.add_argument("--store", choices=("sqlite", "influxdb"), default="sqlite")

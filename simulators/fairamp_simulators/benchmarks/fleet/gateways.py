@@ -1,6 +1,7 @@
 """Gateways reduced to their traffic, so that thousands fit beside the backend. Each has a connection."""
 
 import asyncio
+import math
 import random
 import time
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from fairamp_shared.wire import (
     MAX_READINGS_PER_BATCH,
     CapReport,
     CapSet,
+    Health,
     PhaseCaps,
     Reading,
     ReadingBatch,
@@ -36,6 +38,7 @@ class LightGateway:
         # When the backend had handled the report on this gateway's first caps, by the backend's clock.
         self.acknowledged_ms: int | None = None
         self.capped = False
+        self.least_cap_a = math.inf
         self._topics = {channel: topics.topic(name, channel) for channel in Channel}
         self._chance = random.Random(name)
         self._demand_a = {meter: MEAN_DEMAND_A * self._chance.uniform(0.4, 1.6) for meter in meters}
@@ -43,6 +46,8 @@ class LightGateway:
         self._seq = 0
 
     async def report(self, every_s: float) -> None:
+        health = Health(online=True, report_s=every_s)
+        self.link.publish(self._topics[Channel.HEALTH], codec.encode(health), retain=True)
         due_s = time.monotonic() + self._chance.uniform(0, every_s)
         while True:
             await asyncio.sleep(due_s - time.monotonic())
@@ -108,6 +113,7 @@ class LightGateway:
         else:
             cap_set = codec.decode(payload, CapSet)
             self._caps = cap_set.caps
+            self.least_cap_a = min((cap_a[0] or math.inf for cap_a in self._caps.values()), default=math.inf)
             self.link.publish(self._topics[Channel.CAP_REPORT], codec.encode(CapReport(*cap_set.rank)))
             if cap_set.caps and self.acknowledged_ms is None:
                 # It follows the report down the same connections, so its answer dates that arrival.

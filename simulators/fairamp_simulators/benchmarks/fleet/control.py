@@ -1,0 +1,79 @@
+"""The phases that time control: a limit, a customer's edit, and a restart."""
+
+import asyncio
+import math
+import time
+from collections.abc import Sequence
+from statistics import median
+
+from fairamp_simulators.benchmarks.fleet.backend import BackendProcess
+from fairamp_simulators.benchmarks.fleet.gateways import MEAN_DEMAND_A, LightGateway
+from fairamp_simulators.benchmarks.fleet.waiting import Figures, percentile, say, until
+from fairamp_simulators.fleet.client import Client
+
+_ACKNOWLEDGED_WITHIN_S = 60
+_EDITS = 9
+_EDITED = "/customers/m0000000"
+
+
+async def set_limit(api: Client, fleet: Sequence[LightGateway], meters: int) -> tuple[str, Figures]:
+    """The event's path, and the time from the request to the backend's handling of each gateway's report."""
+    say("setting a limit")
+    set_ms = time.time() * 1000
+    event = await api.call("POST", "/events", {"value": 0.7 * _demand_a_phase(meters)})
+    await until(lambda: any(gateway.capped for gateway in fleet), "caps")
+    while time.time() * 1000 - set_ms < _ACKNOWLEDGED_WITHIN_S * 1000:
+        await asyncio.sleep(3)
+        caps = (await api.call("GET", "/status"))["caps"]
+        if caps["acknowledged"] >= caps["sent"] > 0:
+            break
+    delays_s = [((each.acknowledged_ms or math.inf) - set_ms) / 1000 for each in fleet if each.capped]
+    return f"/events/{event['id']}", {
+        "gateways_capped": len(delays_s),
+        "cap_latency_p50_s": percentile(delays_s, 50),
+        "cap_latency_p99_s": percentile(delays_s, 99),
+    }
+
+
+async def time_edits(api: Client) -> Figures:
+    """From the request to its answer, for a new name and for a new floor, which control must take up."""
+    say("editing a customer")
+    customer = await api.call("GET", _EDITED)
+    kept = ("gateway", "node", "phases", "name", "customer_class", "offer_a", "floor_a")
+    body = {name: customer[name] for name in kept}
+    figures: Figures = {}
+    for figure, field, values in (
+        ("rename", "name", [f"Name {number}" for number in range(_EDITS)]),
+        ("edit", "floor_a", [4 + number / 10 for number in range(_EDITS)]),
+    ):
+        times_ms = []
+        for value in values:
+            body[field] = value
+            started_s = time.monotonic()
+            await api.call("PUT", _EDITED, body)
+            times_ms.append((time.monotonic() - started_s) * 1000)
+            await asyncio.sleep(0.23)
+        figures |= {f"{figure}_median_ms": median(times_ms), f"{figure}_slowest_ms": max(times_ms)}
+    return figures
+
+
+async def time_restart(
+    backend: BackendProcess, event: str, fleet: Sequence[LightGateway], meters: int
+) -> Figures:
+    """From the signal to stop until 99 % of gateways hold lower caps, for a limit tightened since."""
+    say("restarting the backend")
+    stopped_s = time.monotonic()
+    await backend.restart()
+    answering_s = time.monotonic() - stopped_s
+    before_a = {gateway: gateway.least_cap_a for gateway in fleet if gateway.capped}
+    await backend.api.call("PATCH", event, {"value": 0.55 * _demand_a_phase(meters)})
+
+    def controlling() -> bool:
+        return sum(gateway.least_cap_a < cap_a for gateway, cap_a in before_a.items()) >= 0.99 * len(before_a)
+
+    await until(controlling, "lower caps from the restarted backend")
+    return {"restart_answering_s": answering_s, "restart_controlling_s": time.monotonic() - stopped_s}
+
+
+def _demand_a_phase(meters: int) -> float:
+    return meters * MEAN_DEMAND_A / 3
