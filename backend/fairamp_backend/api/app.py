@@ -28,6 +28,7 @@ from fairamp_backend.api import (
 from fairamp_backend.api.envelope import Envelope
 from fairamp_backend.api.idempotency import KeepAnswers
 from fairamp_backend.api.problems import RESPONSES, answer_errors
+from fairamp_backend.api.rate_limit import HeavyRequests
 from fairamp_backend.console import routes as console
 from fairamp_backend.service.backend import Backend
 from fairamp_shared import __version__
@@ -67,6 +68,8 @@ def create_app(backend: Backend, valid_callers: ValidCallers | None = None) -> F
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.backend = backend
+    app.state.heavy_requests = HeavyRequests()
+    app.state.import_progress = None
     app.state.valid_callers = valid_callers or ValidCallers(backend.database, backend.clock)
     for router in ROUTERS:
         app.include_router(router, prefix="/api/v1", responses=RESPONSES)

@@ -19,9 +19,9 @@ _HEADERS = [
 ]
 
 
-def accepts_upload(scope: Scope) -> None:
+def accepts_upload(scope: Scope, most_bytes: int = MAX_UPLOAD_BYTES) -> None:
     """Raise this request's limit. Call it once the caller is known, and before reading the body."""
-    scope["state"]["max_body_bytes"] = MAX_UPLOAD_BYTES
+    scope["state"]["max_body_bytes"] = most_bytes
 
 
 class Envelope:

@@ -15,6 +15,7 @@ from fairamp_backend.api.event_bodies import (
 )
 from fairamp_backend.api.fields import Page, Paging, PathId, QueryId, Time, to_ms
 from fairamp_backend.api.guard import Context, Controller, Reader
+from fairamp_backend.api.rate_limit import HEAVY
 from fairamp_backend.api.views import CapCounts
 from fairamp_backend.registry import events as stored
 from fairamp_backend.registry.event_list import load_event, page_of_events
@@ -24,7 +25,7 @@ from fairamp_shared.errors import InputError
 router = APIRouter(tags=["events"])
 
 
-@router.post("/event-previews")
+@router.post("/event-previews", dependencies=HEAVY)
 async def preview_event(body: ProposedEvent, _: Reader, backend: Context) -> EventPreview:
     """What the event would do to the present load. Nothing is stored or sent."""
     event = body.to_event(body.replaces or "preview", backend.clock.now_ms())

@@ -1,94 +1,53 @@
-"""Routes that import nodes and customers from a CSV or xlsx file, all or nothing."""
+"""Routes that import nodes and customers from a CSV or xlsx file."""
 
 import asyncio
-from collections.abc import Callable
-from dataclasses import replace
+import contextlib
+from collections.abc import Iterator
 from typing import Annotated
 
-from fastapi import APIRouter, Query
-from pydantic import BaseModel, Field
+from fastapi import APIRouter, Query, Request
 
-from fairamp_backend.api.event_bodies import EventPreview
-from fairamp_backend.api.fields import Time, View, to_ms
-from fairamp_backend.api.guard import Context, Registrar
+from fairamp_backend.api.fields import Time, to_ms
+from fairamp_backend.api.guard import Context, ReaderOrRegistrar, Registrar
+from fairamp_backend.api.import_bodies import ImportProgress, ImportResult
 from fairamp_backend.api.network_changes import change_network
 from fairamp_backend.api.previews import preview_of_limits
-from fairamp_backend.api.uploads import TABLE_BODY, ReadingOptions, UploadedFile
-from fairamp_backend.registry.counters import Counter, read_counters
-from fairamp_backend.registry.customer_import import draft_customers
-from fairamp_backend.registry.drafts import Difference, Draft
+from fairamp_backend.api.rate_limit import HEAVY
+from fairamp_backend.api.uploads import TABLE_BODY, CustomersFile, InParts, ReadingOptions, UploadedFile
+from fairamp_backend.foundation.errors import ConflictError
+from fairamp_backend.registry.customer_import import draft_customers, read_import
 from fairamp_backend.registry.node_import import draft_nodes
 from fairamp_backend.service.backend import Backend
-from fairamp_backend.service.network_changes import NetworkChange
+from fairamp_backend.service.imports import Drafter, ImportInParts, Progress, Summary, drafted, network_change
 
 router = APIRouter(tags=["imports"])
 
-_SHOWN = 200
-
 Preview = Annotated[bool, Query(description="Change nothing, and list the changes and the errors by row.")]
-Cells = dict[str, str | float | None]
 
 
-class RowChange(View):
-    row: int
-    subject: str
-    before: Cells | None = Field(description="Null for something new.")
-    after: Cells
-
-
-class RowWarning(View):
-    """What a row does that its cells do not show plainly."""
-
-    row: int
-    subject: str
-    ends_life_support: bool
-    warning: str
-
-
-class RowError(View):
-    row: int | None = Field(description="Null for a fault of the network as a whole, such as a cycle.")
-    message: str
-
-
-class ImportResult(BaseModel):
-    applied: bool
-    rows: int
-    added: int
-    changed: int
-    changes: list[RowChange] = Field(
-        description=f"The first {_SHOWN}: those that end life support, other changed ones, new ones."
-    )
-    life_support_ended: int = Field(description="How many customers lose their protection.")
-    limits_changed: int = Field(description="How many of the present nodes get other standing limits.")
-    effect: EventPreview | None = Field(
-        description="In a preview with no errors: what those limits would do now, if a worker answers."
-    )
-    warnings: list[RowWarning] = Field(description=f"The first {_SHOWN}, those that end life support first.")
-    error_count: int
-    errors: list[RowError] = Field(description=f"The first {_SHOWN}.")
-
-
-@router.post("/imports/nodes", openapi_extra=TABLE_BODY)
+@router.post("/imports/nodes", openapi_extra=TABLE_BODY, dependencies=HEAVY)
 async def import_nodes(
     file: UploadedFile, caller: Registrar, options: ReadingOptions, backend: Context, preview: Preview = False
 ) -> ImportResult:
     """Columns: node, parent; as needed kind, head_meter, head_gateway, limit_a, limit_kw, limit_l1_a..."""
+    return await _at_once(
+        backend,
+        lambda db: draft_nodes(db, file, options, backend.clock.now_ms()),
+        preview,
+        caller.name,
+        "nodes.import",
+    )
 
-    # The file is read outside the writing transaction, so that a long one does not hold up an event.
-    def read() -> tuple[int, Draft]:
-        with backend.database.read() as db:
-            return read_counters(db)[Counter.NETWORK], draft_nodes(db, file, options, backend.clock.now_ms())
 
-    return await _import(backend, read, preview, caller.name, "nodes.import")
-
-
-@router.post("/imports/customers", openapi_extra=TABLE_BODY)
+@router.post("/imports/customers", openapi_extra=TABLE_BODY, dependencies=HEAVY)
 async def import_customers(
-    file: UploadedFile,
+    file: CustomersFile,
     caller: Registrar,
+    request: Request,
     options: ReadingOptions,
     backend: Context,
     preview: Preview = False,
+    in_parts: InParts = False,
     effective: Annotated[
         Time | None, Query(description="When classes, offers, floors and ratings take effect.")
     ] = None,
@@ -98,58 +57,62 @@ async def import_customers(
     The terms are offer_a, floor_a and rating_a. An empty rating_a leaves the rating as it is, and an
     empty account the holder.
     """
+    effective_ms = to_ms(effective)
+    if in_parts:
+        with _one_at_a_time(request, Progress(file.name, caller.name)) as progress:
+            read = await asyncio.to_thread(read_import, file, options)
+            return await _in_parts(
+                backend, ImportInParts(read, effective_ms, backend.database, backend.clock, progress), preview
+            )
 
-    def read() -> tuple[int, Draft]:
-        with backend.database.read() as db:
-            drafted_at = read_counters(db)[Counter.NETWORK]
-            return drafted_at, draft_customers(db, file, options, to_ms(effective), backend.clock.now_ms())
-
-    return await _import(backend, read, preview, caller.name, "customers.import")
-
-
-async def _import(
-    backend: Backend, read: Callable[[], tuple[int, Draft]], preview: bool, by: str, action: str
-) -> ImportResult:
-    drafted_at, draft = await asyncio.to_thread(read)
-    result = _result(draft, applied=not preview)
-    if preview:
-        if draft.new_limits and not result.error_count:
-            result.effect = await preview_of_limits(backend, draft.new_limits)
-        return result
-    draft.check()
-    detail = f"{result.added} added, {result.changed} changed"
-    if result.life_support_ended:
-        detail += f"; life support ended for {result.life_support_ended}"
-    changes = replace(draft.changes, by=by)
-    await change_network(
-        backend, NetworkChange(changes, action, draft.table.name, detail, drafted_at=drafted_at)
+    whole = await asyncio.to_thread(read_import, file, options)
+    return await _at_once(
+        backend,
+        lambda db: draft_customers(db, whole, effective_ms, backend.clock.now_ms()),
+        preview,
+        caller.name,
+        "customers.import",
     )
+
+
+@router.get("/imports/progress")
+async def read_import_progress(_: ReaderOrRegistrar, request: Request) -> ImportProgress | None:
+    """Of the import in parts that this worker is running. Null if there is none."""
+    progress = request.app.state.import_progress
+    return None if progress is None else ImportProgress.model_validate(progress)
+
+
+async def _at_once(
+    backend: Backend, make_draft: Drafter, preview: bool, by: str, action: str
+) -> ImportResult:
+    draft, drafted_at = await asyncio.to_thread(drafted, backend.database, make_draft)
+    summary = await asyncio.to_thread(Summary.of, draft.table, [draft])
+    result = ImportResult.of(summary, applied=not preview, limits_changed=len(draft.new_limits or ()))
+    if not preview:
+        summary.check()
+        await change_network(backend, await asyncio.to_thread(network_change, draft, action, by, drafted_at))
+    elif draft.new_limits and not result.error_count:
+        result.effect = await preview_of_limits(backend, draft.new_limits)
     return result
 
 
-def _result(draft: Draft, applied: bool) -> ImportResult:
-    # A faulty cell was read as a stand-in, which is no change to show.
-    faulty = {problem.row for problem in draft.table.problems}
-    differences = [difference for difference in draft.differences if difference.row not in faulty]
-    added = sum(difference.before is None for difference in differences)
-    errors = [RowError.model_validate(problem) for problem in draft.table.problems[:_SHOWN]]
-    if draft.fault is not None:
-        errors.append(RowError(row=None, message=draft.fault))
-    shown = sorted(differences, key=_most_serious_first)[:_SHOWN]
-    return ImportResult(
-        applied=applied,
-        rows=len(draft.table),
-        added=added,
-        changed=len(differences) - added,
-        changes=[RowChange.model_validate(difference) for difference in shown],
-        life_support_ended=sum(difference.ends_life_support for difference in differences),
-        limits_changed=len(draft.new_limits or ()),
-        effect=None,
-        warnings=[RowWarning.model_validate(each) for each in shown if each.warning is not None],
-        error_count=draft.table.problem_count + (draft.fault is not None),
-        errors=errors,
-    )
+async def _in_parts(backend: Backend, importing: ImportInParts, preview: bool) -> ImportResult:
+    summary = await asyncio.to_thread(importing.check)
+    if not preview:
+        summary.check()
+        await asyncio.to_thread(importing.apply)
+        await backend.live.catch_up()
+    return ImportResult.of(summary, applied=not preview)
 
 
-def _most_serious_first(difference: Difference) -> tuple[bool, ...]:
-    return not difference.ends_life_support, difference.warning is None, difference.before is None
+@contextlib.contextmanager
+def _one_at_a_time(request: Request, progress: Progress) -> Iterator[Progress]:
+    if (running := request.app.state.import_progress) is not None:
+        raise ConflictError(f'{running.by} is importing "{running.file_name}"; wait until that is done')
+    request.app.state.import_progress = progress
+    try:
+        yield progress
+    finally:
+        # If the request was cancelled, as at a stop, its thread ends after the part in hand.
+        progress.abandoned = True
+        request.app.state.import_progress = None

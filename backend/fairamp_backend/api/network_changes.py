@@ -7,9 +7,11 @@ from fairamp_backend.service.network_changes import NetworkChange, commit_change
 
 
 async def change_network(backend: Backend, change: NetworkChange) -> None:
-    def commit() -> None:
+    def commit() -> bool:
         with backend.database.write() as db:
-            commit_change(db, change, backend.clock.now_ms())
+            return commit_change(db, change, backend.clock.now_ms())
 
-    await asyncio.to_thread(commit)
-    await backend.live.catch_up()
+    # A new meter must be known before its first reading comes. An edit of one customer need not wait for a
+    # control step: every worker takes it up within a second.
+    if await asyncio.to_thread(commit) or len(change.changes.customers) > 1:
+        await backend.live.catch_up()

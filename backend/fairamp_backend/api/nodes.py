@@ -11,6 +11,7 @@ from fairamp_backend.api.event_bodies import EventPreview
 from fairamp_backend.api.fields import Body, GatewayId, Id, Page, Paging, PathId, Quantity, QueryId, Search
 from fairamp_backend.api.guard import Context, Reader, ReaderOrRegistrar, Registrar
 from fairamp_backend.api.network_changes import change_network
+from fairamp_backend.api.rate_limit import HEAVY
 from fairamp_backend.api.views import NodeState
 from fairamp_backend.curtailment.topology.model import Limit, Node, NodeKind, Phase, Unit
 from fairamp_backend.registry.changes import Changes
@@ -73,7 +74,7 @@ async def read_node(node: PathId, _: Reader, backend: Context) -> NodeDetail:
     return await _detail(backend, node)
 
 
-@router.post("/limit-previews")
+@router.post("/limit-previews", dependencies=HEAVY)
 async def preview_standing_limits(
     body: ProposedLimits, _: ReaderOrRegistrar, backend: Context
 ) -> EventPreview:

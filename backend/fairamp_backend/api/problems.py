@@ -23,7 +23,7 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
         409: "The present state does not allow it.",
         413: "The body is too large.",
         422: "The input is not valid. Nothing has changed.",
-        429: "Too many attempts.",
+        429: "Too many attempts, or too many heavy requests. Retry-After says when to try again.",
         503: "A database or store is unavailable.",
     }.items()
 }

@@ -10,6 +10,7 @@ from fastapi.responses import HTMLResponse, StreamingResponse
 from fairamp_backend.api.account_bodies import PathAccount
 from fairamp_backend.api.fields import Page, Paging, PathId, PathNumber, Search
 from fairamp_backend.api.guard import Context, Reader
+from fairamp_backend.api.rate_limit import HEAVY
 from fairamp_backend.api.rewards_bodies import CustomerReward, RewardLine, SeasonSettlement
 from fairamp_backend.curtailment.topology.model import CustomerClass
 from fairamp_backend.files import csv_lines
@@ -70,7 +71,7 @@ def read_account_statement(
     return HTMLResponse(render_statement(backend.database.ask(statement_of_account, settlement, account)))
 
 
-@router.get(f"{_SETTLEMENT}/payout", responses={200: {"content": {"text/csv": _TEXT}}})
+@router.get(f"{_SETTLEMENT}/payout", responses={200: {"content": {"text/csv": _TEXT}}}, dependencies=HEAVY)
 def read_payout(settlement: PathNumber, _: Reader, backend: Context) -> StreamingResponse:
     """A row for each customer with something due. Billing books the column `due`."""
     with backend.database.read() as db:

@@ -68,14 +68,19 @@ class Dispatcher:
 
     def set_network(self, network: Network) -> None:
         """Meters keep their caps and history. One that has left, or has become protected, loses its cap."""
-        capped = self.network.customers_of(self._estimator.state.capped)
-        self._outgoing.note_lifted(each.meter for each in capped if each.meter not in network.index)
-        self._estimator.set_network(network)
+        old, edit = self.network, network.edit
+        self._looked = self._views = None
+        if edit is not None and edit.of_network == id(old) and network.index is old.index:
+            self._estimator.edit_network(network)
+            self._outgoing.edit(network, self._estimator.state, edit)
+            if network.nodes is not old.nodes:
+                self._schedule.set_network(network)
+            return
+        self._outgoing.note_lifted(each.meter for each in self._estimator.set_network(network))
         self._schedule.set_network(network)
         self._law.set_tree(network.tree)
         self._publisher.set_gateways(network.gateways, self._stepped_ms)
         self._outgoing.start_over()
-        self._looked = self._views = None
 
     def set_events(self, events: Iterable[Event]) -> None:
         """The whole list. Raises InputError, and then changes nothing."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, Select, Table, func, or_, select
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import DBAPIError
 
 _ROWS_PER_STATEMENT = 500
 
@@ -27,6 +28,9 @@ def insert_many(
     connection: Connection, table: Table, columns: Sequence[str], rows: Sequence[Sequence[object]]
 ) -> None:
     """For plain text and numbers by the hundred thousand: it skips SQLAlchemy's work on each row."""
+    if connection.dialect.name == "postgresql" and len(rows) >= _ROWS_PER_STATEMENT:
+        _copy(connection, f"COPY {table.name} ({','.join(columns)}) FROM STDIN", rows)
+        return
     places = ",".join(["?" if connection.dialect.name == "sqlite" else "%s"] * len(columns))
     for first in range(0, len(rows), _ROWS_PER_STATEMENT):
         some = rows[first : first + _ROWS_PER_STATEMENT]
@@ -34,6 +38,17 @@ def insert_many(
             f"INSERT INTO {table.name} ({','.join(columns)}) VALUES {','.join([f'({places})'] * len(some))}"
         )
         connection.exec_driver_sql(statement, tuple(chain.from_iterable(some)))
+
+
+def _copy(connection: Connection, statement: str, rows: Sequence[Sequence[object]]) -> None:
+    driver: Any = connection.connection.driver_connection
+    driver_error = connection.dialect.loaded_dbapi.Error
+    try:
+        with driver.cursor() as cursor, cursor.copy(statement) as copying:
+            for row in rows:
+                copying.write_row(row)
+    except driver_error as error:
+        raise DBAPIError.instance(statement, None, error, driver_error) from error
 
 
 def page(

@@ -76,8 +76,11 @@ class ControlLoop:
             dispatcher.resume_limits()
         if released or assignment.paused_until_ms != before.paused_until_ms:
             self.paused_until_ms = assignment.paused_until_ms
-        if network_changed or released or _orders(assignment) != _orders(before):
-            self.step(former=before.territory.network)
+        # An edit of a few customers can wait for the next step.
+        network, former = assignment.territory.network, before.territory.network
+        rebuilt = network.index is not former.index or network.nodes is not former.nodes
+        if rebuilt or released or _orders(assignment) != _orders(before):
+            self.step(former)
 
     def release_all(self, paused_until_ms: int) -> None:
         """Lift every cap now, whether or not the database ever hears of it."""

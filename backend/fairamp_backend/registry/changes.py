@@ -8,17 +8,15 @@ import msgspec
 from sqlalchemy import Connection
 
 from fairamp_backend.access.persons import MACHINE_OWNER
-from fairamp_backend.curtailment.topology.model import Node
-from fairamp_backend.curtailment.topology.network import Network
+from fairamp_backend.curtailment.topology.model import Customer, Node
 from fairamp_backend.database.rows import upsert
-from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry import schema
 from fairamp_backend.registry.accounts.assignment import assign, plan_assignment
 from fairamp_backend.registry.accounts.holdings import vacate
 from fairamp_backend.registry.backdating import record_backdating
+from fairamp_backend.registry.checking import check_network
 from fairamp_backend.registry.counters import Counter, advance
-from fairamp_backend.registry.events import unfinished_events
-from fairamp_backend.registry.network import NamedCustomer, load_customers, load_nodes
+from fairamp_backend.registry.network import NamedCustomer, load_nodes
 from fairamp_backend.registry.placements import place
 from fairamp_backend.registry.revisions import Unstated, revise
 from fairamp_backend.registry.safeguards import life_support
@@ -26,7 +24,7 @@ from fairamp_backend.registry.safeguards.authors import record_limits_change
 from fairamp_backend.registry.safeguards.budgets import forget_budgets
 from fairamp_backend.registry.safeguards.life_support import Hazard
 from fairamp_backend.registry.terms import Span, load_spans, replace_spans
-from fairamp_backend.registry.trees import roots_of_gateways
+from fairamp_backend.registry.tree_loading import named_customers
 
 
 @dataclass(frozen=True)
@@ -48,33 +46,52 @@ class Changes:
 
 
 def check_changes(db: Connection, changes: Changes, now_ms: int) -> dict[str, NamedCustomer]:
-    """Raise InputError if the network would not be valid. Returns the customers that it has now."""
-    nodes, present = load_nodes(db), load_customers(db, now_ms)
-    for node in changes.removed_nodes:
-        _check_unused(db, node, nodes, present, now_ms)
-    replaced_nodes = {*changes.removed_nodes, *(node.id for node in changes.nodes)}
-    replaced_meters = {*changes.removed_meters, *(named.customer.meter for named in changes.customers)}
-    kept_nodes = [node for node in nodes.values() if node.id not in replaced_nodes]
-    kept = [named for meter, named in present.items() if meter not in replaced_meters]
-    customers = (named.customer for named in (*kept, *changes.customers))
-    roots_of_gateways(Network([*kept_nodes, *changes.nodes], customers))
+    """Raise InputError if the network would not be valid. Returns those of its customers that it has now."""
+    meters = [named.customer.meter for named in changes.customers]
+    present = named_customers(db, meters, now_ms)
+    placed = [named.customer for named in changes.customers]
+    one_stays_in_place = len(placed) == 1 and _place_of(placed[0], present) == (
+        placed[0].gateway,
+        placed[0].node,
+    )
+    if one_stays_in_place and not changes.nodes and not changes.removed_nodes:
+        placed[0].check()
+    else:
+        check_network(db, changes.nodes, changes.removed_nodes, placed, changes.removed_meters, now_ms)
     return present
 
 
 def apply_changes(db: Connection, changes: Changes, now_ms: int) -> list[Hazard]:
     """Returns what it did to customers with life support, which it has audited."""
-    advance(db, Counter.NETWORK)
+    revision = advance(db, Counter.NETWORK)
     present = check_changes(db, changes, now_ms)
-    gateways = {named.customer.gateway for named in changes.customers}
-    gateways |= {node.head_gateway for node in changes.nodes if node.head_gateway is not None}
-    upsert(db, schema.gateways, [{"id": gateway} for gateway in sorted(gateways)])
-    _change_nodes(db, changes, now_ms)
-    upsert(db, schema.customers, [_customer_row(named) for named in changes.customers])
+    _change_gateways(db, changes, present)
+    if changes.nodes or changes.removed_nodes:
+        _change_nodes(db, changes, now_ms)
+    upsert(db, schema.customers, [_customer_row(named, revision) for named in changes.customers])
     _change_places_and_holders(db, changes, present, now_ms)
-    return [*_change_terms(db, changes, present, now_ms), *_remove_customers(db, changes, now_ms)]
+    hazards = _change_terms(db, changes, present, now_ms)
+    if changes.removed_meters:
+        hazards += _remove_customers(db, changes, revision, now_ms)
+    return hazards
+
+
+def _place_of(customer: Customer, present: Mapping[str, NamedCustomer]) -> tuple[str, str] | None:
+    stored = present.get(customer.meter)
+    return None if stored is None else (stored.customer.gateway, stored.customer.node)
+
+
+def _change_gateways(db: Connection, changes: Changes, present: Mapping[str, NamedCustomer]) -> None:
+    customers = (named.customer for named in changes.customers)
+    gateways = {each.gateway for each in customers if _place_of(each, present) != (each.gateway, each.node)}
+    gateways |= {node.head_gateway for node in changes.nodes if node.head_gateway is not None}
+    if gateways or changes.removed_meters:
+        advance(db, Counter.GATEWAYS)
+        upsert(db, schema.gateways, [{"id": gateway} for gateway in sorted(gateways)])
 
 
 def _change_nodes(db: Connection, changes: Changes, now_ms: int) -> None:
+    advance(db, Counter.NODES)
     old_limits = {node.id: node.limits for node in load_nodes(db).values()}
     upsert(db, schema.nodes, [msgspec.to_builtins(node) for node in changes.nodes])
     new_limits = {node.id: node.limits for node in changes.nodes} | dict.fromkeys(changes.removed_nodes, ())
@@ -129,7 +146,7 @@ def _change_terms(
     return hazards
 
 
-def _remove_customers(db: Connection, changes: Changes, now_ms: int) -> list[Hazard]:
+def _remove_customers(db: Connection, changes: Changes, revision: int, now_ms: int) -> list[Hazard]:
     hazards = [
         life_support.record_removal(db, meter, changes.by, now_ms)
         for meter, spans in load_spans(db, changes.removed_meters, now_ms).items()
@@ -138,7 +155,7 @@ def _remove_customers(db: Connection, changes: Changes, now_ms: int) -> list[Haz
     replace_spans(db, dict.fromkeys(changes.removed_meters, ()), now_ms, now_ms)
     vacate(db, changes.removed_meters, now_ms)
     removed = schema.customers.c.meter.in_(changes.removed_meters)
-    db.execute(schema.customers.update().where(removed).values(removed_ms=now_ms))
+    db.execute(schema.customers.update().where(removed).values(removed_ms=now_ms, revision=revision))
     return hazards
 
 
@@ -153,18 +170,7 @@ def _needs_life_support(spans: Sequence[Span], now_ms: int) -> bool:
     return any(span.terms.life_support for span in spans if span.until_ms > now_ms)
 
 
-def _check_unused(
-    db: Connection, node: str, nodes: dict[str, Node], present: dict[str, NamedCustomer], now_ms: int
-) -> None:
-    users = [f'node "{child.id}"' for child in nodes.values() if child.parent == node]
-    users += [f'meter "{meter}"' for meter, named in present.items() if named.customer.node == node]
-    users += [f'event "{event.id}"' for event in unfinished_events(db, now_ms) if event.node == node]
-    if users:
-        more = f" and {len(users) - 1:,} more" if len(users) > 1 else ""
-        raise ConflictError(f'node "{node}" is still used by {users[0]}{more}')
-
-
-def _customer_row(named: NamedCustomer) -> dict[str, object]:
+def _customer_row(named: NamedCustomer, revision: int) -> dict[str, object]:
     customer = named.customer
     return {
         "meter": customer.meter,
@@ -175,4 +181,5 @@ def _customer_row(named: NamedCustomer) -> dict[str, object]:
         "node": customer.node,
         "phases": " ".join(customer.phases),
         "removed_ms": None,
+        "revision": revision,
     }

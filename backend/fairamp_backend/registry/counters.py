@@ -8,7 +8,10 @@ from fairamp_backend.registry.schema import counters
 
 
 class Counter(StrEnum):
+    """NETWORK counts every change of nodes or customers, and GATEWAYS also those of who serves whom."""
+
     NETWORK = "network"
+    NODES = "nodes"
     GATEWAYS = "gateways"
     EVENTS = "events"
     SAFEGUARDS = "safeguards"

@@ -11,11 +11,12 @@ from fairamp_backend.curtailment.topology.model import Customer
 from fairamp_backend.files import TableOptions, Upload
 from fairamp_backend.registry.accounts.column import AccountColumn
 from fairamp_backend.registry.changes import Changes
-from fairamp_backend.registry.customer_file import read_customers
+from fairamp_backend.registry.customer_file import CustomerFile, read_customers
 from fairamp_backend.registry.drafts import Cells, Difference, Draft, checked, difference
-from fairamp_backend.registry.network import NamedCustomer, load_customers, load_nodes
+from fairamp_backend.registry.network import NamedCustomer, load_nodes
 from fairamp_backend.registry.revisions import Revision, Unstated, revise
 from fairamp_backend.registry.terms import Span, Terms, load_spans
+from fairamp_backend.registry.tree_loading import named_customers
 from fairamp_shared.errors import InputError
 
 MAX_NAME_LENGTH = 200
@@ -30,13 +31,15 @@ _OPTIONAL_FIELDS = {
 }
 
 
-def draft_customers(
-    db: Connection, file: Upload, options: TableOptions, effective_ms: int | None, now_ms: int
-) -> Draft:
-    table, read = read_customers(file, options, collect=True, further=["account"])
+def read_import(file: Upload, options: TableOptions) -> CustomerFile:
+    return read_customers(file, options, collect=True, further=["account"])
+
+
+def draft_customers(db: Connection, file: CustomerFile, effective_ms: int | None, now_ms: int) -> Draft:
+    table, read = file
     from_ms = now_ms if effective_ms is None else effective_ms
-    nodes, present = load_nodes(db), load_customers(db, now_ms)
-    spans = load_spans(db, present.keys() & {customer.meter for customer in read}, min(from_ms, now_ms))
+    nodes, present = load_nodes(db), named_customers(db, [customer.meter for customer in read], now_ms)
+    spans = load_spans(db, present.keys(), min(from_ms, now_ms))
     absent = [field for column, field in _OPTIONAL_FIELDS.items() if column not in table]
     names, has_names = table.text("name", default=""), "name" in table
     filled = {column: table.filled(column).tolist() for column in ("node", "gateway")}

@@ -1,6 +1,7 @@
 """Reading the stored network."""
 
 from functools import cache
+from sys import intern
 from typing import Any, cast
 
 import msgspec
@@ -84,9 +85,9 @@ def to_node(row: Row[*tuple[Any, ...]]) -> Node:
 
 def to_named_customer(row: Row[*tuple[Any, ...]]) -> NamedCustomer:
     meter, gateway, node, phases, customer_class, offer_a, floor_a, rating_a, name = row
-    customer = Customer(
-        meter, gateway, node, _phases(phases), _CLASSES[customer_class], offer_a, floor_a, rating_a
-    )
+    # A million customers share a few thousand gateways and nodes, and need not each keep a copy of the names.
+    place = intern(gateway), intern(node), _phases(phases)
+    customer = Customer(meter, *place, _CLASSES[customer_class], offer_a, floor_a, rating_a)
     return NamedCustomer(customer, name)
 
 

@@ -46,6 +46,8 @@ customers = Table(
     Column("node", ID, nullable=False, index=True),
     Column("phases", String(8), nullable=False),
     Column("removed_ms", TIME_MS),
+    # The value of the network's counter when it was last changed.
+    Column("revision", BigInteger, nullable=False, server_default="0", index=True),
 )
 
 # A customer's spans never overlap: from_ms <= time < until_ms.

@@ -5,14 +5,13 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from msgspec import Struct
-from msgspec.structs import asdict
-from sqlalchemy import Connection, Row, bindparam, select
+from msgspec.structs import astuple
+from sqlalchemy import Connection, Row, select
 
 from fairamp_backend.curtailment.topology.model import CustomerClass
+from fairamp_backend.database.rows import insert_many
 from fairamp_backend.registry import schema
-
-# For more meters than this, reading every customer's spans is quicker than naming them.
-_MOST_NAMED = 500
+from fairamp_backend.registry.spans import end_spans, in_parts
 
 
 class Terms(Struct, frozen=True, gc=False):
@@ -41,11 +40,10 @@ def load_spans(db: Connection, meters: Collection[str], after_ms: int) -> dict[s
     """By meter, in order of time: the spans that end after that time."""
     stored = schema.terms.c
     query = select(schema.terms).where(stored.until_ms > after_ms).order_by(stored.meter, stored.from_ms)
-    if len(meters) <= _MOST_NAMED:
-        query = query.where(stored.meter.in_(list(meters)))
     spans = defaultdict(list)
-    for row in db.execute(query):
-        spans[row.meter].append(_span(row))
+    for part in in_parts(list(meters)):
+        for row in db.execute(query.where(stored.meter.in_(part))):
+            spans[row.meter].append(_span(row))
     return {meter: spans[meter] for meter in meters}
 
 
@@ -57,20 +55,16 @@ def latest_spans(db: Connection, meter: str, most: int) -> list[Span]:
 
 def replace_spans(db: Connection, spans: Mapping[str, Sequence[Span]], from_ms: int, now_ms: int) -> None:
     """From that time on, each of the meters has these spans and no others."""
-    if not spans:
-        return
-    terms, meters = schema.terms, [{"replaced": meter} for meter in spans]
-    own = terms.c.meter == bindparam("replaced")
-    db.execute(terms.delete().where(own, terms.c.from_ms >= from_ms), meters)
-    db.execute(terms.update().where(own, terms.c.until_ms > from_ms).values(until_ms=from_ms), meters)
+    end_spans(
+        db, schema.terms, [meter for meter, own in load_spans(db, spans, from_ms).items() if own], from_ms
+    )
     rows = [
-        {"meter": meter, "from_ms": span.from_ms, "until_ms": span.until_ms, "recorded_ms": now_ms}
-        | asdict(span.terms)
+        (meter, span.from_ms, span.until_ms, now_ms, *astuple(span.terms))
         for meter, own_spans in spans.items()
         for span in own_spans
     ]
-    if rows:
-        db.execute(terms.insert(), rows)
+    columns = ("meter", "from_ms", "until_ms", "recorded_ms", *Terms.__struct_fields__)
+    insert_many(db, schema.terms, columns, rows)
 
 
 def _span(row: Row[*tuple[Any, ...]]) -> Span:

@@ -6,29 +6,49 @@ from sys import intern
 from sqlalchemy import ColumnElement, Connection, select
 
 from fairamp_backend.curtailment.topology.model import Customer, Node
-from fairamp_backend.registry.network import customers_at, to_named_customer
-from fairamp_backend.registry.schema import customers, gateways
+from fairamp_backend.registry.network import NamedCustomer, customers_at, to_named_customer
+from fairamp_backend.registry.schema import customers, gateways, terms
+from fairamp_backend.registry.spans import in_parts
 
-_IDS_PER_QUERY = 1000
+_ROWS_AT_A_TIME = 10_000
 
 
-def customers_on(db: Connection, nodes: Collection[str], at_ms: int) -> Iterator[Customer]:
-    """Those connected directly to these nodes."""
-    for some in among(customers.c.node, nodes):
-        for row in db.execute(customers_at(at_ms).where(some)).all():
+def named_customers(db: Connection, meters: Collection[str], at_ms: int) -> dict[str, NamedCustomer]:
+    """Those of the meters that are registered at that time."""
+    queries = (customers_at(at_ms).where(some) for some in among(customers.c.meter, meters))
+    return {row.meter: to_named_customer(row) for query in queries for row in db.execute(query)}
+
+
+def customers_where(
+    db: Connection, column: ColumnElement[str], ids: Collection[str] | None, at_ms: int
+) -> Iterator[Customer]:
+    """The present customers who have one of these ids in that column, or with None, all."""
+    present = customers_at(at_ms).where(customers.c.removed_ms.is_(None))
+    if ids is None:
+        queries = [present.execution_options(yield_per=_ROWS_AT_A_TIME)]
+    else:
+        queries = [present.where(some) for some in among(column, ids)]
+    for query in queries:
+        for row in db.execute(query):
             yield to_named_customer(row).customer
+
+
+def meters_changed(db: Connection, after_revision: int, since_ms: int, now_ms: int) -> set[str]:
+    """By an edit since that value of the network's counter, or by terms that have come into force."""
+    edited = select(customers.c.meter).where(customers.c.revision > after_revision)
+    dated = select(terms.c.meter).where(terms.c.from_ms > since_ms, terms.c.from_ms <= now_ms)
+    return {*db.scalars(edited), *db.scalars(dated)}
 
 
 def nodes_of_gateways(db: Connection, nodes: Mapping[str, Node]) -> dict[str, str]:
     """For each gateway that has a meter, the node of one of them. All are in the same tree."""
     served = (customers.c.gateway == gateways.c.id) & customers.c.removed_ms.is_(None)
-    one_node = select(customers.c.node).where(served).limit(1).scalar_subquery()
+    # Without the order, PostgreSQL may scan the customers from the start for each gateway.
+    one_node = select(customers.c.node).where(served).order_by(customers.c.gateway).limit(1).scalar_subquery()
     found = {gateway: intern(node) for gateway, node in db.execute(select(gateways.c.id, one_node)) if node}
     return found | {node.head_gateway: node.id for node in nodes.values() if node.head_gateway is not None}
 
 
 def among(column: ColumnElement[str], ids: Collection[str]) -> Iterator[ColumnElement[bool]]:
     """Conditions that together select these ids, each with no more of them than a statement can take."""
-    listed = sorted(ids)
-    for first in range(0, len(listed), _IDS_PER_QUERY):
-        yield column.in_(listed[first : first + _IDS_PER_QUERY])
+    return (column.in_(part) for part in in_parts(sorted(ids)))

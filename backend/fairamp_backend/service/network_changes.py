@@ -10,7 +10,7 @@ from fairamp_backend.access import audit
 from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.live.alarms import raise_once
 from fairamp_backend.registry.changes import Changes, apply_changes
-from fairamp_backend.registry.counters import Counter, advance
+from fairamp_backend.registry.counters import Counter, advance, read_counters
 from fairamp_backend.registry.safeguards.life_support import Hazard
 
 # One wrong file must not bury every other alarm. The audit trail names each meter.
@@ -32,12 +32,16 @@ class NetworkChange:
     drafted_at: int | None = None
 
 
-def commit_change(db: Connection, change: NetworkChange, now_ms: int) -> None:
+def commit_change(db: Connection, change: NetworkChange, now_ms: int) -> bool:
+    """Returns whether it changed nodes, or which meters there are and where."""
     if change.drafted_at is not None and advance(db, Counter.NETWORK, by=0) != change.drafted_at:
         raise ConflictError("the network changed while the file was being read; send it again")
+    before = read_counters(db)
     hazards = apply_changes(db, change.changes, now_ms)
     audit.record(db, now_ms, change.changes.by, change.action, change.subject, change.detail)
     _raise_alarms(db, [*change.hazards, *hazards], now_ms)
+    after = read_counters(db)
+    return any(after[counter] != before[counter] for counter in (Counter.NODES, Counter.GATEWAYS))
 
 
 def _raise_alarms(db: Connection, hazards: Sequence[Hazard], now_ms: int) -> None:

@@ -17,6 +17,7 @@ from fairamp_backend.curtailment.measure.readings import Inbox, Samples
 from fairamp_backend.curtailment.memory.state import LegState
 from fairamp_backend.curtailment.results import SuspectReading
 from fairamp_backend.curtailment.settings import ControlSettings
+from fairamp_backend.curtailment.topology.model import Customer
 from fairamp_backend.curtailment.topology.network import PROTECTED, Network
 from fairamp_backend.curtailment.topology.tree import TOTAL
 from fairamp_backend.curtailment.validate.history import DOUBTS, History
@@ -44,19 +45,31 @@ class Estimator:
         self._periods_changed = False
         self._suspects: dict[tuple[str, int], SuspectReading] = {}
 
-    def set_network(self, network: Network) -> None:
+    def set_network(self, network: Network) -> list[Customer]:
+        """Returns the customers who leave with a cap."""
         old = self.network
         source, target = network.matching_legs(list(old.index), np.diff(old.first_leg))
+        leaving = old.whole_homes(self.state.capped) & ~old.whole_homes(source)
         state, history = LegState.blank(len(network.legs)), History.blank(len(network.legs))
         state.copy_from(self.state, source, target)
         history.copy_from(self.history, source, target)
         heads = Heads(network)
         heads.carry_over(self.heads)
         leg_counts = np.concatenate((np.diff(network.first_leg), np.full(len(heads.meters), TOTAL)))
-        self.inbox.set_meters([*network.index, *heads.meters], leg_counts)
+        head_numbers = {meter: len(network.index) + number for meter, number in heads.index.items()}
+        self.inbox.set_meters(network.index | head_numbers if head_numbers else network.index, leg_counts)
         self.network, self.state, self.history, self.heads = network, state, history, heads
         self.reserve = Reserve(network.tree, self.reserve)
         self._periods_changed = True
+        return old.customers_of(leaving)
+
+    def edit_network(self, network: Network) -> None:
+        """For one whose legs are numbered as before."""
+        old, self.network = self.network, network
+        self._periods_changed |= network.leg_gateway is not old.leg_gateway
+        if network.legs.slot is not old.legs.slot and network.heads:
+            heads, self.heads = self.heads, Heads(network)
+            self.heads.carry_over(heads)
 
     def set_reporting_period(self, gateway: str, period_s: float) -> None:
         period_s = min(period_s, LONGEST_PERIOD_S)

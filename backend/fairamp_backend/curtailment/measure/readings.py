@@ -1,6 +1,6 @@
 """Readings on their way into the loop. Only a meter's newest, and only a recent one, gets there."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -72,11 +72,11 @@ class Inbox:
         self._voltage_v = voltage_v
         self._waiting: list[Reading] = []
         self._skew_ms = 0
-        self.set_meters([], np.zeros(0, np.intp))
+        self.set_meters({}, np.zeros(0, np.intp))
 
-    def set_meters(self, meters: Sequence[str], leg_counts: Ints) -> None:
-        """The legs are numbered in this order. Unknown meters fall to a last entry, which has none."""
-        self._numbers = {meter: number for number, meter in enumerate(meters)}
+    def set_meters(self, numbers: Mapping[str, int], leg_counts: Ints) -> None:
+        """The legs follow the meters' numbers. Unknown meters fall to a last entry, which has none."""
+        self._numbers = numbers
         self._leg_counts = np.append(leg_counts, 0)
         self._first_leg = self._leg_counts.cumsum() - self._leg_counts
 

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 
+from msgspec import structs
+
 from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.memory.state import LegState
 from fairamp_backend.curtailment.publish import relays
-from fairamp_backend.curtailment.publish.changes import cap_changes, caps_by_gateway
+from fairamp_backend.curtailment.publish.changes import cap_change, cap_changes, caps_by_gateway
 from fairamp_backend.curtailment.publish.notices import notices_by_gateway
 from fairamp_backend.curtailment.publish.publisher import Publisher
 from fairamp_backend.curtailment.results import CapChange
-from fairamp_backend.curtailment.topology.network import Network
+from fairamp_backend.curtailment.topology.network import Edit, Network
 from fairamp_backend.foundation.arrays import Mask
 from fairamp_shared.wire import CloseOrder
 
@@ -36,6 +38,25 @@ class Outgoing:
             self._changes += [change for _, change in cap_changes(network, state, state.honour(network.legs))]
             self._publisher.set_caps(caps_by_gateway(network, state))
             self._publisher.set_protected(relays.protected_by_gateway(network))
+
+    def edit(self, network: Network, state: LegState, edit: Edit) -> None:
+        """Pass on only what concerns the edited customers."""
+        if self._behind:
+            return
+        affects_gateways = False
+        for before in edit.before:
+            now, legs = network.customers[network.index[before.meter]], network.legs_of(before.meter)
+            if now.gateway != before.gateway:
+                cap_a = cap_change(now.meter, state.cap_a[legs].tolist(), state.reason[legs].tolist()).cap_a
+                self._publisher.change(before.gateway, now.meter, None)
+                self._publisher.change(now.gateway, now.meter, cap_a)
+            affects_gateways |= structs.replace(now, offer_a=0, floor_a=0) != structs.replace(
+                before, offer_a=0, floor_a=0
+            )
+        self.send_caps(network, state, state.honour(network.legs))
+        if affects_gateways:
+            self._publisher.set_protected(relays.protected_by_gateway(network))
+            self._announced = self._ordered = None
 
     def send_caps(self, network: Network, state: LegState, changed: Mask) -> None:
         if changed.any():

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,21 @@ class Legs:
     offer_a: Floats
     floor_a: Floats
 
+    @classmethod
+    def of(cls, customers: Sequence[Customer], tree: Tree) -> "Legs":
+        counts = np.array([len(each.phases) for each in customers], dtype=np.intp)
+        slots = [
+            tree.row[each.node] * COLUMNS + PHASES.index(phase) for each in customers for phase in each.phases
+        ]
+        classes = [CLASSES.index(each.customer_class) for each in customers]
+        return cls(
+            customer=np.arange(len(customers)).repeat(counts),
+            slot=np.array(slots, dtype=np.intp),
+            customer_class=np.array(classes, np.intp).repeat(counts),
+            offer_a=np.array([each.offer_a for each in customers], dtype=float).repeat(counts),
+            floor_a=np.array([each.floor_a for each in customers], dtype=float).repeat(counts),
+        )
+
     def __len__(self) -> int:
         return len(self.slot)
 
@@ -49,40 +65,57 @@ class Legs:
         return ClassOrder(order, place, [slice(start, end) for start, end in pairwise([0, *ends])])
 
 
+class Edit(NamedTuple):
+    """How a network differs from the one with this `id()`, whose legs and gateways it numbers alike:
+    by the changed customers, as they were."""
+
+    of_network: int
+    before: list[Customer]
+
+
 class Network:
     """Raises InputError, naming the node or meter at fault. Never changes once it is made.
 
     `customers` is sorted by meter, so that nothing depends on the order in which they were listed.
+    Those that an edit adds come last.
     """
 
     def __init__(self, nodes: Iterable[Node] = (), customers: Iterable[Customer] = ()) -> None:
         listed = list(nodes)
         self.tree = Tree(listed)
         self.nodes = {node.id: node for node in listed}
-        self.customers = tuple(sorted(customers, key=lambda customer: customer.meter))
+        self.customers: Sequence[Customer] = sorted(customers, key=attrgetter("meter"))
         self.heads = {node.head_meter: node for node in self.nodes.values() if node.head_meter is not None}
         self.index = {customer.meter: index for index, customer in enumerate(self.customers)}
         self._check_meters()
         counts = np.array([len(customer.phases) for customer in self.customers], dtype=np.intp)
         # The legs of customer i are first_leg[i] up to first_leg[i + 1], in the order of its terminals.
         self.first_leg = np.concatenate(([0], counts.cumsum()))
-        self.legs = self._legs(counts)
+        self.legs = Legs.of(self.customers, self.tree)
         self.gateways = sorted({customer.gateway for customer in self.customers})
         numbers = {gateway: number for number, gateway in enumerate(self.gateways)}
         self.leg_gateway = np.array([numbers[c.gateway] for c in self.customers], np.intp).repeat(counts)
+        # By leg; NaN where none is stated.
+        self.rating_a: Floats = np.array([each.rating_a for each in self.customers], dtype=float).repeat(
+            counts
+        )
+        self.edit: Edit | None = None
+
+    def customer(self, meter: str) -> Customer | None:
+        return self.customers[self.index[meter]] if meter in self.index else None
 
     def legs_of(self, meter: str) -> slice:
         if (index := self.index.get(meter)) is None:
             raise InputError(f'meter "{meter}" belongs to no customer')
         return slice(int(self.first_leg[index]), int(self.first_leg[index + 1]))
 
-    def any_leg(self, legs: Mask) -> Mask:
+    def any_leg(self, legs: Mask | Ints) -> Mask:
         """Which customers have one of these legs."""
         found = np.zeros(len(self.customers), dtype=bool)
         found[self.legs.customer[legs]] = True
         return found
 
-    def whole_homes(self, legs: Mask) -> Mask:
+    def whole_homes(self, legs: Mask | Ints) -> Mask:
         """These legs, and the other legs of their customers."""
         return self.any_leg(legs)[self.legs.customer]
 
@@ -114,12 +147,6 @@ class Network:
         slots = self.legs.slot[self.first_leg[:-1]]
         return self.tree.sum_below(slots, np.ones(len(slots)))[:, TOTAL].round().astype(np.intp)
 
-    @cached_property
-    def rating_a(self) -> Floats:
-        """By leg; NaN where none is stated."""
-        by_customer = np.array([customer.rating_a for customer in self.customers], dtype=float)
-        return by_customer[self.legs.customer]
-
     def legs_below(self, row: int) -> Ints:
         """In rising order."""
         order, slots = self._by_slot
@@ -149,8 +176,8 @@ class Network:
 
     def gateway_of(self, meter: str) -> str | None:
         """The gateway that may report for a customer's meter or a head meter; None for an unknown one."""
-        if meter in self.index:
-            return self.customers[self.index[meter]].gateway
+        if (index := self.index.get(meter)) is not None:
+            return self.customers[index].gateway
         return self.heads[meter].head_gateway if meter in self.heads else None
 
     def row_of(self, node: str | None, user: str) -> int:
@@ -173,16 +200,3 @@ class Network:
                 raise InputError(
                     f'gateway "{gateway}" has {count} meters; the most is {MAX_METERS_PER_GATEWAY}'
                 )
-
-    def _legs(self, counts: Ints) -> Legs:
-        customers, row = self.customers, self.tree.row
-        slots = [row[c.node] * COLUMNS + PHASES.index(phase) for c in customers for phase in c.phases]
-        return Legs(
-            customer=np.arange(len(customers)).repeat(counts),
-            slot=np.array(slots, dtype=np.intp),
-            customer_class=np.array([CLASSES.index(c.customer_class) for c in customers], np.intp).repeat(
-                counts
-            ),
-            offer_a=np.array([c.offer_a for c in customers], dtype=float).repeat(counts),
-            floor_a=np.array([c.floor_a for c in customers], dtype=float).repeat(counts),
-        )

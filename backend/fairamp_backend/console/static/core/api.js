@@ -32,17 +32,17 @@ export async function checkIsNew(address, name, inUse = () => true) {
 }
 
 // A POST that changes nothing, such as a preview.
-export async function ask(address, body, query) {
-  return answerOf(await send("POST", withQuery(address, query), body));
+export async function ask(address, body, query, timeoutMs) {
+  return answerOf(await send("POST", withQuery(address, query), body, {}, timeoutMs));
 }
 
-export async function command(method, address, body, query) {
+export async function command(method, address, body, query, timeoutMs) {
   const target = withQuery(address, query);
   const identity = JSON.stringify([method, target, body instanceof Blob ? [body.size, body.lastModified] : body]);
   const key = unanswered.get(identity) ?? crypto.getRandomValues(new Uint32Array(4)).join("-");
   unanswered.delete(identity);
   try {
-    const answer = await answerOf(await send(method, target, body, { "Idempotency-Key": key }));
+    const answer = await answerOf(await send(method, target, body, { "Idempotency-Key": key }, timeoutMs));
     dispatchEvent(new Event("changed"));
     return answer;
   } catch (error) {

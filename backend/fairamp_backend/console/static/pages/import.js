@@ -1,5 +1,5 @@
-// Importing customers or nodes from a file: preview first, then all of it or nothing.
-import { ask, command } from "../core/api.js";
+// Importing customers or nodes from a file: preview first, and nothing is applied while a row is wrong.
+import { ask, command, read } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
 import { NONE, count, number } from "../core/format.js";
 import { may } from "../core/session.js";
@@ -10,7 +10,12 @@ import { columns, figures, flag, heading, link, muted, panel } from "../parts/la
 import { readingOptions } from "../parts/reading-options.js";
 import { table } from "../parts/table.js";
 
-const MOST_BYTES = 32 * 2 ** 20;
+const MIB = 2 ** 20;
+const MOST_MIB = { nodes: 32, customers: 256 };
+// About 50,000 customers. More would hold up other changes for too long in one transaction.
+const IN_PARTS_FROM = 2 * MIB;
+const IN_PARTS_TIMEOUT_MS = 3_600_000;
+const STAGES = { checking: "Checked", applying: "Imported" };
 const WARNING_COLUMNS = [
   ["Row", (row) => row.row],
   ["Id", (row) => h("bdi", row.subject)],
@@ -34,28 +39,46 @@ function importPage(what, back, example, rules, more) {
   if (!may("registry")) throw new Error("Your role may not import.");
   const address = `/imports/${what}`;
   const outcome = h("div", { tabindex: -1 });
+  const progress = h("p.note", { role: "status" });
   const file = field("CSV or xlsx file", h("input", { type: "file", name: "file", required: true, accept: ".csv,.tsv,.txt,.xlsx" }));
   const chooser = form([file, more, readingOptions()], submit("Preview"), async ({ file: chosen, effective, ...options }) => {
     fill(outcome);
-    const body = await snapshot(chosen);
-    const query = { ...options, effective: fromInput(effective), file_name: chosen.name.slice(-200) };
+    const body = await snapshot(chosen, MOST_MIB[what]);
+    const in_parts = what === "customers" && body.size >= IN_PARTS_FROM;
+    const sent = (send) => (in_parts ? withProgress(progress, send(IN_PARTS_TIMEOUT_MS)) : send());
+    const query = { ...options, in_parts, effective: fromInput(effective), file_name: chosen.name.slice(-200) };
     const apply = async () => {
-      const { added, changed } = await command("POST", address, body, query);
+      const { added, changed } = await sent((timeoutMs) => command("POST", address, body, query, timeoutMs));
       fill(outcome, panel("Imported", h("p", { role: "status" }, `${number(added)} added and ${number(changed)} changed. `, back.cloneNode(true))));
       outcome.focus();
     };
-    fill(outcome, preview(await ask(address, body, { ...query, preview: true }), apply));
+    fill(outcome, preview(await sent((timeoutMs) => ask(address, body, { ...query, preview: true }, timeoutMs)), apply));
     outcome.focus();
   });
   // A preview speaks only for the file and the choices that it was made from.
   chooser.oninput = () => fill(outcome);
   const help = [h("pre", example), h("p.note", rules, " Whatever is not in the file stays as it is.")];
-  return [heading(`Import ${what}`, [], [back]), columns(panel("File", chooser), panel("Columns", help)), outcome];
+  return [heading(`Import ${what}`, [], [back]), columns(panel("File", chooser), panel("Columns", help)), progress, outcome];
+}
+
+async function withProgress(line, request) {
+  let running = true;
+  const timer = setInterval(async () => {
+    const now = await read("/imports/progress").catch(() => null);
+    if (running && now) fill(line, STAGES[now.stage] ? `${STAGES[now.stage]} ${number(now.rows_done)} of ${number(now.rows)} rows.` : "Reading the file.");
+  }, 1000);
+  try {
+    return await request;
+  } finally {
+    running = false;
+    clearInterval(timer);
+    fill(line);
+  }
 }
 
 // The bytes that were previewed are the bytes that are applied, whatever happens to the file meanwhile.
-async function snapshot(file) {
-  if (file.size > MOST_BYTES) throw new Error(`${file.name} is larger than the limit of 32 MiB.`);
+async function snapshot(file, mostMib) {
+  if (file.size > mostMib * MIB) throw new Error(`${file.name} is larger than the limit of ${mostMib} MiB.`);
   const bytes = await file.arrayBuffer().catch(() => {
     throw new Error(`${file.name} has changed since it was chosen; choose it again.`);
   });

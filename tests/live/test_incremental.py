@@ -1,0 +1,143 @@
+"""Random changes, checked and taken up a part at a time, against the whole network read afresh."""
+
+import random
+from copy import copy
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from fairamp_backend.curtailment.dispatcher import Dispatcher
+from fairamp_backend.curtailment.limits.events import Event
+from fairamp_backend.curtailment.topology.editing import edited
+from fairamp_backend.curtailment.topology.model import PHASES, Customer, CustomerClass, Limit, Node
+from fairamp_backend.curtailment.topology.network import Network
+from fairamp_backend.live.territory import TerritoryReader
+from fairamp_backend.registry.changes import Changes, apply_changes
+from fairamp_backend.registry.network import NamedCustomer, load_network
+from fairamp_backend.registry.trees import roots_of_gateways, roots_of_nodes
+from fairamp_shared.errors import InputError
+from fairamp_shared.wire import Reading
+
+NODES = [Node("a"), Node("b"), Node("a1", "a"), Node("a2", "a"), Node("b1", "b")]
+METERS = [f"m{number}" for number in range(14)]
+GATEWAYS = ["g1", "g2", "g3", "g4", "g5"]
+
+
+def varied(chance, customer):
+    options = {
+        "gateway": GATEWAYS,
+        "node": [node.id for node in NODES],
+        "phases": [("L1",), ("L2",), PHASES],
+        "customer_class": list(CustomerClass),
+        "offer_a": [0, 4],
+        "floor_a": [2, 5, 15],
+        "rating_a": [40, 63],
+    }
+    fields = chance.sample(sorted(options), chance.randint(1, 2))
+    return replace(customer, **{field: chance.choice(options[field]) for field in fields})
+
+
+def random_changes(chance, network):
+    if chance.random() < 0.2:
+        node = chance.choice(NODES[2:])
+        head = chance.choice(
+            [(None, None), (None, None), (chance.choice(["h", "m0"]), chance.choice(GATEWAYS))]
+        )
+        limits = chance.choice([(), (Limit(50),)])
+        return Changes(
+            nodes=[Node(node.id, chance.choice(["a", "b", node.parent]), node.kind, limits, *head)]
+        )
+    if chance.random() < 0.15 and network.customers:
+        return Changes(removed_meters=[chance.choice(network.customers).meter])
+    customers = []
+    for meter in chance.sample(METERS, chance.randint(1, 2)):
+        new = Customer(meter, chance.choice(GATEWAYS), chance.choice(NODES).id, rating_a=63)
+        customers.append(NamedCustomer(varied(chance, network.customer(meter) or new)))
+    return Changes(customers=customers)
+
+
+def is_valid_as_a_whole(network, changes):
+    nodes = network.nodes | {node.id: node for node in changes.nodes}
+    customers = {each.meter: each for each in network.customers if each.meter not in changes.removed_meters}
+    customers |= {named.customer.meter: named.customer for named in changes.customers}
+    try:
+        roots_of_gateways(Network(nodes.values(), customers.values()))
+    except InputError:
+        return False
+    return True
+
+
+def described(network):
+    """All that control reads of it, by meter, so that the order does not count."""
+    legs = network.legs
+    columns = (legs.slot, legs.customer_class, legs.offer_a, legs.floor_a, network.rating_a)
+    by_meter = {}
+    for meter, number in network.index.items():
+        own = network.legs_of(meter)
+        assert set(legs.customer[own]) == {number}
+        gateways = {network.gateways[each] for each in network.leg_gateway[own]}
+        by_meter[meter] = network.customers[number], gateways, [column[own].tolist() for column in columns]
+    assert np.all(np.diff(legs.customer_class[legs.by_class.order]) >= 0)
+    assert list(network.index) == [each.meter for each in network.customers]
+    tables = network.legs_by_slot.tolist(), network.homes_by_row.tolist()
+    return by_meter, network.nodes, network.tree.ids, set(network.heads), network.gateways, tables
+
+
+def test_a_worker_that_reads_only_changes_has_its_own_trees_as_they_are_stored(database):
+    chance, reader, roots, refused = random.Random(1), TerritoryReader(), {"a"}, 0
+    database.run(apply_changes, Changes(nodes=NODES), 0)
+    for now_ms in range(1000, 160_000, 1000):
+        whole = database.ask(load_network, now_ms)
+        changes = random_changes(chance, whole)
+        if is_valid_as_a_whole(whole, changes):
+            database.run(apply_changes, changes, now_ms)
+        else:
+            refused += 1
+            with pytest.raises(InputError):
+                database.run(apply_changes, changes, now_ms)
+        if chance.random() < 0.1:
+            roots = chance.choice([{"a"}, {"b"}, {"a", "b"}, set()])
+        if chance.random() < 0.3:
+            continue
+        with database.snapshot() as db:
+            territory = reader.read(db, roots, False, now_ms)
+        whole = database.ask(load_network, now_ms)
+        own = {node for node, root in roots_of_nodes(whole).items() if root in roots}
+        expected = Network(map(whole.nodes.get, own), (each for each in whole.customers if each.node in own))
+        assert described(territory.network) == described(expected)
+        assert territory.gateways.own == {
+            name for name, root in roots_of_gateways(whole).items() if root in roots
+        }
+    assert 20 < refused < 100
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_edit_in_place_sends_the_sets_that_a_whole_new_network_would(seed):
+    chance = random.Random(seed)
+    network = Network(
+        NODES, [Customer(meter, GATEWAYS[n % 3], "a1", rating_a=63) for n, meter in enumerate(METERS)]
+    )
+    quick, slow = Dispatcher(network), Dispatcher(network)
+    held, in_place = {quick: {}, slow: {}}, 0
+    for now_ms in range(1000, 60_000, 1000):
+        customer = varied(chance, chance.choice(network.customers))
+        network = edited(network, network.nodes, [customer], ())
+        in_place += network.edit is not None
+        quick.set_network(network)
+        slow.set_network(_without_its_edit(network))
+        readings = [Reading(each.meter, now_ms, (chance.uniform(18, 22),)) for each in network.customers]
+        for dispatcher, sets in held.items():
+            dispatcher.set_events([Event("e", 170, 0)])
+            dispatcher.observe(readings, now_ms)
+            for gateway, cap_set in dispatcher.step(now_ms).cap_sets.items():
+                sets[gateway] = cap_set.caps, cap_set.protected
+        assert held[quick] == held[slow]
+    assert in_place > 25
+    assert any(caps for caps, _ in held[quick].values())
+
+
+def _without_its_edit(network):
+    other = copy(network)
+    other.edit = None
+    return other
