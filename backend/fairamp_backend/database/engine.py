@@ -117,6 +117,8 @@ def _postgresql(url: str) -> Engine:
         raise InputError("database_url must look like postgresql://USER:PASSWORD@HOST/DATABASE")
     # The time-out frees the locks of a worker that froze in a transaction.
     options = "-c idle_in_transaction_session_timeout=30s"
+    # A plan that was kept from when a table was empty scans all of it, once an import has filled it.
+    options += " -c plan_cache_mode=force_custom_plan"
     return create_engine(
         parsed.set(drivername="postgresql+psycopg"),
         pool_pre_ping=True,

@@ -4,7 +4,21 @@ from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, Select, Table, func, or_, select
+from sqlalchemy import (
+    JSON,
+    ColumnElement,
+    Connection,
+    Row,
+    Select,
+    String,
+    Table,
+    Text,
+    any_,
+    func,
+    literal,
+    or_,
+    select,
+)
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DBAPIError
 
@@ -17,11 +31,29 @@ def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, obj
         return
     insert = (sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert)(table)
     keys = [column.name for column in table.primary_key]
+    parameters: Sequence[Mapping[str, object]] | None = rows
+    has_json = any(isinstance(table.c[name].type, JSON) for name in rows[0])
+    if connection.dialect.name == "postgresql" and len(rows) >= _ROWS_PER_STATEMENT and not has_json:
+        insert, parameters = insert.from_select(list(rows[0]), _as_arrays(table, keys, rows)), None
     changed = {name: insert.excluded[name] for name in rows[0] if name not in keys}
     if changed:
-        connection.execute(insert.on_conflict_do_update(index_elements=keys, set_=changed), rows)
+        connection.execute(insert.on_conflict_do_update(index_elements=keys, set_=changed), parameters)
     else:
-        connection.execute(insert.on_conflict_do_nothing(), rows)
+        connection.execute(insert.on_conflict_do_nothing(), parameters)
+
+
+def _as_arrays(
+    table: Table, keys: Sequence[str], rows: Sequence[Mapping[str, object]]
+) -> Select[*tuple[Any, ...]]:
+    """The rows as one query, with an array for each column. Of those with one key, the last counts."""
+    distinct = {tuple(row[key] for key in keys): row for row in rows}.values()
+
+    def column(name: str) -> ColumnElement[Any]:
+        # Not the column's own length, to which a cast would cut a longer text without a word.
+        kind = Text() if isinstance(table.c[name].type, String) else table.c[name].type
+        return func.unnest(literal([row[name] for row in distinct], postgresql.ARRAY(kind)))
+
+    return select(*map(column, rows[0]))
 
 
 def insert_many(
@@ -49,6 +81,13 @@ def _copy(connection: Connection, statement: str, rows: Sequence[Sequence[object
                 copying.write_row(row)
     except driver_error as error:
         raise DBAPIError.instance(statement, None, error, driver_error) from error
+
+
+def one_of(connection: Connection, column: ColumnElement[str], ids: Sequence[str]) -> ColumnElement[bool]:
+    """As `in_`, for thousands of ids. PostgreSQL's driver takes them much faster as one array."""
+    if connection.dialect.name == "postgresql":
+        return column == any_(literal(list(ids), postgresql.ARRAY(Text)))
+    return column.in_(ids)
 
 
 def page(

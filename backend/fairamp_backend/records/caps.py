@@ -14,7 +14,8 @@ from fairamp_backend.records.schema import cap_changes
 from fairamp_shared.logs import ErrorCounts
 from fairamp_shared.wire import PhaseCaps
 
-MAX_UNWRITTEN_CHANGES = 1_000_000
+# Enough to cap a million homes and to lift those caps again.
+MAX_UNWRITTEN_CHANGES = 3_000_000
 _CHANGES_PER_WRITE = 20_000
 
 
@@ -22,29 +23,43 @@ class CapRecord:
     """Changes wait here while the database is away; past the limit, the oldest are dropped and counted."""
 
     def __init__(self, database: Database, errors: ErrorCounts) -> None:
-        self._database, self._errors = database, errors
-        self._unwritten: deque[tuple[int, CapChange]] = deque()
+        self._database = database
+        self._errors = errors
+        # Each batch is of one step, and small enough for one write.
+        self._batches: deque[tuple[int, list[CapChange]]] = deque()
+        self._unwritten = 0
 
     def add(self, time_ms: int, changes: list[CapChange]) -> None:
-        self._unwritten.extend((time_ms, change) for change in changes)
-        if (excess := len(self._unwritten) - MAX_UNWRITTEN_CHANGES) > 0:
-            self._errors.add("cap_record_full", "the oldest changes of caps were never recorded", excess)
-            for _ in range(excess):
-                self._unwritten.popleft()
+        for first in range(0, len(changes), _CHANGES_PER_WRITE):
+            self._batches.append((time_ms, changes[first : first + _CHANGES_PER_WRITE]))
+        self._unwritten += len(changes)
+        while self._unwritten > MAX_UNWRITTEN_CHANGES:
+            _, dropped = self._batches.popleft()
+            self._unwritten -= len(dropped)
+            self._errors.add(
+                "cap_record_full", "the oldest changes of caps were never recorded", len(dropped)
+            )
 
     async def flush(self) -> None:
-        while self._unwritten:
-            some = [self._unwritten.popleft() for _ in range(min(_CHANGES_PER_WRITE, len(self._unwritten)))]
+        while self._batches:
+            taken, count = [], 0
+            while self._batches and count < _CHANGES_PER_WRITE:
+                taken.append(self._batches.popleft())
+                count += len(taken[-1][1])
+            self._unwritten -= count
             try:
-                await asyncio.to_thread(self._write, some)
+                await asyncio.to_thread(self._write, taken)
             except Exception:
-                self._unwritten.extendleft(reversed(some))
+                self._batches.extendleft(reversed(taken))
+                self._unwritten += count
                 raise
 
-    def _write(self, changes: list[tuple[int, CapChange]]) -> None:
+    def _write(self, batches: list[tuple[int, list[CapChange]]]) -> None:
         text = cache(lambda value: msgspec.json.encode(value).decode())
         rows = [
-            (change.meter, time_ms, text(change.cap_a), text(change.reasons)) for time_ms, change in changes
+            (change.meter, time_ms, text(change.cap_a), text(change.reasons))
+            for time_ms, changes in batches
+            for change in changes
         ]
         with self._database.write() as db:
             insert_many(db, cap_changes, ("meter", "time_ms", "cap_a", "reasons"), rows)

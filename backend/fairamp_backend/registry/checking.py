@@ -53,8 +53,8 @@ def _gateways_that_change_tree(db: Connection, before: Iterable[Node], after: It
     moved = [node for node, root in new_roots.items() if old_roots.get(node, root) != root]
     serving = select(_row.gateway).distinct().where(_row.removed_ms.is_(None))
     heads = select(schema.nodes.c.head_gateway).where(schema.nodes.c.head_gateway.is_not(None))
-    queries = [serving.where(some) for some in among(_row.node, moved)]
-    queries += [heads.where(some) for some in among(schema.nodes.c.id, moved)]
+    queries = [serving.where(some) for some in among(db, _row.node, moved)]
+    queries += [heads.where(some) for some in among(db, schema.nodes.c.id, moved)]
     return {gateway for query in queries for gateway in db.scalars(query)}
 
 
@@ -62,11 +62,11 @@ def _nodes_around(db: Connection, customers: Sequence[Customer]) -> Iterable[Nod
     """The customers' nodes, those whose head shares a meter or a gateway with them, and all above these."""
     column, found = schema.nodes.c, dict[str, Node]()
     conditions = [
-        *among(column.head_meter, {customer.meter for customer in customers}),
-        *among(column.head_gateway, {customer.gateway for customer in customers}),
+        *among(db, column.head_meter, {customer.meter for customer in customers}),
+        *among(db, column.head_gateway, {customer.gateway for customer in customers}),
     ]
     wanted = {customer.node for customer in customers}
-    while conditions := [*conditions, *among(column.id, wanted)]:
+    while conditions := [*conditions, *among(db, column.id, wanted)]:
         for condition in conditions:
             found |= {row.id: to_node(row) for row in db.execute(select(schema.nodes).where(condition))}
         if not wanted <= found.keys():

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from sqlalchemy import Connection, select
 
 from fairamp_backend.curtailment.topology.model import Customer
-from fairamp_backend.database.rows import insert_many
+from fairamp_backend.database.rows import insert_many, one_of
 from fairamp_backend.registry.schema import FOREVER_MS, placements
 from fairamp_backend.registry.spans import end_spans, in_parts
 
@@ -17,7 +17,7 @@ def place(db: Connection, customers: Sequence[Customer], from_ms: int) -> list[s
     stored = {
         meter: (node, phases)
         for part in in_parts([customer.meter for customer in customers])
-        for meter, node, phases in db.execute(latest.where(row.meter.in_(part)))
+        for meter, node, phases in db.execute(latest.where(one_of(db, row.meter, part)))
     }
     wanted = {customer.meter: (customer.node, " ".join(customer.phases)) for customer in customers}
     changed = [meter for meter, placement in wanted.items() if stored.get(meter) != placement]

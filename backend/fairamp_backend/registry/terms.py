@@ -9,7 +9,7 @@ from msgspec.structs import astuple
 from sqlalchemy import Connection, Row, select
 
 from fairamp_backend.curtailment.topology.model import CustomerClass
-from fairamp_backend.database.rows import insert_many
+from fairamp_backend.database.rows import insert_many, one_of
 from fairamp_backend.registry import schema
 from fairamp_backend.registry.spans import end_spans, in_parts
 
@@ -42,7 +42,7 @@ def load_spans(db: Connection, meters: Collection[str], after_ms: int) -> dict[s
     query = select(schema.terms).where(stored.until_ms > after_ms).order_by(stored.meter, stored.from_ms)
     spans = defaultdict(list)
     for part in in_parts(list(meters)):
-        for row in db.execute(query.where(stored.meter.in_(part))):
+        for row in db.execute(query.where(one_of(db, stored.meter, part))):
             spans[row.meter].append(_span(row))
     return {meter: spans[meter] for meter in meters}
 

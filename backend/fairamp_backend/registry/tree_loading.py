@@ -6,6 +6,7 @@ from sys import intern
 from sqlalchemy import ColumnElement, Connection, select
 
 from fairamp_backend.curtailment.topology.model import Customer, Node
+from fairamp_backend.database.rows import one_of
 from fairamp_backend.registry.network import NamedCustomer, customers_at, to_named_customer
 from fairamp_backend.registry.schema import customers, gateways, terms
 from fairamp_backend.registry.spans import in_parts
@@ -15,7 +16,7 @@ _ROWS_AT_A_TIME = 10_000
 
 def named_customers(db: Connection, meters: Collection[str], at_ms: int) -> dict[str, NamedCustomer]:
     """Those of the meters that are registered at that time."""
-    queries = (customers_at(at_ms).where(some) for some in among(customers.c.meter, meters))
+    queries = (customers_at(at_ms).where(some) for some in among(db, customers.c.meter, meters))
     return {row.meter: to_named_customer(row) for query in queries for row in db.execute(query)}
 
 
@@ -27,7 +28,7 @@ def customers_where(
     if ids is None:
         queries = [present.execution_options(yield_per=_ROWS_AT_A_TIME)]
     else:
-        queries = [present.where(some) for some in among(column, ids)]
+        queries = [present.where(some) for some in among(db, column, ids)]
     for query in queries:
         for row in db.execute(query):
             yield to_named_customer(row).customer
@@ -49,6 +50,6 @@ def nodes_of_gateways(db: Connection, nodes: Mapping[str, Node]) -> dict[str, st
     return found | {node.head_gateway: node.id for node in nodes.values() if node.head_gateway is not None}
 
 
-def among(column: ColumnElement[str], ids: Collection[str]) -> Iterator[ColumnElement[bool]]:
+def among(db: Connection, column: ColumnElement[str], ids: Collection[str]) -> Iterator[ColumnElement[bool]]:
     """Conditions that together select these ids, each with no more of them than a statement can take."""
-    return (column.in_(part) for part in in_parts(sorted(ids)))
+    return (one_of(db, column, part) for part in in_parts(sorted(ids)))

@@ -1,34 +1,51 @@
 """From the caps of legs to the caps of meters."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from fairamp_backend.curtailment.memory.state import LegState
 from fairamp_backend.curtailment.results import CapChange, Reason
 from fairamp_backend.curtailment.topology.model import Customer
 from fairamp_backend.curtailment.topology.network import Network
-from fairamp_backend.foundation.arrays import Mask
+from fairamp_backend.foundation.arrays import Ints, Mask
 from fairamp_shared.wire import PhaseCaps
 
 
 def cap_changes(network: Network, state: LegState, legs: Mask) -> Iterator[tuple[Customer, CapChange]]:
     """The present caps of the customers who have one of these legs."""
-    chosen = network.any_leg(legs)
-    whole = chosen[network.legs.customer]
-    caps_a, reasons = state.cap_a[whole].tolist(), state.reason[whole].tolist()
-    end = 0
-    for index in chosen.nonzero()[0].tolist():
-        customer = network.customers[index]
-        start, end = end, end + len(customer.phases)
-        yield customer, cap_change(customer.meter, caps_a[start:end], reasons[start:end])
+    chosen = network.any_leg(legs).nonzero()[0]
+    customers = [network.customers[index] for index in chosen.tolist()]
+    first, end = network.first_leg[chosen], network.first_leg[chosen + 1]
+    caps_a, reasons = _of_one_leg(state, first)
+    changes = list(map(CapChange, (customer.meter for customer in customers), caps_a, reasons))
+    for place in (end - first > 1).nonzero()[0].tolist():
+        own = slice(first[place], end[place])
+        changes[place] = cap_change(
+            customers[place].meter, state.cap_a[own].tolist(), state.reason[own].tolist()
+        )
+    return zip(customers, changes, strict=True)
 
 
 def caps_by_gateway(network: Network, state: LegState) -> dict[str, dict[str, PhaseCaps]]:
-    caps: dict[str, dict[str, PhaseCaps]] = {}
+    caps: dict[str, dict[str, PhaseCaps]] = defaultdict(dict)
     for customer, change in cap_changes(network, state, state.cap_a < math.inf):
         if change.cap_a is not None:
-            caps.setdefault(customer.gateway, {})[customer.meter] = change.cap_a
+            caps[customer.gateway][customer.meter] = change.cap_a
     return caps
+
+
+def _of_one_leg(state: LegState, legs: Ints) -> tuple[list[PhaseCaps | None], list[tuple[Reason, ...]]]:
+    """A million homes have a few dozen caps and reasons among them, so each is made once and shared."""
+    cap_a = state.cap_a[legs]
+    shared_caps = {value: None if value == math.inf else (value,) for value in np.unique(cap_a).tolist()}
+    reasons = np.where(cap_a < math.inf, state.reason[legs], None).tolist()  # type: ignore[call-overload]
+    identities = list(map(id, reasons))
+    distinct = dict(zip(identities, reasons, strict=True))
+    shared_reasons = {identity: () if reason is None else (reason,) for identity, reason in distinct.items()}
+    return [shared_caps[value] for value in cap_a.tolist()], [shared_reasons[each] for each in identities]
 
 
 def cap_change(meter: str, caps_a: Sequence[float], reasons: Sequence[Reason | None]) -> CapChange:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-from msgspec import structs
-
 from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.memory.state import LegState
 from fairamp_backend.curtailment.publish import relays
@@ -11,6 +9,7 @@ from fairamp_backend.curtailment.publish.changes import cap_change, cap_changes,
 from fairamp_backend.curtailment.publish.notices import notices_by_gateway
 from fairamp_backend.curtailment.publish.publisher import Publisher
 from fairamp_backend.curtailment.results import CapChange
+from fairamp_backend.curtailment.topology.model import CustomerClass
 from fairamp_backend.curtailment.topology.network import Edit, Network
 from fairamp_backend.foundation.arrays import Mask
 from fairamp_shared.wire import CloseOrder
@@ -43,20 +42,17 @@ class Outgoing:
         """Pass on only what concerns the edited customers."""
         if self._behind:
             return
-        affects_gateways = False
         for before in edit.before:
             now, legs = network.customers[network.index[before.meter]], network.legs_of(before.meter)
             if now.gateway != before.gateway:
                 cap_a = cap_change(now.meter, state.cap_a[legs].tolist(), state.reason[legs].tolist()).cap_a
                 self._publisher.change(before.gateway, now.meter, None)
                 self._publisher.change(now.gateway, now.meter, cap_a)
-            affects_gateways |= structs.replace(now, offer_a=0, floor_a=0) != structs.replace(
-                before, offer_a=0, floor_a=0
-            )
+                self._publisher.change_protection(before.gateway, now.meter, protected=False)
+            protected = now.customer_class is CustomerClass.PROTECTED
+            self._publisher.change_protection(now.gateway, now.meter, protected)
         self.send_caps(network, state, state.honour(network.legs))
-        if affects_gateways:
-            self._publisher.set_protected(relays.protected_by_gateway(network))
-            self._announced = self._ordered = None
+        self._announced = self._ordered = None
 
     def send_caps(self, network: Network, state: LegState, changed: Mask) -> None:
         if changed.any():

@@ -84,6 +84,12 @@ class Publisher:
         if link.content_version is not None:
             self._touch(gateway)
 
+    def change_protection(self, gateway: str, meter: str, protected: bool) -> None:
+        link = self.links[gateway]
+        if protected != (meter in (link.protected or ())):
+            link.protected = tuple(sorted({*(link.protected or ())} ^ {meter}))
+            self._touch(gateway)
+
     def set_notices(self, notices: Mapping[str, tuple[Notice, ...]]) -> None:
         self._set_everywhere("notices", notices, ())
 

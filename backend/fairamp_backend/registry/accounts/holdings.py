@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, func, select
 
-from fairamp_backend.database.rows import insert_many
+from fairamp_backend.database.rows import insert_many, one_of
 from fairamp_backend.registry.accounts.schema import accounts, holdings
 from fairamp_backend.registry.schema import FOREVER_MS, terms
 from fairamp_backend.registry.spans import end_spans, in_parts
@@ -28,7 +28,7 @@ def holders_at(db: Connection, meters: Sequence[str], at_ms: int) -> dict[str, s
     return {
         meter: account
         for part in in_parts(meters)
-        for meter, account in db.execute(query.where(_held.meter.in_(part)))
+        for meter, account in db.execute(query.where(one_of(db, _held.meter, part)))
     }
 
 
@@ -38,7 +38,7 @@ def last_holders(db: Connection, meters: Sequence[str]) -> dict[str, str]:
     return {
         meter: account
         for part in in_parts(meters)
-        for meter, account in db.execute(query.where(_held.meter.in_(part)))
+        for meter, account in db.execute(query.where(one_of(db, _held.meter, part)))
     }
 
 

@@ -6,7 +6,7 @@ from itertools import count
 from msgspec import Struct
 from sqlalchemy import ColumnElement, Connection, bindparam, select
 
-from fairamp_backend.database.rows import page, upsert
+from fairamp_backend.database.rows import one_of, page, upsert
 from fairamp_backend.foundation.errors import NotFoundError
 from fairamp_backend.registry.accounts.schema import accounts, holdings
 from fairamp_backend.registry.spans import in_parts
@@ -36,8 +36,10 @@ def unused_ids(db: Connection, meters: Sequence[str]) -> dict[str, str]:
         }
         taken: set[str | None] = set()
         for part in in_parts(list(wanted.values())):
-            taken.update(db.scalars(select(accounts.c.id).where(accounts.c.id.in_(part))))
-            taken.update(db.scalars(select(accounts.c.former_id).where(accounts.c.former_id.in_(part))))
+            taken.update(db.scalars(select(accounts.c.id).where(one_of(db, accounts.c.id, part))))
+            taken.update(
+                db.scalars(select(accounts.c.former_id).where(one_of(db, accounts.c.former_id, part)))
+            )
         ids |= wanted
         lacking = [meter for meter in lacking if wanted[meter] in taken]
     return ids
@@ -48,7 +50,7 @@ def find_accounts(db: Connection, ids: Sequence[str]) -> dict[str, Account]:
     found = {}
     for part in in_parts(ids):
         for column in (accounts.c.former_id, accounts.c.id):
-            for row in db.execute(select(accounts, column.label("asked")).where(column.in_(part))):
+            for row in db.execute(select(accounts, column.label("asked")).where(one_of(db, column, part))):
                 found[row.asked] = Account(row.id, row.name, row.provisional, row.former_id)
     return found
 

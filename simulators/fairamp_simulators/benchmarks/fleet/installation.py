@@ -9,6 +9,7 @@ from fairamp_backend.database.engine import open_database
 from fairamp_backend.foundation.data_folder import make_folder
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.registry.changes import Changes, apply_changes
+from fairamp_backend.registry.customer_parts import ROWS_A_PART
 from fairamp_backend.registry.gateways import enrol_gateway
 from fairamp_backend.registry.network import NamedCustomer
 from fairamp_simulators.fleet.layout import terms_of
@@ -20,7 +21,7 @@ def install(settings: BackendSettings, meters: int, gateways: int, password: str
     """Returns each gateway's meters. All gateways have the same password."""
     nodes: dict[str, Node] = {}
     served: dict[str, list[str]] = {}
-    accounts = []
+    customers = []
     for index in range(meters):
         number = index * gateways // meters
         transformer = number * meters // gateways // _METERS_A_TRANSFORMER
@@ -29,16 +30,16 @@ def install(settings: BackendSettings, meters: int, gateways: int, password: str
         if names[2] not in nodes:
             nodes |= {node.id: node for node in map(Node, names, (None, *names), NodeKind)}
         customer = Customer(f"m{index:07}", f"g{number}", names[2], (PHASES[index % 3],), *terms_of(index))
-        accounts.append(NamedCustomer(customer, f"Customer {index}"))
+        customers.append(NamedCustomer(customer, f"Customer {index}"))
         served.setdefault(customer.gateway, []).append(customer.meter)
     now_ms = round(time.time() * 1000)
     make_folder(settings.data)
-    with (
-        contextlib.closing(open_database(settings.database_url, settings.data)) as database,
-        database.write() as db,
-    ):
-        apply_changes(db, Changes(list(nodes.values()), accounts), now_ms)
+    with contextlib.closing(open_database(settings.database_url, settings.data)) as database:
+        database.run(apply_changes, Changes(list(nodes.values())), now_ms)
+        for first in range(0, len(customers), ROWS_A_PART):
+            database.run(apply_changes, Changes(customers=customers[first : first + ROWS_A_PART]), now_ms)
         password_hash = hash_password(password)
-        for gateway in served:
-            enrol_gateway(db, gateway, password_hash, now_ms)
+        with database.write() as db:
+            for gateway in served:
+                enrol_gateway(db, gateway, password_hash, now_ms)
     return served
