@@ -131,7 +131,7 @@ def test_an_edit_in_place_sends_the_sets_that_a_whole_new_network_would(seed):
             dispatcher.set_events([Event("e", 170, 0)])
             dispatcher.observe(readings, now_ms)
             for gateway, cap_set in dispatcher.step(now_ms).cap_sets.items():
-                sets[gateway] = cap_set.caps, cap_set.protected
+                sets[gateway] = cap_set.caps, cap_set.protected and set(cap_set.protected)
         assert held[quick] == held[slow]
     assert in_place > 25
     assert any(caps for caps, _ in held[quick].values())
