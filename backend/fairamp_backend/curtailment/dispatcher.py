@@ -11,7 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from fairamp_backend.curtailment.allocate.demand_curve import SystemDemand
-from fairamp_backend.curtailment.decide.budget import BudgetCheck, HomesByLimit
+from fairamp_backend.curtailment.decide.budget import BudgetCheck, HomesByLimit, count_homes
 from fairamp_backend.curtailment.decide.control_law import ControlLaw, Ruling
 from fairamp_backend.curtailment.decide.cycle import Cycle
 from fairamp_backend.curtailment.estimate.estimator import Estimator
@@ -194,8 +194,9 @@ class Dispatcher:
 
     def dark_homes(self) -> dict[LimitId, int]:
         """All that count against a budget."""
-        cycle = Cycle(*self._last_look(), self.limits_a())
-        return dict(HomesByLimit.by_cap(cycle, BudgetCheck(cycle, self.budgets).dark).counts())
+        cycle = Cycle(*self._last_look(), self.limits_a(), elapsed_ms=0)
+        dark = BudgetCheck(cycle, self.budgets).dark
+        return count_homes(self.network, HomesByLimit.by_cap(cycle, dark))
 
     def silent_after_ms(self, gateway: str) -> float:
         """Any thread may ask."""

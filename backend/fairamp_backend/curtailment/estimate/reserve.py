@@ -49,11 +49,14 @@ class Reserve:
             self._rise_a += (rise_a - self._rise_a) * weight
         self._last = snapshot.now_ms, current_a, demand.held_back
 
+    def less_reserve_a(self, limit_a: Floats, margin: float) -> Floats:
+        with_reserve_a = limit_a * (1 - margin) - _RISES * self._rise_a
+        return np.maximum(with_reserve_a, limit_a * (1 - margin - _MOST_SHARE))
+
     def aim_a(self, limits: Limits, margin: float) -> Floats:
         """The load to steer for."""
         limit_a = limits.limit_a
-        with_reserve_a = limit_a * (1 - margin) - _RISES * self._rise_a
-        aim_a = np.maximum(with_reserve_a, limit_a * (1 - margin - _MOST_SHARE))
+        aim_a = self.less_reserve_a(limit_a, margin)
         for slot, shed_a in limits.shed_a().items():
             aim_a.flat[slot] = max(aim_a.flat[slot], limit_a.flat[slot] - _MOST_SHARE_OF_SHED * shed_a)
         return aim_a

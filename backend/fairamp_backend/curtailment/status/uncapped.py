@@ -15,7 +15,7 @@ _DRIFT = 0.015
 
 def system_demand(snapshot: Snapshot, limits: Limits, reserve: Reserve) -> SystemDemand:
     load_a = np.maximum(snapshot.wanted_a, 1)
-    in_reserve = 1 - reserve.aim_a(load_a, snapshot.settings.margin) / load_a
+    in_reserve = 1 - reserve.less_reserve_a(load_a, snapshot.settings.margin) / load_a
     demand = snapshot.demand
     out_of_reach_a = snapshot.below(demand.fixed_a) + snapshot.unseen_a + snapshot.unmetered_a
     witnessed_a = Witnessed(snapshot).beyond_caps_a
