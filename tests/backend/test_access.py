@@ -85,7 +85,7 @@ def test_changing_ones_password_needs_the_old_one_and_ends_sessions(api):
     user.ok("POST", "/session", {"name": " Night", "password": "another long phrase"})
 
 
-def test_the_command_line_makes_accounts_and_tokens(api, tmp_path):
+def test_the_command_line_makes_users_and_tokens(api, tmp_path):
     assert (
         run_fairamp(
             "user", "set", "first", "--role", "admin", "--data", tmp_path, input=f"{PASSWORD}\n"

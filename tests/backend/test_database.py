@@ -44,14 +44,14 @@ async def test_old_caps_are_forgotten_and_later_ones_kept(database):
 
 
 def test_only_old_alarms_that_are_over_and_acknowledged_are_forgotten(database):
-    causes = {
+    keys = {
         name: alarms.AlarmKey("relay_stuck", "meter", name) for name in ("old", "unseen", "recent", "lasting")
     }
-    database.run(alarms.reconcile, "w", dict.fromkeys(causes.values(), ""), 1000)
+    database.run(alarms.reconcile, "w", dict.fromkeys(keys.values(), ""), 1000)
     for number in (1, 3, 4):
         database.run(alarms.acknowledge, number, "night", 1500)
-    database.run(alarms.reconcile, "w", {causes["recent"]: "", causes["lasting"]: ""}, 2000)
-    database.run(alarms.reconcile, "w", {causes["lasting"]: ""}, 4000)
+    database.run(alarms.reconcile, "w", {keys["recent"]: "", keys["lasting"]: ""}, 2000)
+    database.run(alarms.reconcile, "w", {keys["lasting"]: ""}, 4000)
     database.run(alarms.forget_alarms_before, 3000)
     with database.read() as db:
         assert {row.subject for row in db.execute(alarm_table.select())} == {"unseen", "recent", "lasting"}

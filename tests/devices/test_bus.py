@@ -48,7 +48,7 @@ async def test_meters_and_a_relay_share_an_rs485_bus(devices, rs485):
     samples = await asyncio.gather(*(meter.read() for meter in meters))
     assert [sample.current_a[0] for sample in samples] == [1, 2, 3]
     assert rs485.asked[0] == bytes.fromhex("01 03 0008 0008 C5CE")
-    await relay.turn(False)
+    await relay.set_on(False)
     assert [each.relay_closed for each in homes.values()] == [True, False, True]
 
 

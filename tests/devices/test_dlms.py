@@ -191,7 +191,7 @@ async def test_lifting_restores_a_supply_that_only_the_limiter_can_have_cut(
         assert (rig.objects.emergency_active, await switch.is_on()) == (False, restored)
         if not restored:
             with pytest.raises(DeviceError, match="button"):
-                await switch.turn(True)
+                await switch.set_on(True)
 
 
 async def test_a_limiter_that_stays_inactive_is_reported(devices, tmp_path, monkeypatch):
@@ -208,12 +208,12 @@ async def test_the_supply_is_cut_only_in_modes_that_can_restore_it(devices, tmp_
     async with dlms_rig(tmp_path, "none", control_mode=mode) as rig:
         switch = devices.switch(DlmsSwitch(), rig.source)
         if mode in (2, 4, 7):
-            await switch.turn(False)
+            await switch.set_on(False)
             assert (rig.meter.relay_closed, await switch.is_on()) == (False, False)
-            await switch.turn(True)
+            await switch.set_on(True)
         else:
             with pytest.raises(DeviceError, match="could not be restored"):
-                await switch.turn(False)
+                await switch.set_on(False)
         assert (rig.meter.relay_closed, await switch.is_on()) == (True, True)
 
 

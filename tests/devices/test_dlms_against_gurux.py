@@ -66,7 +66,7 @@ async def test_the_drivers_requests_are_the_bytes_that_gurux_writes(devices, tmp
     async with dlms_rig(tmp_path, security, phases=1) as rig:
         await devices.limiter(rig.source).limit(6, 120)
         for on in (False, True):
-            await devices.switch(DlmsSwitch(), rig.source).turn(on)
+            await devices.switch(DlmsSwitch(), rig.source).set_on(on)
     client, control = gurux(security), GXDLMSDisconnectControl("0.0.96.3.10.255")
     assert rig.requests[0] == message(client.aarqRequest())
     client.parseAareResponse(receive(client, rig.replies[0]).data)

@@ -34,7 +34,7 @@ async def test_a_meter_is_read_limited_and_switched(devices, tmp_path, serial, s
         source = wire.source(security)
         assert await devices.meter(source).read() == READING
         await devices.limiter(source).limit(10, 60)
-        await devices.switch(DlmsSwitch(), source).turn(False)
+        await devices.switch(DlmsSwitch(), source).set_on(False)
         assert (rig.objects.threshold.value, rig.meter.relay_closed) == (6900, False)
         for frames in (wire.requests, wire.replies):
             assert any(decoded(raw).more_follows for raw in frames) or info_bytes == 128
@@ -82,7 +82,7 @@ async def test_lost_spoilt_late_and_echoed_frames_cost_nothing_and_repeat_nothin
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(link, "ATTEMPTS", 200)
             for on in (False, True):
-                await switch.turn(on)
+                await switch.set_on(on)
             assert await port.read() == READING
             assert await port.read() == READING
     assert meter.meter.meter.relay_operations == 2
@@ -140,7 +140,7 @@ async def test_meters_share_a_line_and_a_dead_one_leaves_it_to_the_others(device
         for _ in range(3):
             with pytest.raises(DeviceError, match=r'meter 1/9: no HDLC reply .* "physical_address"'):
                 await absent.read()
-        await devices.switch(DlmsSwitch(), sources[1]).turn(False)
+        await devices.switch(DlmsSwitch(), sources[1]).set_on(False)
         assert (one.meter.meter.relay_closed, two.meter.meter.relay_closed) == (True, False)
         assert sum(decoded(raw).destination.lower == 9 for raw in wire.requests) == link.ATTEMPTS
         for keys in ({"physical_address": None}, {"client_address": 2}):

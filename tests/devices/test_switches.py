@@ -51,7 +51,7 @@ def source(server):
 async def test_a_modbus_switch_is_worked_and_read_back(devices, home, source, keys, opening, inverted):
     switch = devices.switch(relay(**keys, inverted=inverted), source)
     for on in (inverted, not inverted):
-        await switch.turn(on)
+        await switch.set_on(on)
         assert (home.relay_closed, await switch.is_on()) == (on != inverted, on)
     assert home.requests[0] == opening
 
@@ -59,7 +59,7 @@ async def test_a_modbus_switch_is_worked_and_read_back(devices, home, source, ke
 async def test_a_stuck_relay_reads_back_as_it_is(devices, home, source):
     home.relay_stuck = True
     switch = devices.switch(relay(type="coil", address=0), source)
-    await switch.turn(False)
+    await switch.set_on(False)
     assert await switch.is_on()
 
 
@@ -68,7 +68,7 @@ async def test_a_relay_board_has_its_feedback_on_the_same_board(devices, server,
     server.devices[9] = ModbusMeterDevice(board, "sdm120")
     settings = relay(type="coil", device_id=9, address=2, feedback={"type": "input", "address": 3})
     switch = devices.switch(settings, source)
-    await switch.turn(False)
+    await switch.set_on(False)
     assert (board.coils[2], await switch.is_on()) == (False, True)
     board.set_coil(3, False)
     assert (await switch.is_on(), home.requests) == (False, [])
@@ -76,7 +76,7 @@ async def test_a_relay_board_has_its_feedback_on_the_same_board(devices, server,
 
 async def test_refusals_and_strange_values_are_errors(devices, server, home, source):
     with pytest.raises(DeviceError, match="function 5 at address 100: it has no such address"):
-        await devices.switch(relay(type="coil", address=100), source).turn(True)
+        await devices.switch(relay(type="coil", address=100), source).set_on(True)
     server.devices[5] = Registers(3, {7: [2]})
     with pytest.raises(DeviceError, match="holds 2, which is neither on"):
         await devices.switch(relay(type="register", address=7), source).is_on()
@@ -186,14 +186,14 @@ async def test_a_gpio_line_is_claimed_without_moving_its_relay(devices, chip, le
     switch = devices.switch(relay(type="gpio", chip=chip.path, line=17, inverted=inverted), P1)
     on = await switch.is_on()
     assert on == (level != inverted)
-    await switch.turn(not on)
+    await switch.set_on(not on)
     assert (await switch.is_on(), chip.history) == (not on, [level, 1 - level])
 
 
 async def test_a_gpio_feedback_contact_is_read_and_never_driven(devices, chip):
     feedback = {"type": "gpio", "chip": chip.path, "line": 27, "pull": "up", "inverted": True}
     switch = devices.switch(relay(type="gpio", chip=chip.path, line=17, feedback=feedback), P1)
-    await switch.turn(True)
+    await switch.set_on(True)
     assert (await switch.is_on(), chip.flags) == (True, {17: 8, 27: 4 | 256})
     chip.levels[27] = 1
     assert not await switch.is_on()
@@ -201,6 +201,6 @@ async def test_a_gpio_feedback_contact_is_read_and_never_driven(devices, chip):
 
 async def test_a_wrong_gpio_line_or_chip_comes_with_a_remedy(devices, chip):
     with pytest.raises(DeviceError, match="line 99: Invalid argument; `gpioinfo`"):
-        await devices.switch(relay(type="gpio", chip=chip.path, line=99), P1).turn(True)
+        await devices.switch(relay(type="gpio", chip=chip.path, line=99), P1).set_on(True)
     with pytest.raises(DeviceError, match="`gpiodetect`"):
         await devices.switch(relay(type="gpio", chip=chip.path + "9", line=17), P1).is_on()

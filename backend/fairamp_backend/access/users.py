@@ -40,7 +40,7 @@ def hash_password(password: str) -> str:
 
 
 def password_matches(password_hash: str | None, password: str) -> bool:
-    """With no account the work is the same, so that the delay does not tell which names exist."""
+    """With no such user the work is the same, so that the delay does not tell which names exist."""
     against = password_hash or _decoy_hash()
     try:
         with _one_at_a_time:

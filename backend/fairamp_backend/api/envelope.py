@@ -49,7 +49,7 @@ class Envelope:
                 given = dict(message["headers"])
                 message["headers"] = [
                     *message["headers"],
-                    *(pair for pair in _HEADERS if pair[0] not in given),
+                    *((name, value) for name, value in _HEADERS if name not in given),
                 ]
             await send(message)
 

@@ -51,13 +51,13 @@ def answer_errors(app: FastAPI) -> None:
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:
         # The input itself is not echoed: it may be a password.
-        causes = (
+        reasons = (
             ".".join(map(str, item["loc"][1:] or item["loc"]))
             + ": "
             + item["msg"].removeprefix("Value error, ")
             for item in error.errors()[:10]
         )
-        return _problem("; ".join(causes), 422)
+        return _problem("; ".join(reasons), 422)
 
     @app.exception_handler(405)
     async def wrong_method(request: Request, _: Exception) -> Response:

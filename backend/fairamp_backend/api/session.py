@@ -61,7 +61,7 @@ def sign_in(
         token_id = sessions.token_id_of(db, body.token, now_ms) if isinstance(body, TokenSignIn) else None
         secret = sessions.open_session(db, now_ms, now_ms + life_s * 1000, user=user, token_id=token_id)
         if (caller := sessions.session_caller(db, secret, now_ms)) is None:
-            raise sessions.SignInError("this account has just been disabled")
+            raise sessions.SignInError("this user has just been disabled")
         audit.record(db, now_ms, caller.name, "session.open", _address(request))
     secure = request.url.scheme == "https"
     response.set_cookie(SESSION_COOKIE, secret, life_s, httponly=True, samesite="strict", secure=secure)

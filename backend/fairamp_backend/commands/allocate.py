@@ -50,8 +50,8 @@ def run(args: argparse.Namespace) -> None:
     limit_a[0, :TOTAL] = args.supply_a
     result = allocate(tree, legs, current_a, limit_a, volunteers_under_ceiling=args.volunteers_under_ceiling)
 
-    shortage_a = _tidy(np.maximum(tree.sum_below(legs.slot, np.maximum(current_a, 0)) - limit_a, 0).sum())
-    unresolved_a = _tidy(result.unresolved_a.sum())
+    shortage_a = _rounded(np.maximum(tree.sum_below(legs.slot, np.maximum(current_a, 0)) - limit_a, 0).sum())
+    unresolved_a = _rounded(result.unresolved_a.sum())
     # A three-phase customer gets one figure: the cap of their tightest phase.
     tightest = np.lexsort((result.cap_a, legs.customer))[network.first_leg[:-1]][order]
     shares = [
@@ -80,7 +80,7 @@ class _Share:
     def __init__(self, customer: Customer, current_a: float, leg: int, result: Allocation) -> None:
         self.customer, self.current_a = customer, current_a
         capped = math.isfinite(result.cap_a[leg])
-        self.cap_a = _tidy(result.cap_a[leg]) if capped else None
+        self.cap_a = _rounded(result.cap_a[leg]) if capped else None
         self.stage = STAGES[result.stage[result.cause[leg]]].value if capped else None
         self.reduced_a = 0.0 if self.cap_a is None else max(current_a - self.cap_a, 0.0)
 
@@ -89,7 +89,7 @@ class _Share:
         return [self.customer.meter, kind, self.current_a, self.cap_a, self.reduced_a, self.stage]
 
 
-def _tidy(amperes: float) -> float:
+def _rounded(amperes: float) -> float:
     """Without the last bits of arithmetic."""
     return round(float(amperes), 9)
 

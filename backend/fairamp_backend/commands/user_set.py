@@ -1,4 +1,4 @@
-"""`fairamp user set`: make an account or reset its password, on the backend's own machine."""
+"""`fairamp user set`: add a user or reset their password, on the backend's own machine."""
 
 import argparse
 import getpass
@@ -14,7 +14,7 @@ from fairamp_shared.errors import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name")
-    parser.add_argument("--role", choices=[role.value for role in Role], help="needed for a new account")
+    parser.add_argument("--role", choices=[role.value for role in Role], help="needed for a new user")
     add_installation_arguments(parser)
     parser.epilog = "The password is asked for, or read from standard input when that is not a terminal."
 
@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
                 users.change_user(db, args.name, role=role, disabled=False, password_hash=password_hash)
             except NotFoundError:
                 if role is None:
-                    raise InputError(f'"{args.name}" is a new account, so it needs --role') from None
+                    raise InputError(f'"{args.name}" is a new user, so it needs --role') from None
                 users.add_user(db, args.name, role, password_hash, now_ms)
             audit.record(db, now_ms, "command line", "user.set", args.name, f"role {role or 'unchanged'}")
     print(f"{args.name} can sign in.")

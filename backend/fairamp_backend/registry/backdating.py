@@ -21,7 +21,7 @@ def record_backdating(
 
 
 def last_backdating(db: Connection) -> int:
-    """Changes of the network take turns, so none with a lower id is still to come."""
+    """Changes of the network are made one at a time, so none with a lower id is still to come."""
     return db.scalar(select(func.max(_row.id))) or 0
 
 

@@ -123,7 +123,7 @@ class Agent:
             if isinstance(order, SwitchOrder):
                 switch = wiring.switches[order.switch]
                 if order.on is not None:
-                    await switch.turn(order.on)
+                    await switch.set_on(order.on)
                 is_on = await switch.is_on()
             elif limiter := wiring.limiter:
                 await (limiter.lift() if order.cap_a is None else limiter.limit(order.cap_a, order.seconds))

@@ -42,13 +42,13 @@ async def _open_and_close(meter: MeterSettings, wiring: Wiring, disk: Disk) -> F
         flowed = _flows(await wiring.meter.read())
         with _recorded_as_open(disk, meter.id):
             try:
-                await relay.turn(False)
+                await relay.set_on(False)
                 opened = await _follows(relay, False)
                 stopped = await _current_stops(wiring)
                 if opened and stopped:
                     await asyncio.sleep(INVERTER_DROPOUT_S)
             finally:
-                await relay.turn(True)
+                await relay.set_on(True)
             if not await _follows(relay, True):
                 raise DeviceError("THE RELAY DID NOT CLOSE AGAIN; restore the supply by hand and replace it")
     except DeviceError as error:

@@ -22,7 +22,7 @@ class Publish(NamedTuple):
 
 
 class SwitchOrder(NamedTuple):
-    """Turn the switch, unless `on` is None, and then read it back."""
+    """Set the switch, unless `on` is None, and then read it back."""
 
     meter: str
     switch: str

@@ -20,9 +20,9 @@ class SwitchWithFeedback:
     switch: Switch
     contact: Contact
 
-    async def turn(self, on: bool) -> None:
+    async def set_on(self, on: bool) -> None:
         """Gives the contact time to follow, so that a read-back at once does not find it stuck."""
-        await self.switch.turn(on)
+        await self.switch.set_on(on)
         for _ in range(_SETTLE_STEPS):
             if await self.contact.is_on() == on:
                 return

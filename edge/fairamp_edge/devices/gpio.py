@@ -41,7 +41,7 @@ class GpioLine:
             os.close(self._descriptor)
         self._descriptor, self._driven = None, False
 
-    async def turn(self, on: bool) -> None:
+    async def set_on(self, on: bool) -> None:
         self._control(_SET_CONFIG, _CONFIG.pack(_OUTPUT, 1, _OUTPUT_VALUES, on != self._settings.inverted, 1))
         self._driven = True
 
@@ -50,7 +50,7 @@ class GpioLine:
         on = bool(bits & 1) != self._settings.inverted
         if not (self._driven or isinstance(self._settings, GpioInput)):
             # After a boot the line may be floating. Hold it where it is.
-            await self.turn(on)
+            await self.set_on(on)
         return on
 
     def _control(self, command: int, argument: bytes) -> bytes:

@@ -35,7 +35,7 @@ class Meter(Protocol):
 class Switch(Protocol):
     """A supply relay, a circuit's contactor or a warning line. On means that current flows."""
 
-    async def turn(self, on: bool) -> None: ...
+    async def set_on(self, on: bool) -> None: ...
 
     async def is_on(self) -> bool:
         """Read back from the device, never remembered."""

@@ -21,7 +21,7 @@ class DisconnectControl:
         async with self._session.associated():
             return bool(await self._get(_OUTPUT_STATE))
 
-    async def turn(self, on: bool) -> None:
+    async def set_on(self, on: bool) -> None:
         async with self._session.associated():
             mode = await self._get(_CONTROL_MODE)
             if not on:

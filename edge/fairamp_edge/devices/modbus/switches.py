@@ -12,7 +12,7 @@ class Coil:
     device: ModbusDevice
     settings: CoilSwitch
 
-    async def turn(self, on: bool) -> None:
+    async def set_on(self, on: bool) -> None:
         await self.device.write_coil(self.settings.address, on != self.settings.inverted)
 
     async def is_on(self) -> bool:
@@ -24,7 +24,7 @@ class Register:
     device: ModbusDevice
     settings: RegisterSwitch
 
-    async def turn(self, on: bool) -> None:
+    async def set_on(self, on: bool) -> None:
         settings = self.settings
         value = settings.on_value if on != settings.inverted else settings.off_value
         await self.device.write_register(settings.function, settings.address, value)

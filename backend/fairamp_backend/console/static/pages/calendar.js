@@ -18,17 +18,17 @@ export function calendarPage() {
   const asked = new Date(`${pageQuery().month}-01T12:00`);
   let month = isNaN(asked) ? new Date(nowMs()) : asked;
   const calendar = live(() => loadMonth(month), drawMonth, 10);
-  const turnTo = (date) => {
+  const showMonth = (date) => {
     month = date;
     remember({ month: toInput(month, 7) });
     calendar.refresh();
   };
-  const step = (months) => () => turnTo(new Date(month.getFullYear(), month.getMonth() + months, 1, 12));
-  const turning = [button("Previous month", step(-1)), button("Today", () => turnTo(new Date(nowMs()))), button("Next month", step(1))];
+  const step = (months) => () => showMonth(new Date(month.getFullYear(), month.getMonth() + months, 1, 12));
+  const paging = [button("Previous month", step(-1)), button("Today", () => showMonth(new Date(nowMs()))), button("Next month", step(1))];
   const list = (events) => table(EVENT_COLUMNS, events, { key: (event) => event.id, none: "There have been no events." });
   return [
     heading("Events", buttonLink("#/curtail", "New event")),
-    panel("Calendar", calendar, turning),
+    panel("Calendar", calendar, paging),
     panel("All events, latest first", pagedList("/events", list, { everyS: 10 })),
   ];
 }
