@@ -32,7 +32,8 @@ def unicode_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[0:512:2].count(0), data[1:512:2].count(0)
+    even = data[0:512:2].count(0)
+    odd = data[1:512:2].count(0)
     if max(even, odd) > len(data[:512]) // 8:
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8"

@@ -43,17 +43,20 @@ def run(args: argparse.Namespace) -> None:
     table, customers = read_customers(args.meters, table_options(args), required=["current_a"])
     listed_a = table.numbers("current_a", least=-MAX_CURRENT_A, most=MAX_CURRENT_A)
     network = flat_network(customers)
-    tree, legs = network.tree, network.legs
+    tree = network.tree
+    legs = network.legs
     order = [network.index[customer.meter] for customer in customers]
     current_a = listed_a[np.argsort(order)][legs.customer]
     limit_a = tree.no_limits()
     limit_a[0, :TOTAL] = args.supply_a
     result = allocate(tree, legs, current_a, limit_a, volunteers_under_ceiling=args.volunteers_under_ceiling)
 
-    shortage_a = _rounded(np.maximum(tree.sum_below(legs.slot, np.maximum(current_a, 0)) - limit_a, 0).sum())
+    load_a = tree.sum_below(legs.slot, np.maximum(current_a, 0))
+    shortage_a = _rounded(np.maximum(load_a - limit_a, 0).sum())
     unresolved_a = _rounded(result.unresolved_a.sum())
     # A three-phase customer gets one figure: the cap of their tightest phase.
-    tightest = np.lexsort((result.cap_a, legs.customer))[network.first_leg[:-1]][order]
+    tightest_first = np.lexsort((result.cap_a, legs.customer))
+    tightest = tightest_first[network.first_leg[:-1]][order]
     shares = [
         _Share(*row, result) for row in zip(customers, listed_a.tolist(), tightest.tolist(), strict=True)
     ]
@@ -78,7 +81,8 @@ class _Share:
     """What the allocation means for one customer."""
 
     def __init__(self, customer: Customer, current_a: float, leg: int, result: Allocation) -> None:
-        self.customer, self.current_a = customer, current_a
+        self.customer = customer
+        self.current_a = current_a
         capped = math.isfinite(result.cap_a[leg])
         self.cap_a = _rounded(result.cap_a[leg]) if capped else None
         self.stage = STAGES[result.stage[result.cause[leg]]].value if capped else None
@@ -113,7 +117,8 @@ def _class_rows(shares: list[_Share]) -> list[list[Cell]]:
 def _report(
     name: str, summary: str, shares: list[_Share], shortage_a: float, unresolved_a: float
 ) -> reports.Report:
-    column, kinds = reports.Column, list(CustomerClass)
+    column = reports.Column
+    kinds = list(CustomerClass)
     shown = sorted(shares, key=lambda s: (kinds.index(s.customer.customer_class), -s.current_a))
     shown = shown[:: len(shown) // _MOST_BARS + 1]
     chart = reports.BarChart(
@@ -127,11 +132,10 @@ def _report(
         stacked=True,
     )
     counts = [column(label) for label in ("Class", "Meters", "Reduced", "Dark")]
-    amperes = [column(label, "A", 2) for label in ("Current", "Cap", "Given up")]
-    by_class = reports.Table("By class", [*counts, amperes[0], amperes[2]], _class_rows(shares))
-    by_meter = reports.Table(
-        "By meter", [column("Meter"), column("Class"), *amperes, column("Stage")], [s.row() for s in shares]
-    )
+    current, cap, given_up = (column(label, "A", 2) for label in ("Current", "Cap", "Given up"))
+    by_class = reports.Table("By class", [*counts, current, given_up], _class_rows(shares))
+    meter_columns = [column("Meter"), column("Class"), current, cap, given_up, column("Stage")]
+    by_meter = reports.Table("By meter", meter_columns, [share.row() for share in shares])
     dark = sum(share.cap_a == 0 for share in shares)
     figures = [
         reports.Figure("Shortage", shortage_a, "A", 1),

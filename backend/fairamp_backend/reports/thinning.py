@@ -1,5 +1,7 @@
 """Long line charts made small enough for a page, with their peaks and gaps kept."""
 
+import math
+
 import numpy as np
 from msgspec.structs import replace
 
@@ -14,7 +16,10 @@ def thinned(chart: LineChart) -> LineChart:
     if count <= MAX_POINTS:
         return chart
     columns = chart.columns()
-    stretch = -(-count * (3 * len(columns) + 1) // (MAX_POINTS - 1 - 3 * len(columns) - 1))
+    kept_per_stretch = 3 * len(columns) + 1
+    # Room is left for the last point, and for a last stretch that is cut short.
+    room = MAX_POINTS - 1 - kept_per_stretch
+    stretch = math.ceil(count * kept_per_stretch / room)
     starts = np.arange(0, count, stretch)
     keep = [starts, np.array([count - 1])]
     for column in columns:

@@ -56,14 +56,16 @@ def _judge(certificate: dict[str, Any], gateway: str, time_s: float) -> Finding:
 
 def _read(cert_file: Path, key_file: Path) -> dict[str, Any]:
     """The standard library parses only a peer's certificate, so we shake hands with ourselves in memory."""
-    server, client = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    server = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    client = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     for context in (server, client):
         context.load_cert_chain(cert_file, key_file)
     client.check_hostname, client.verify_mode = False, ssl.CERT_NONE
     server.load_verify_locations(cert_file)
     server.verify_mode = ssl.CERT_REQUIRED
     server.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN | _NO_CHECK_TIME
-    up, down = ssl.MemoryBIO(), ssl.MemoryBIO()
+    up = ssl.MemoryBIO()
+    down = ssl.MemoryBIO()
     client_end = client.wrap_bio(down, up)
     server_end = server.wrap_bio(up, down, server_side=True)
     for end in (client_end, server_end) * 4:

@@ -37,7 +37,9 @@ class Watched(NamedTuple):
 
 async def watch_counters(port: Meter, first: Sample, watch_s: float) -> Watched:
     """Reads until a counter moves, or nothing flows that could move one."""
-    evidence, sample, readings = CounterEvidence(settle_s=0), first, 1
+    evidence = CounterEvidence(settle_s=0)
+    sample = first
+    readings = 1
     evidence.observe(sample, began_s := monotonic_s())
     while monotonic_s() - began_s < watch_s:
         has_counters = sample.import_wh is not None or sample.export_wh is not None
@@ -45,13 +47,15 @@ async def watch_counters(port: Meter, first: Sample, watch_s: float) -> Watched:
         if readings >= _LEAST_READINGS and not undecided:
             break
         await asyncio.sleep(LOOK_S)
-        sample, readings = await port.read(), readings + 1
+        sample = await port.read()
+        readings = readings + 1
         evidence.observe(sample, monotonic_s())
     return Watched(sample, evidence.agrees, evidence.is_unsure(sample, monotonic_s()))
 
 
 def judge_by_counters(meter: MeterSettings, watched: Watched) -> Finding:
-    check, flow = f"direction of {meter.id}", claimed_flow(watched.last)
+    check = f"direction of {meter.id}"
+    flow = claimed_flow(watched.last)
     other_test = f"test it with --load {meter.id}"
     if watched.counters_agree is False:
         shown = flow.value if flow else "one direction"

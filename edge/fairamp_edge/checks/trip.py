@@ -35,7 +35,8 @@ async def trip_relay(
 
 
 async def _open_and_close(meter: MeterSettings, wiring: Wiring, disk: Disk) -> Finding:
-    check, relay = f"trip of {meter.id}", wiring.switches["relay"]
+    check = f"trip of {meter.id}"
+    relay = wiring.switches["relay"]
     try:
         if not await relay.is_on():
             return Finding(check, "failed", "the relay is off already, and is left so; switch it on first")

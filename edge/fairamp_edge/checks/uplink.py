@@ -70,7 +70,8 @@ def _refused(check: str, broker: mqtt.BrokerSettings, error: Exception) -> Findi
 
 
 async def _check_backend(client: aiomqtt.Client, gateway: str, wait_s: float) -> list[Finding]:
-    request, asked_s = TimeRequest(secrets.token_hex(8)), time.time()
+    request = TimeRequest(secrets.token_hex(8))
+    asked_s = time.time()
     await client.publish(topics.topic(gateway, Channel.TIME_REQUEST), codec.encode(request), qos=1)
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(wait_s):

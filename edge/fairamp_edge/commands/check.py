@@ -120,7 +120,8 @@ async def _check_hardware(settings: GatewaySettings, wired: dict[str, Wiring], p
         checked = dict(zip(wired, await asyncio.gather(*checks), strict=True))
         findings = [finding for home in checked.values() for finding in home.findings]
         if to_load:
-            port, watched = wired[to_load.id].meter, checked[to_load.id].watched
+            port = wired[to_load.id].meter
+            watched = checked[to_load.id].watched
             findings.append(await check_with_load(to_load, port, _instruct, watched))
         if to_trip:
             disk = FolderDisk(settings.state_folder)

@@ -39,7 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     keys = given_keys(args)
     if args.p1 and args.p1.startswith(("/dev/tty", "/dev/serial", "/dev/pts")):
-        keys["serial"], args.p1 = args.p1, ""
+        keys["serial"] = args.p1
+        args.p1 = ""
     if not args.p1:
         sample = asyncio.run(_read(_source(args, keys), args.state or Path()))
     elif extra := keys.keys() - {"phases", "reverse", "never_exports"}:

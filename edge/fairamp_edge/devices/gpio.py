@@ -39,7 +39,8 @@ class GpioLine:
     def close(self) -> None:
         if self._descriptor is not None:
             os.close(self._descriptor)
-        self._descriptor, self._driven = None, False
+        self._descriptor = None
+        self._driven = False
 
     async def set_on(self, on: bool) -> None:
         self._control(_SET_CONFIG, _CONFIG.pack(_OUTPUT, 1, _OUTPUT_VALUES, on != self._settings.inverted, 1))

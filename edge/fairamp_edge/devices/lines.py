@@ -87,7 +87,8 @@ class _Connection(asyncio.BufferedProtocol):
 class TcpLine(Line):
     def __init__(self, host: str, port: int) -> None:
         super().__init__(f"[{host}]:{port}" if ":" in host else f"{host}:{port}")
-        self._host, self._port = host, port
+        self._host = host
+        self._port = port
         self._unreachable_until_s = 0.0
         self.transport: asyncio.Transport | None = None
 

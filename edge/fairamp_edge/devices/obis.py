@@ -54,7 +54,8 @@ def by_slot(found: Mapping[Code, float | None]) -> dict[Slot, float | None]:
 
 
 def _net(found: Mapping[Code, float | None], inward: int) -> float | None:
-    imported, exported = found.get((inward, _NOW, 0)), found.get((inward + 1, _NOW, 0), 0.0)
+    imported = found.get((inward, _NOW, 0))
+    exported = found.get((inward + 1, _NOW, 0), 0.0)
     return None if imported is None or exported is None else imported - exported
 
 

@@ -24,7 +24,10 @@ _REMEDIES = {
 class SerialLine(Line):
     def __init__(self, path: Path, baud: int, data_bits: int, parity: Parity, stop_bits: int) -> None:
         super().__init__(str(path))
-        self._baud, self._data_bits, self._parity, self._stop_bits = baud, data_bits, parity, stop_bits
+        self._baud = baud
+        self._data_bits = data_bits
+        self._parity = parity
+        self._stop_bits = stop_bits
         self._port: serial.Serial | None = None
 
     @property

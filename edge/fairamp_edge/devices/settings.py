@@ -21,16 +21,18 @@ MODBUS_PORT = 502
 DLMS_PORT = 4059
 
 _ADDRESS = re.compile(
-    r"(?:\[([0-9A-Fa-f:]+(?:%\w+)?)\]|([\w-]{1,63}(?:\.[\w-]{1,63})*\.?))(?::(\d{1,5}))?", re.ASCII
+    r"(?:\[(?P<ipv6>[0-9A-Fa-f:]+(?:%\w+)?)\]|(?P<host>[\w-]{1,63}(?:\.[\w-]{1,63})*\.?))"
+    r"(?::(?P<port>\d{1,5}))?",
+    re.ASCII,
 )
 
 
 def host_and_port(address: str, default_port: int | None) -> tuple[str, int]:
     match = _ADDRESS.fullmatch(address)
-    port = match and (int(match[3]) if match[3] else default_port)
+    port = match and (int(match["port"]) if match["port"] else default_port)
     if not (match and port and port <= 0xFFFF):
         raise ValueError(f'"{address[:80]}" is not HOST:PORT, such as "192.168.1.50:{default_port or 2001}"')
-    return match[1] or match[2].lower(), port
+    return match["ipv6"] or match["host"].lower(), port
 
 
 class OnModbus(Settings, frozen=True, kw_only=True, tag_field="type"):

@@ -52,7 +52,8 @@ def run(args: argparse.Namespace) -> None:
 
 def _nodes(count: int) -> list[Node]:
     """Substations, with about 20 feeders each, with about 25 transformers each."""
-    substations, feeders = max(count // 500, 1), max(count // 25, 1)
+    substations = max(count // 500, 1)
+    feeders = max(count // 25, 1)
     return [
         *(Node(f"s{i}") for i in range(substations)),
         *(Node(f"f{i}", f"s{i % substations}") for i in range(feeders)),
@@ -114,9 +115,13 @@ def _loop(nodes: list[Node], tree: Tree, meters: int) -> dict[str, float]:
     dispatcher = Dispatcher(Network(nodes, customers))
     limit_kw = 0.7 * demand_a.sum() * dispatcher.settings.voltage_v / 1000
     dispatcher.set_events([Event("shortage", limit_kw, _START_MS + 10_000, unit=Unit.KW)])
-    random, steps_s, observe_s, published = np.random.default_rng(3), [], 0.0, []
+    random = np.random.default_rng(3)
+    steps_s = []
+    observe_s = 0.0
+    published = []
     for second in range(70):
-        now_ms, due = _START_MS + second * 1000, slice(second % 10, None, 10)
+        now_ms = _START_MS + second * 1000
+        due = slice(second % 10, None, 10)
         wanted_a = demand_a[due] * random.uniform(0.95, 1.05, len(names[due]))
         readings = [
             Reading(name, now_ms, (min(current_a, cap_a),), cap_a=None if cap_a == np.inf else (cap_a,))

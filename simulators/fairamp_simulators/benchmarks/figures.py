@@ -2,17 +2,21 @@
 
 import time
 from collections.abc import Callable, Mapping
-from typing import TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from fairamp_shared.cli.output import Cell, print_json, print_table
 
 T = TypeVar("T")
 
 
-def timed(work: Callable[..., T], *arguments: object) -> tuple[T, float]:
-    """Its result, and the seconds that passed."""
+class Timed(NamedTuple, Generic[T]):
+    result: T
+    seconds: float
+
+
+def timed(work: Callable[..., T], *arguments: object) -> Timed[T]:
     started_s = time.perf_counter()
-    return work(*arguments), time.perf_counter() - started_s
+    return Timed(work(*arguments), time.perf_counter() - started_s)
 
 
 def print_rows(rows: Mapping[str, Mapping[str, Cell]], as_json: bool) -> None:

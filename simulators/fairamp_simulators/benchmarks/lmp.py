@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
         timed(studies.vary_load, market, clearing, {}, bus, 0.1, _DRAWS, 0)
         for bus in np.flatnonzero(market.load_mw)[:_BUSES_DRAWN]
     ]
-    spread, seconds = max(drawn, key=lambda pair: pair[1])
+    spread, seconds = max(drawn, key=lambda each: each.seconds)
     rows[f"{_DRAWS:,} draws, slowest bus"] = {"seconds": seconds, "clearings": spread.clearings}
     for name, tool in {"pypower": _pypower(args.case), "pypsa": lambda: _pypsa(case)}.items():
         if args.scale == 1 and importlib.util.find_spec(name):

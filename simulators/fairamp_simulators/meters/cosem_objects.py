@@ -1,5 +1,6 @@
 """The objects of a simulated DLMS meter: registers, clock, limiter and disconnect control."""
 
+import struct
 from datetime import UTC, datetime, timedelta
 
 from fairamp_edge.devices.dlms.encoding import Data, Tag, structure
@@ -8,6 +9,18 @@ from fairamp_simulators.meters.meter import RELAY_COIL, SimulatedMeter
 
 DENIED, UNDEFINED, WRONG_TYPE = 3, 4, 12
 DISCONNECTED, CONNECTED, READY = 0, 1, 2
+# Attributes of the limiter, by their numbers in its COSEM class.
+_MONITORED_VALUE = 2
+_THRESHOLD_ACTIVE = 3
+_THRESHOLD_NORMAL = 4
+_THRESHOLD_EMERGENCY = 5
+_OVER_DURATION = 6
+_UNDER_DURATION = 7
+_EMERGENCY_PROFILE = 8
+_EMERGENCY_GROUPS = 9
+_EMERGENCY_ACTIVE = 10
+# Year, month, day, the weekday (skipped), hour, minute and second.
+_DATE_TIME = struct.Struct(">HBBxBBB")
 _WATT, _WATT_HOUR, _AMPERE, _VOLT = 27, 30, 33, 35
 # The meter's clock is not the gateway's, as in the field.
 _CLOCK_ORIGIN = datetime(2031, 1, 1, tzinfo=UTC)
@@ -28,23 +41,24 @@ class CosemObjects:
         self._profile_span_s = (0.0, 0.0)
         tag = self._registers()[self._watched][0].tag
         self.limiter = {
-            2: structure(Data(Tag.U16, 3), Data(Tag.OCTETS, self._watched), Data(Tag.I8, 2)),
-            4: Data(tag, 8000 if tag == Tag.U16 else 18400),
-            5: Data(tag, 0),
-            6: Data(Tag.U32, 30),
-            7: Data(Tag.U32, 60),
-            8: structure(Data(Tag.U16, 0), self._time(), Data(Tag.U32, 0)),
-            9: Data(Tag.ARRAY, ()),
+            _MONITORED_VALUE: structure(Data(Tag.U16, 3), Data(Tag.OCTETS, self._watched), Data(Tag.I8, 2)),
+            _THRESHOLD_NORMAL: Data(tag, 8000 if tag == Tag.U16 else 18400),
+            _THRESHOLD_EMERGENCY: Data(tag, 0),
+            _OVER_DURATION: Data(Tag.U32, 30),
+            _UNDER_DURATION: Data(Tag.U32, 60),
+            _EMERGENCY_PROFILE: structure(Data(Tag.U16, 0), self._time(), Data(Tag.U32, 0)),
+            _EMERGENCY_GROUPS: Data(Tag.ARRAY, ()),
         }
 
     @property
     def emergency_active(self) -> bool:
         start_s, end_s = self._profile_span_s
-        return self.limiter[8].items()[0] in self.limiter[9].items() and start_s <= self.meter.clock() < end_s
+        profile_id, *_ = self.limiter[_EMERGENCY_PROFILE].items()
+        return profile_id in self.limiter[_EMERGENCY_GROUPS].items() and start_s <= self.meter.clock() < end_s
 
     @property
     def threshold(self) -> Data:
-        return self.limiter[5 if self.emergency_active else 4]
+        return self.limiter[_THRESHOLD_EMERGENCY if self.emergency_active else _THRESHOLD_NORMAL]
 
     def step(self) -> None:
         now_s = self.meter.clock()
@@ -52,7 +66,7 @@ class CosemObjects:
             self._over_since_s = None
         elif self._over_since_s is None:
             self._over_since_s = now_s
-        elif now_s - self._over_since_s >= self.limiter[6].number() and self.control_mode != 0:
+        elif now_s - self._over_since_s >= self.limiter[_OVER_DURATION].number() and self.control_mode != 0:
             self._enter(READY)
 
     def get(self, cosem: Cosem, attribute: int) -> Data | int:
@@ -60,7 +74,11 @@ class CosemObjects:
         if cosem == CLOCK:
             attributes = {2: self._time()}
         elif cosem == LIMITER:
-            attributes = {**self.limiter, 3: self.threshold, 10: Data(Tag.BOOLEAN, self.emergency_active)}
+            attributes = {
+                **self.limiter,
+                _THRESHOLD_ACTIVE: self.threshold,
+                _EMERGENCY_ACTIVE: Data(Tag.BOOLEAN, self.emergency_active),
+            }
         elif cosem == DISCONNECT_CONTROL:
             attributes = {
                 2: Data(Tag.BOOLEAN, self.meter.relay_closed),
@@ -72,16 +90,14 @@ class CosemObjects:
         return attributes.get(attribute, UNDEFINED)
 
     def set(self, cosem: Cosem, attribute: int, value: Data) -> int:
-        if cosem != LIMITER or attribute not in self.limiter or attribute == 2:
+        if cosem != LIMITER or attribute not in self.limiter or attribute == _MONITORED_VALUE:
             return DENIED
         if value.tag != self.limiter[attribute].tag:
             return WRONG_TYPE
-        if attribute == 8:
+        if attribute == _EMERGENCY_PROFILE:
             _, start, duration = value.items(3)
-            stamp = start.octets(12)
-            moment = datetime(
-                int.from_bytes(stamp[:2]), stamp[2], stamp[3], stamp[5], stamp[6], stamp[7], tzinfo=UTC
-            )
+            year, month, day, hour, minute, second = _DATE_TIME.unpack_from(start.octets(12))
+            moment = datetime(year, month, day, hour, minute, second, tzinfo=UTC)
             start_s = (moment - _CLOCK_ORIGIN).total_seconds()
             self._profile_span_s = start_s, start_s + duration.number()
         self.limiter[attribute] = value

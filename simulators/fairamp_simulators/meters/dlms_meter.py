@@ -35,7 +35,9 @@ class SimulatedDlmsMeter:
     def __init__(
         self, objects: CosemObjects, password: bytes | None = None, keys: Keys | None = None
     ) -> None:
-        self.objects, self.password, self.keys = objects, password, keys
+        self.objects = objects
+        self.password = password
+        self.keys = keys
         self.conformance = GET_SET_ACTION | LISTS
         self.client_counter = 0
         self.own_counter = itertools.count(1)
@@ -59,7 +61,8 @@ class MeterAssociation:
             if request.startswith(b"\x60"):
                 return self._associate(ber_fields(ber_fields(request)[0x60]))
             if request.startswith(b"\x62"):
-                self._admitted, self._protection = False, None
+                self._admitted = False
+                self._protection = None
                 return tagged(0x63, tagged(0x80, b"\x00"))
             if self._protection:
                 return self._protection.seal(self._serve(self._open(self._protection, request)))
@@ -70,7 +73,8 @@ class MeterAssociation:
     def _associate(self, fields: dict[int, bytes]) -> bytes:
         meter = self._meter
         secret, title, initiate = (fields.get(tag, b"")[2:] for tag in (0xAC, 0xA6, 0xBE))
-        self._admitted, self._protection = False, None
+        self._admitted = False
+        self._protection = None
         if self._is_public and not meter.has_public_client:
             return self._association_reply(_NO_REASON)
         if fields.get(0xA1, b"")[-1:] != (b"\x03" if self._keys else b"\x01"):
@@ -113,7 +117,8 @@ class MeterAssociation:
         return message
 
     def _serve(self, request: bytes) -> bytes:
-        reader, objects = Reader(request), self._meter.objects
+        reader = Reader(request)
+        objects = self._meter.objects
         service, form, invoke = reader.take(3)
         head = bytes([service + 4 & 0xFF, form, invoke])
         objects.step()

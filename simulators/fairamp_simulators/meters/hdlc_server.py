@@ -15,7 +15,9 @@ class HdlcStation:
     def __init__(
         self, meter: SimulatedDlmsMeter, address: Address, info_bytes: int = frames.DEFAULT_INFO_BYTES
     ) -> None:
-        self.meter, self.address, self.info_bytes = meter, address, info_bytes
+        self.meter = meter
+        self.address = address
+        self.info_bytes = info_bytes
         self.link: _Link | None = None
 
     def hears(self, frame: Frame) -> bool:
@@ -41,7 +43,8 @@ class HdlcStation:
 
 class _Link:
     def __init__(self, client: Address, association: MeterAssociation, info_bytes: int) -> None:
-        self.client, self.info_bytes = client, info_bytes
+        self.client = client
+        self.info_bytes = info_bytes
         self._association = association
         self._send_number = self._receive_number = 0
         self._request = b""
@@ -71,7 +74,8 @@ class _Link:
         )
 
     def _serve(self) -> None:
-        request, self._request = self._request, b""
+        request = self._request
+        self._request = b""
         if request.startswith(frames.LLC_REQUEST):
             reply = frames.LLC_REPLY + self._association.reply(request.removeprefix(frames.LLC_REQUEST))
             starts = range(0, len(reply), self.info_bytes)

@@ -1,11 +1,14 @@
 """Many simulated meters behind one Modbus TCP port."""
 
+import struct
 from collections.abc import Callable, Mapping
 
 from fairamp_simulators.meters.meter import SimulatedMeter
 from fairamp_simulators.meters.modbus_device import ModbusMeterDevice
 from fairamp_simulators.meters.server import Conversation, LoopbackServer
 
+# Transaction, protocol, length and device id. The length counts what follows it.
+_MBAP = struct.Struct(">HHHB")
 _HEADER_BYTES = 6
 
 
@@ -26,7 +29,10 @@ class ModbusServer(LoopbackServer):
         while len(received) >= (size := _HEADER_BYTES + int.from_bytes(received[4:6])):
             frame = bytes(received[:size])
             del received[:size]
-            device = self.devices.get(frame[6]) if size > _HEADER_BYTES else None
-            if device and (reply := device(frame[7:])):
-                replies += frame[:4] + (len(reply) + 1).to_bytes(2) + frame[6:7] + reply
+            if size == _HEADER_BYTES:
+                continue
+            transaction, protocol, _, device_id = _MBAP.unpack_from(frame)
+            device = self.devices.get(device_id)
+            if device and (reply := device(frame[_MBAP.size :])):
+                replies += _MBAP.pack(transaction, protocol, len(reply) + 1, device_id) + reply
         return replies

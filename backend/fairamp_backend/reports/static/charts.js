@@ -93,8 +93,8 @@ globalThis.FairampCharts = (() => {
     }
     return {
       name: plain(band.name),
-      x: outline.map((point) => point[0]),
-      y: outline.map((point) => point[1]),
+      x: outline.map((point) => point.x),
+      y: outline.map((point) => point.y),
       mode: "none",
       fill: "toself",
       fillcolor: colour(band.role, 0.2),
@@ -108,15 +108,16 @@ globalThis.FairampCharts = (() => {
     // A value between two gaps has no line to show it, and a step before a gap lasts until that gap.
     const alone = line.values.map((_, i) => !missing(i) && missing(i - 1) && missing(i + 1));
     const points = line.values.flatMap((value, i) => {
-      const point = [x[i], value, alone[i] ? 4 : 0];
-      return line.steps && missing(i) && !missing(i - 1) ? [[x[i], line.values[i - 1], 0], point] : [point];
+      const point = { x: x[i], y: value, size: alone[i] ? 4 : 0 };
+      const endOfStep = { x: x[i], y: line.values[i - 1], size: 0 };
+      return line.steps && missing(i) && !missing(i - 1) ? [endOfStep, point] : [point];
     });
     return {
       name: plain(line.name),
-      x: points.map((point) => point[0]),
-      y: points.map((point) => point[1]),
+      x: points.map((point) => point.x),
+      y: points.map((point) => point.y),
       mode: alone.includes(true) ? "lines+markers" : "lines",
-      marker: { color, opacity: 1, size: points.map((point) => point[2]), line: { width: 0 } },
+      marker: { color, opacity: 1, size: points.map((point) => point.size), line: { width: 0 } },
       line: {
         color,
         width: line.role === "data" ? 1.8 : 1.3,

@@ -26,7 +26,8 @@ def claimed_flow(sample: Sample) -> Flow | None:
     currents_a = [current_a for current_a in sample.current_a if current_a is not None]
     if not currents_a and sample.power_w is not None and abs(sample.power_w) > NEGLIGIBLE_W:
         return Flow.IMPORT if sample.power_w > 0 else Flow.EXPORT
-    least_a, most_a = min(currents_a, default=0), max(currents_a, default=0)
+    least_a = min(currents_a, default=0)
+    most_a = max(currents_a, default=0)
     # A trickle against a current ten times its size would take long to move its counter.
     if most_a > NEGLIGIBLE_A and -least_a < min(NEGLIGIBLE_A, most_a / 10):
         return Flow.IMPORT
@@ -57,7 +58,8 @@ class CounterEvidence:
             self._claim = claim
             # The first reading is no change of direction, and a wrong sign should show before any warning.
             self._claimed_since_s = now_s if self._previous else -math.inf
-            self._apparent_wh, self._vouched_until_s = 0.0, None
+            self._apparent_wh = 0.0
+            self._vouched_until_s = None
         elif claim and self._previous:
             self._apparent_wh += _apparent_w(sample) * (now_s - self._previous_s) / 3600
             settled = self._previous_s - self._claimed_since_s >= self._settle_s
@@ -70,7 +72,8 @@ class CounterEvidence:
                 vouched = settled and accounted and claim is Flow.IMPORT
                 self._vouched_until_s = now_s + _VOUCHES_FOR_S if vouched else None
                 self._apparent_wh = 0.0
-        self._previous, self._previous_s = sample, now_s
+        self._previous = sample
+        self._previous_s = now_s
 
     def is_unsure(self, sample: Sample, now_s: float) -> bool:
         """For the sample that was last observed."""

@@ -41,7 +41,10 @@ class Association:
     def __init__(
         self, link: Link, source: DlmsSource, password: bytes | None, protect: Protect | None
     ) -> None:
-        self._link, self._source, self._password, self._protect = link, source, password, protect
+        self._link = link
+        self._source = source
+        self._password = password
+        self._protect = protect
         self.attributes_per_request = 1
         self._protection: Protection | None = None
         self._lacks_public_counter = False
@@ -52,7 +55,8 @@ class Association:
         if monotonic_s() < self._retry_at_s:
             raise DeviceError(self._rejection)
         # A meter that did without its counter last time is spared the wait, until an attempt fails.
-        skips_counter, self._lacks_public_counter = self._lacks_public_counter, False
+        skips_counter = self._lacks_public_counter
+        self._lacks_public_counter = False
         theirs = MeterCount(None)
         if self._protect and not skips_counter:
             theirs = await read_invocation_counter(self._link, logical_name(self._source.invocation_counter))
@@ -81,7 +85,8 @@ class Association:
 
     async def _log_in(self) -> bytes:
         """The meter's initiate reply, in the clear."""
-        protection, initiate = self._protection, messages.initiate_request()
+        protection = self._protection
+        initiate = messages.initiate_request()
         if protection is None:
             return (
                 await self._request(messages.association_request(initiate, self._password))

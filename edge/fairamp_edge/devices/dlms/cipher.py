@@ -38,7 +38,9 @@ class Protection:
         inner = Reader(outer.sized())
         if inner.take(1) != _AUTHENTICATED_AND_ENCRYPTED or len(inner.rest) <= 4 + _TAG_BYTES:
             raise MalformedError("is not both authenticated and encrypted")
-        counter, hidden, tag = inner.take(4), inner.rest[:-_TAG_BYTES], inner.rest[-_TAG_BYTES:]
+        counter = inner.take(4)
+        hidden = inner.rest[:-_TAG_BYTES]
+        tag = inner.rest[-_TAG_BYTES:]
         mode = modes.GCM(self.peer_title + counter, tag, _TAG_BYTES)
         decryptor = Cipher(algorithms.AES(self._keys.encryption), mode).decryptor()
         decryptor.authenticate_additional_data(_AUTHENTICATED_AND_ENCRYPTED + self._keys.authentication)

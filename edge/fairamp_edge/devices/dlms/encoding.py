@@ -97,7 +97,8 @@ class Reader:
     def take(self, count: int) -> bytes:
         if count > len(self.rest):
             raise MalformedError("ends too soon")
-        taken, self.rest = self.rest[:count], self.rest[count:]
+        taken = self.rest[:count]
+        self.rest = self.rest[count:]
         return taken
 
     def byte(self) -> int:
@@ -126,7 +127,8 @@ class Reader:
 
 
 def ber_fields(content: bytes) -> dict[int, bytes]:
-    reader, fields = Reader(content), {}
+    reader = Reader(content)
+    fields = {}
     while reader.rest:
         tag = reader.byte()
         fields[tag] = reader.sized()

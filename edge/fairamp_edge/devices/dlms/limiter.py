@@ -60,7 +60,8 @@ class DlmsLimiter:
             )
         async with session.associated():
             threshold = await self._threshold(cap_a, sample)
-            self._has_our_cap, self._refused = True, False
+            self._has_our_cap = True
+            self._refused = False
             groups = (await session.get(LIMITER, _GROUPS)).items()
             if not groups:
                 groups = (_OUR_GROUP,)

@@ -76,7 +76,8 @@ def attributes_per_request(initiate_reply: bytes) -> int:
     reader = _after(initiate_reply, b"\x08")
     # An optional quality of service, the version, and the head of the conformance block.
     reader.take(reader.byte() + 5)
-    conformance, most_bytes = int.from_bytes(reader.take(3)), int.from_bytes(reader.take(2))
+    conformance = int.from_bytes(reader.take(3))
+    most_bytes = int.from_bytes(reader.take(2))
     # Ten bytes an attribute, after 24 for the head and the ciphering. Many meters take no more than ten.
     return max(1, min(10, (most_bytes - 24) // 10)) if conformance & LISTS else 1
 

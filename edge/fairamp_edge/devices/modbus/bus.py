@@ -49,7 +49,8 @@ class Bus:
     def join(self, settings: OnModbus, device_id: int) -> None:
         """Add a device, and what its settings say about the bus. All join before the first request."""
         for key in _BUS_KEYS:
-            ours, theirs = getattr(self._settings, key), getattr(settings, key)
+            ours = getattr(self._settings, key)
+            theirs = getattr(settings, key)
             if theirs is not None and ours not in (None, theirs):
                 raise InputError(f'{self.name}: "{key}" is both {ours} and {theirs}; a bus has one value')
             if theirs is not None:
@@ -99,7 +100,8 @@ class Bus:
             return reply
 
     async def _send_and_receive(self, device: _Device, request: ModbusPDU) -> ModbusPDU:
-        line, framing = self._line, self._framing
+        line = self._line
+        framing = self._framing
         if (wait_s := max(line.received_at_s + self._pause_s, self._reserved_until_s) - monotonic_s()) > 0:
             await asyncio.sleep(wait_s)
         frame = framing.frame(request)

@@ -75,7 +75,8 @@ class RtuFraming:
             at = -1
             while (at := received.find(bytes([request.dev_id]) + start, at + 1)) >= 0:
                 end = at + 1 + length
-                frame, crc = bytes(received[at:end]), received[end : end + _CRC_BYTES]
+                frame = bytes(received[at:end])
+                crc = received[end : end + _CRC_BYTES]
                 if len(crc) == _CRC_BYTES and FramerRTU.check_CRC(frame, int.from_bytes(crc)):
                     received.clear()
                     return _DECODER.decode(frame[1:])

@@ -113,7 +113,8 @@ def _fields(profile: _Profile, quantity: Quantity, register: _Register, count: i
         raise ValueError(f"{where}: has {len(register.addresses)} addresses and needs {count}")
     if register.scale == 0:
         raise ValueError(f'{where}: "scale" must not be 0')
-    scale, no_value = register.scale * units[register.unit], register.no_value or profile.no_value
+    scale = register.scale * units[register.unit]
+    no_value = register.no_value or profile.no_value
     fields = [
         Field((quantity, phase), address, register.type, scale, no_value)
         for phase, address in enumerate(register.addresses)
@@ -132,7 +133,8 @@ def _prove(layout: Layout, example: _Example) -> None:
     if sample.problems:
         raise ValueError(f"example: {sample.problems[0]}")
     for key in example.reading.__struct_fields__:
-        stated, found = getattr(example.reading, key), getattr(sample, key)
+        stated = getattr(example.reading, key)
+        found = getattr(sample, key)
         if stated is not None and not _agree(stated, found):
             raise ValueError(
                 f"example: the registers give {key} = {found}, not {stated}; "

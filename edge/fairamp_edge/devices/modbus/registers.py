@@ -87,7 +87,7 @@ def _value(field: Field, words: Words, low_word_first: bool) -> float | None:
     if (
         math.isnan(number)
         or abs(exponent) > 10
-        or (field.no_value and _means_no_value(field, number, own[0]))
+        or (field.no_value and _means_no_value(field, number, high_word=own[0]))
     ):
         return None
     if field.type == "f32":

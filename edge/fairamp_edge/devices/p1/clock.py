@@ -32,5 +32,6 @@ class StampWatch:
             overdue = loaded and now_s - self._changed_at_s > _UNCHANGED_UNDER_LOAD_S
             return self.clock_stopped and not overdue
         self._stamp_repeats = self._stamp_repeats + 1 if same_stamp else 0
-        self._last, self._changed_at_s = telegram, now_s
+        self._last = telegram
+        self._changed_at_s = now_s
         return True

@@ -56,7 +56,8 @@ class P1Meter:
             self._newest, self._newest_at_s = raw, monotonic_s()
 
     def _fresh_sample(self) -> Sample | None:
-        raw, self._newest = self._newest, None
+        raw = self._newest
+        self._newest = None
         if raw is None or monotonic_s() - self._newest_at_s > FRESH_FOR_S:
             return None
         try:

@@ -68,7 +68,8 @@ def parse_telegram(raw: bytes, phases: int | None = None) -> Telegram:
         raise DamagedTelegramError(next(iter(unreadable.values())))
     if not found:
         raise DamagedTelegramError("has no electricity values")
-    values, count = obis.by_slot(found), obis.count_phases(found)
+    values = obis.by_slot(found)
+    count = obis.count_phases(found)
     power_w = values.get(("power", 0))
     if phases and power_w is not None and not _has_phase_values(values, count):
         count = phases
@@ -91,7 +92,8 @@ def _read_lines(text: str) -> _Lines:
         if code not in obis.UNITS:
             continue
         lines.found[code] = None
-        value, unit = _VALUE.fullmatch(content), obis.UNITS[code]
+        value = _VALUE.fullmatch(content)
+        unit = obis.UNITS[code]
         if value and value["unit"].lower() == unit.lower():
             lines.found[code] = float(value["number"]) * _PREFIXES[value["prefix"]]
             if "." not in value["number"]:
@@ -114,7 +116,8 @@ def _phase_powers_are_blank(values: dict[Slot, float | None], count: int) -> boo
 
 def _finer_current(values: dict[Slot, float | None], phase: int, count: int) -> float | None:
     """Power over voltage, held to what the meter's whole amperes allow, whether it rounds or truncates."""
-    whole_a, power_w = values.get(("current", phase)), values.get(("phase_power", phase))
+    whole_a = values.get(("current", phase))
+    power_w = values.get(("phase_power", phase))
     if power_w is None or _phase_powers_are_blank(values, count) or (whole_a and not power_w):
         return whole_a
     current_a = abs(power_w) / (values.get(("voltage", phase)) or NOMINAL_VOLTAGE_V)

@@ -13,7 +13,7 @@ from fairamp_backend.markets.grid.matlab.tokens import NAME
 from fairamp_backend.markets.grid.matlab.values import Budget, Value, put, scalar
 
 _ASSIGNMENT = re.compile(rf"({NAME})\s*+(\(.*?\))?\s*+=(?!=)\s*+(.*)", re.DOTALL)
-_INDEX_NAMES = re.compile(r"\[([\w\s,~]*+)\]\s*+=\s*+(idx_\w++)(?:\(\))?")
+_INDEX_NAMES = re.compile(r"\[(?P<names>[\w\s,~]*+)\]\s*+=\s*+(?P<function>idx_\w++)(?:\(\))?")
 _TOGGLE_DC_LINES = re.compile(r"\w++\s*+=\s*+toggle_dcline\(\s*+\w++\s*+,\s*+'(on|off)'\s*+\)", re.IGNORECASE)
 _TEXT_OR_CELLS = re.compile(r"'\w*+'|\{.*\}|\[[\s;,]*+'.*\]", re.DOTALL)
 _KEYWORD = re.compile(r"\w*")
@@ -88,10 +88,12 @@ class Script:
             block.running = block.settled = bool(value.size and value.all())
 
     def _carry_out(self, statement: str) -> None:
-        if (found := _INDEX_NAMES.fullmatch(statement)) and found[2] in INDEX_FUNCTIONS:
+        if (found := _INDEX_NAMES.fullmatch(statement)) and found["function"] in INDEX_FUNCTIONS:
             # The names are the file's own choice: only their order counts.
-            names = found[1].replace(",", " ").split()
-            self.variables |= zip(names, map(scalar, INDEX_FUNCTIONS[found[2]].values()), strict=False)
+            names = found["names"].replace(",", " ").split()
+            self.variables |= zip(
+                names, map(scalar, INDEX_FUNCTIONS[found["function"]].values()), strict=False
+            )
         elif found := _TOGGLE_DC_LINES.fullmatch(statement):
             self.dc_lines_on = found[1].lower() == "on"
         elif found := _ASSIGNMENT.fullmatch(statement):

@@ -118,13 +118,15 @@ def most_info_received(parameters: bytes) -> int:
 def _decode(content: bytes) -> Frame:
     reader = Reader(content)
     format_field = int.from_bytes(reader.take(_FORMAT_BYTES))
-    destination, source = _take_address(reader), _take_address(reader)
+    destination = _take_address(reader)
+    source = _take_address(reader)
     control = reader.byte()
     reader.take(_CHECK_BYTES)
     header = content[: len(content) - len(reader.rest)]
     if not (_passes_check(header) and _passes_check(content)):
         raise MalformedError("fails its checksum")
-    info, more_follows = reader.rest[:-_CHECK_BYTES], bool(format_field & _SEGMENTED)
+    info = reader.rest[:-_CHECK_BYTES]
+    more_follows = bool(format_field & _SEGMENTED)
     if not control & 0b01:
         return Frame(
             destination, source, Kind.INFORMATION, control >> 1 & 7, control >> 5, info, more_follows

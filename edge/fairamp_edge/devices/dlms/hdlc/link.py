@@ -23,7 +23,8 @@ _MAX_MESSAGE_BYTES = 4096
 
 class HdlcLink:
     def __init__(self, bus: HdlcBus, source: DlmsSource) -> None:
-        self._bus, self._source = bus, source
+        self._bus = bus
+        self._source = source
         self._station = Address(source.server_address, source.physical_address)
         self._client = Address(source.client_address)
         self.name = f"{bus.line.name} meter {self._station}"
@@ -60,7 +61,9 @@ class HdlcLink:
         # The first segment leaves the header's length spare, as those of the widely used Gurux client do.
         room = self._info_bytes - len(frames.LLC_REQUEST)
         while len(unsent) > room:
-            segment, unsent, room = unsent[:room], unsent[room:], self._info_bytes
+            segment = unsent[:room]
+            unsent = unsent[room:]
+            room = self._info_bytes
             await self._deliver(self._information(segment, more_follows=True))
         reply = await self._deliver(self._information(unsent, more_follows=False))
         message = reply.info
@@ -92,7 +95,8 @@ class HdlcLink:
         return self._bus.line.is_open and self._made_on_opening == self._bus.openings
 
     def _information(self, info: bytes, more_follows: bool) -> Frame:
-        number, self._send_number = self._send_number, (self._send_number + 1) % SEQUENCE_MODULUS
+        number = self._send_number
+        self._send_number = (self._send_number + 1) % SEQUENCE_MODULUS
         return Frame(
             self._station, self._client, Kind.INFORMATION, number, self._receive_number, info, more_follows
         )
@@ -112,7 +116,8 @@ class HdlcLink:
 
         After a silence the meter is asked what it has received, and only what it lacks is sent again.
         """
-        to_send, silences = frame, 0
+        to_send = frame
+        silences = 0
         deadline_s = monotonic_s() + 2 * ATTEMPTS * self._source.timeout_s
         while monotonic_s() < deadline_s:
             reply = await self._poll(to_send, self._is_current)
