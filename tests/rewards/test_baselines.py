@@ -51,9 +51,9 @@ def test_a_day_with_a_cap_or_its_rebound_is_no_like_day():
 
 @pytest.mark.parametrize(("factor", "expected_a"), [(1.25, 12.5), (3, 14), (0, 6)])
 def test_the_adjustment_follows_the_last_day_within_its_bound(factor, expected_a):
-    turn = dt.datetime(2024, 10, 28, 17, tzinfo=ZONE)
-    holiday = (turn.date(),)
-    assert baseline(lambda time: 10 * factor if time >= turn else 10, holidays=holiday) == (expected_a, 0)
+    change = dt.datetime(2024, 10, 28, 17, tzinfo=ZONE)
+    holiday = (change.date(),)
+    assert baseline(lambda time: 10 * factor if time >= change else 10, holidays=holiday) == (expected_a, 0)
 
 
 def test_with_less_history_the_baseline_is_marked_and_with_none_it_is_unknown():

@@ -30,16 +30,18 @@ from fairamp_backend.rewards.pricing.tariff import BaselineRules, Tariff
 from fairamp_backend.rewards.seasons import Season, add_season, load_seasons
 from fairamp_backend.telemetry.opening import open_store
 from fairamp_backend.telemetry.settings import InfluxSettings
-from fairamp_backend.telemetry.store import SLOT_MS, Keeping
+from fairamp_backend.telemetry.store import SLOT_MS, Keeping, StoreError
 from fairamp_shared.cli.arguments import add_json, whole_number
 from fairamp_shared.cli.output import Progress, print_json, print_table
 from fairamp_shared.clock import DAY_MS, HOUR_MS
+from fairamp_shared.wire import Reading
 from fairamp_simulators.benchmarks.fleet import servers
 from fairamp_simulators.settling.metered_event import MeteredEvent
 
 _STARTS_MS = 20_000 * DAY_MS + 18 * HOUR_MS
 _NOTICE_MS = HOUR_MS
 _GAPPED_SHARE = 0.01
+_WRITE_RETRIES = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -121,15 +123,22 @@ class _Trial:
         announced_ms = _STARTS_MS - _NOTICE_MS
         history_ms = (self._history_days + 1) * DAY_MS + 2 * HOUR_MS if self._history_days else SLOT_MS
         for piece in event.readings(announced_ms - history_ms, announced_ms, SLOT_MS):
-            store.write(piece)
+            self._write(piece)
         while store.maintain(time.time_ns() // 1_000_000 + HOUR_MS, Keeping(0)):
             pass
         first_ms, count = _STARTS_MS - self._period_ms, 0
         for piece in event.readings(first_ms, self._last_reading_ms + 1, self._period_ms):
-            store.write(piece)
+            self._write(piece)
             count += len(piece)
             progress((piece[0].time_ms - first_ms) / (self._last_reading_ms - first_ms))
         return count
+
+    def _write(self, readings: list[Reading]) -> None:
+        """InfluxDB gives a write up after 10 s, as when it makes many series. Ingest tries again too."""
+        for _ in range(_WRITE_RETRIES):
+            with contextlib.suppress(StoreError):
+                return self._sources.store.write(readings)
+        return self._sources.store.write(readings)
 
     def _follow(self) -> dict[str, float]:
         follower, now_ms = Follower(self._sources), _STARTS_MS - _NOTICE_MS + 60_000
