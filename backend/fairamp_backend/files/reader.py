@@ -49,7 +49,8 @@ def read_table(
     open_rows = _open_workbook if data.startswith(b"PK\x03\x04") else _open_text
     origin, header, rows = open_rows(data, name, wanted, options or TableOptions(), finder)
     check_header(name, header, wanted)
-    grid = build_grid(name, (row for row in rows if row[0] > header.row), len(header.names), origin.separator)
+    below = ((number, cells) for number, cells in rows if number > header.row)
+    grid = build_grid(name, below, len(header.names), origin.separator)
     if not len(grid.rows):
         raise InputError(f"{name}: has no rows below its header")
     return Table(origin, header, grid, collect)

@@ -16,9 +16,11 @@ from fairamp_backend.files.table import Table
 from fairamp_shared.clock import DAY_MS, HOUR_MS
 
 _SAMPLE = 24
-_RANGE = re.compile(r"(.*\d[:.]\d\d(?: ?[ap]m)?(?: ?\(?[a-z]{1,4}\)?)?) (?:[-–—]|to|bis) (\d.*)", re.I)
-_CLOCK_RANGE = re.compile(r"(\d\d?(?:[:.]\d\d){0,2}) ?[-–—] ?\d\d?(?:[:.]\d\d){0,2}")
-_CLOCK = re.compile(r"(\d\d?)(?:[:.h]([0-5]\d))?(?::00)?")
+_RANGE = re.compile(
+    r"(?P<start>.*\d[:.]\d\d(?: ?[ap]m)?(?: ?\(?[a-z]{1,4}\)?)?) (?:[-–—]|to|bis) (\d.*)", re.I
+)
+_CLOCK_RANGE = re.compile(r"(?P<start>\d\d?(?:[:.]\d\d){0,2}) ?[-–—] ?\d\d?(?:[:.]\d\d){0,2}")
+_CLOCK = re.compile(r"(?P<hour>\d\d?)(?:[:.h](?P<minute>[0-5]\d))?(?::00)?")
 _LOOKS_LIKE_CLOCK = re.compile(
     r"\d\d?([:h]\d\d|\.\d\d\.\d\d$| ?[ap]\.?m|(\.\d\d)? ?[-–—] ?\d\d?(\.\d\d)?$)", re.I
 )
@@ -49,7 +51,7 @@ class Field:
 def start_of(text: str) -> str:
     """The first time of "start - end"; any other text as it is."""
     found = _RANGE.fullmatch(text) or _CLOCK_RANGE.fullmatch(text)
-    return found[1] if found else text
+    return found["start"] if found else text
 
 
 def parse_clock(text: str) -> Stamp | None:
@@ -57,8 +59,8 @@ def parse_clock(text: str) -> Stamp | None:
     text = start_of(ascii_digits(text))
     if text in _WORKBOOK_MIDNIGHTS:
         return Stamp({}, DAY_MS, None)
-    if (plain := _CLOCK.fullmatch(text)) and int(plain[1]) <= 25:
-        return Stamp({}, int(plain[1]) * HOUR_MS + int(plain[2] or 0) * 60_000, None)
+    if (plain := _CLOCK.fullmatch(text)) and int(plain["hour"]) <= 25:
+        return Stamp({}, int(plain["hour"]) * HOUR_MS + int(plain["minute"] or 0) * 60_000, None)
     return parse_stamp(f"19700101 {text.zfill(4) if text.isdecimal() else text}")
 
 

@@ -16,8 +16,8 @@ from fairamp_shared.errors import InputError
 VALUE = "value"
 # In hours, half-hours, quarters and five minutes, with the days on which the clocks change.
 _PERIODS_A_DAY = {23, 24, 25, 46, 48, 50, 92, 96, 100, 288}
-_NUMBERED = re.compile(r"(\D{0,20})(\d{1,3})(\D{0,12})")
-_QUARTER = re.compile(r"H(\d\d?)Q([1-4])", re.IGNORECASE)
+_NUMBERED = re.compile(r"(?P<prefix>\D{0,20})(?P<number>\d{1,3})(?P<suffix>\D{0,12})")
+_QUARTER = re.compile(r"H(?P<hour>\d\d?)Q(?P<quarter>[1-4])", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?(:\d\d|-\d\d$| - \d\d$)")
 _PERIOD_WORD = re.compile(r"\W*(|h|he|hh|hr|hour|hour ending|hora|ora|p|period|sp|q|v|t|interval|kwh)[\W_]*")
 
@@ -29,11 +29,13 @@ def period_columns(names: Sequence[str], any_count: bool = False) -> dict[int, s
         return clocks
     quarters = {p: found for p, name in enumerate(names) if (found := _QUARTER.fullmatch(name))}
     if len(quarters) >= 4:
-        return {p: str(4 * (int(found[1]) - 1) + int(found[2])) for p, found in quarters.items()}
+        return {p: str(4 * (int(found["hour"]) - 1) + int(found["quarter"])) for p, found in quarters.items()}
     by_pattern: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
     for position, name in enumerate(names):
-        if (found := _NUMBERED.fullmatch(name)) and (any_count or _PERIOD_WORD.fullmatch(found[1].lower())):
-            by_pattern[found[1], found[3]][position] = int(found[2])
+        if (found := _NUMBERED.fullmatch(name)) and (
+            any_count or _PERIOD_WORD.fullmatch(found["prefix"].lower())
+        ):
+            by_pattern[found["prefix"], found["suffix"]][position] = int(found["number"])
     for numbers in by_pattern.values():
         first = min(numbers.values())
         in_order = first <= 1 and list(numbers.values()) == list(range(first, first + len(numbers)))

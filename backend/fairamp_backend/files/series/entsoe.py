@@ -25,7 +25,7 @@ _LABELS = {
 }
 _VALUES = {"price.amount": "Price", "imbalance_Price.amount": "Imbalance price", "quantity": "Quantity"}
 _PLANTS = {"B16": "Solar (Photovoltaik)", "B18": "Wind offshore", "B19": "Wind onshore"}
-_RESOLUTION = re.compile(r"PT([1-9]\d{0,2})([MH])")
+_RESOLUTION = re.compile(r"PT(?P<count>[1-9]\d{0,2})(?P<unit>[MH])")
 # This curve type leaves out each point that repeats the one before it.
 _VARIABLE_BLOCKS = "A03"
 
@@ -75,7 +75,7 @@ def _points(
 ) -> Iterator[tuple[dt.datetime, dt.timedelta, float]]:
     where = f"{name} line {line_of(period)}"
     resolution = _RESOLUTION.fullmatch(text_of(period, "resolution"))
-    minutes = int(resolution[1]) * (60 if resolution[2] == "H" else 1) if resolution else 0
+    minutes = int(resolution["count"]) * (60 if resolution["unit"] == "H" else 1) if resolution else 0
     if not 0 < minutes < 1440:
         raise InputError(
             f"{where}: resolution {quoted(text_of(period, 'resolution'))} is not one such as PT15M"

@@ -69,10 +69,10 @@ def lengths_to_ends_ms(table: Table, field: Field, clock: WallClock) -> Longs:
 
 
 def _duration_ms(text: str) -> int:
-    found = re.fullmatch(r"(?:PT)?(\d{1,6}) ?(h?)\w*", text, re.IGNORECASE)
+    found = re.fullmatch(r"(?:PT)?(?P<count>\d{1,6}) ?(?P<in_hours>h?)\w*", text, re.IGNORECASE)
     if found is None:
         return 0
-    if found[2]:
-        return int(found[1]) * HOUR_MS
+    if found["in_hours"]:
+        return int(found["count"]) * HOUR_MS
     # No meter has a period of 300 minutes, and many have one of 300 seconds.
-    return int(found[1]) * (1000 if text in ("300", "600", "900", "1800", "3600") else 60_000)
+    return int(found["count"]) * (1000 if text in ("300", "600", "900", "1800", "3600") else 60_000)

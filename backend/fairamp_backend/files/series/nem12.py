@@ -17,7 +17,9 @@ from fairamp_shared.errors import InputError
 
 # Some distributors' portals leave out the first record.
 OPENING = re.compile(
-    r'^"?(?:100"?([,;\t|]) ?"?NEM1[23]|200"?([,;\t|])"?\w{10,11}"?\2"?[A-Z]\d)', re.MULTILINE
+    r'^"?100"?(?P<after_100>[,;\t|]) ?"?NEM1[23]'
+    r'|^"?200"?(?P<after_200>[,;\t|])"?\w{10,11}"?(?P=after_200)"?[A-Z]\d',
+    re.MULTILINE,
 )
 # Times are Australian Eastern Standard Time all year, in every state.
 _OFFSET_S = 10 * 3600

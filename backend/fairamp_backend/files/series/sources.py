@@ -86,7 +86,9 @@ def _read(source: Upload, request: Request) -> SeriesFile:
         raise InputError(f"{name}: is JSON; download the series as CSV, xlsx or XML")
     if found := nem12.OPENING.search(opening):
         encoding = find_encodings(data, name, request.options.encoding)[0]
-        return _selected(nem12.read_nem12(data, name, encoding, found[1] or found[2]), request)
+        return _selected(
+            nem12.read_nem12(data, name, encoding, found["after_100"] or found["after_200"]), request
+        )
     return read_tabular(source, request)
 
 

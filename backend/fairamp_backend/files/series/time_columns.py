@@ -14,7 +14,7 @@ from fairamp_shared.errors import InputError
 
 _DIGIT_CLOCK = re.compile(r"[0-2]?\d\.[0-5]\d|[0-2]\d[0-5]\d([0-5]\d)?|[1-9][0-5]\d|0|15|30|45")
 # Some markets mark the hour that comes twice, as in "02X" or "3B".
-COUNT = re.compile(r"(\d{1,4})([XAB*]|[.,]0+)?")
+COUNT = re.compile(r"(?P<number>\d{1,4})([XAB*]|[.,]0+)?")
 _DURATION = re.compile(r"PT\d+[HM]|\d+ ?min\w*", re.IGNORECASE)
 
 

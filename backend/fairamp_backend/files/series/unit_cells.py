@@ -8,7 +8,7 @@ from fairamp_backend.files.series.cells import Field, Kind
 from fairamp_backend.files.series.units import WATT_HOURS, WATTS, split_unit, unit_of_cell
 from fairamp_backend.files.table import Table
 
-_WITH_UNIT = re.compile(r"(-?\d[\d.,]*) ?([kM]?Wh?)", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(?P<number>-?\d[\d.,]*) ?(?P<unit>[kM]?Wh?)", re.IGNORECASE)
 
 
 def with_units_in_header(table: Table, fields: list[Field]) -> Table:
@@ -31,7 +31,7 @@ def with_units_in_header(table: Table, fields: list[Field]) -> Table:
 def _in_unit(text: str, scales: dict[str, float], scale: float) -> Cell:
     """The digits stay text, since their decimal mark is yet to be decided. Other cells are refused later."""
     found = _WITH_UNIT.fullmatch(text)
-    own = scales.get(unit_of_cell(found[2]) or "") if found else None
+    own = scales.get(unit_of_cell(found["unit"]) or "") if found else None
     if found is None or own is None:
         return text
-    return f"{found[1]}e{round(math.log10(own / scale))}"
+    return f"{found['number']}e{round(math.log10(own / scale))}"

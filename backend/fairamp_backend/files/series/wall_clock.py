@@ -17,7 +17,7 @@ from fairamp_backend.files.times import Longs, WrittenTimes, read_written_times
 from fairamp_shared.clock import DAY_MS, HOUR_MS
 
 _MINUTES_BY_LAST_NUMBER = {23: 60, 24: 60, 25: 60, 46: 30, 48: 30, 50: 30, 92: 15, 96: 15, 100: 15, 288: 5}
-_TIGHT_RANGE = re.compile(r"(.* (\d\d):(\d\d))-(\d\d):(\d\d)")
+_TIGHT_RANGE = re.compile(r"(?P<dated>.* (?P<start>\d\d:\d\d))-(?P<end>\d\d:\d\d)")
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def _date_column(table: Table, fields: tuple[Field, ...]) -> Column:
     [field] = fields
     column = table.column(field.position, optional=False)
     if _has_tight_ranges(field):
-        return replace(column, cells=[_TIGHT_RANGE.sub(r"\1", text) for text in column.texts()])
+        return replace(column, cells=[_TIGHT_RANGE.sub(r"\g<dated>", text) for text in column.texts()])
     if any(start_of(text) != text for text in field.sample):
         return replace(column, cells=[start_of(text) for text in column.texts()])
     return column
@@ -99,14 +99,19 @@ def _date_column(table: Table, fields: tuple[Field, ...]) -> Column:
 def _has_tight_ranges(field: Field) -> bool:
     """Whether the last part of "2024-01-31 04:00-05:00" is an end. An offset would not follow the clock."""
     found = [_TIGHT_RANGE.fullmatch(text) for text in field.sample]
-    lengths = {(int(f[4]) * 60 + int(f[5]) - int(f[2]) * 60 - int(f[3])) % 1440 for f in found if f}
+    lengths = {(_minutes(f["end"]) - _minutes(f["start"])) % 1440 for f in found if f}
     return all(found) and len(found) > 1 and len(lengths) == 1 and max(lengths) <= 60
+
+
+def _minutes(clock: str) -> int:
+    hour, minute = clock.split(":")
+    return int(hour) * 60 + int(minute)
 
 
 def _numbered_starts(table: Table, fields: tuple[Field, ...]) -> tuple[Longs, int]:
     field, *parts = fields
     column = table.column(field.position, optional=False)
-    counts = [int(found[1]) if (found := COUNT.fullmatch(text)) else -1 for text in column.texts()]
+    counts = [int(found["number"]) if (found := COUNT.fullmatch(text)) else -1 for text in column.texts()]
     column.reject(
         {i: "is not the number of an hour or period" for i, n in enumerate(counts) if not 0 <= n <= 300}
     )

@@ -13,7 +13,7 @@ from fairamp_backend.files.table import Table
 MARKET_TIME = dt.timezone(dt.timedelta(hours=10), "UTC+10")
 
 _IN_DATABASE = re.compile(r"\b[A-Z][a-z]+/[A-Z][A-Za-z_]+(/[A-Z][A-Za-z_]+)?")
-_OFFSET = re.compile(r"(?:UTC|GMT) ?([+-])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
+_OFFSET = re.compile(r"(?:UTC|GMT) ?(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d))?", re.IGNORECASE)
 _ABBREVIATIONS = {
     "utc|gmt": "UTC",
     "cet|cest|mez|mesz": "Europe/Berlin",
@@ -34,9 +34,9 @@ def named_zone(name: str) -> dt.tzinfo | None:
     if found := _IN_DATABASE.search(name):
         with suppress(KeyError, ValueError, OSError):
             return ZoneInfo(found[0])
-    if (found := _OFFSET.search(name)) and int(found[2]) <= 14:
-        minutes = int(found[2]) * 60 + int(found[3] or 0)
-        return dt.timezone(dt.timedelta(minutes=minutes if found[1] == "+" else -minutes))
+    if (found := _OFFSET.search(name)) and int(found["hours"]) <= 14:
+        minutes = int(found["hours"]) * 60 + int(found["minutes"] or 0)
+        return dt.timezone(dt.timedelta(minutes=minutes if found["sign"] == "+" else -minutes))
     if re.search(r"\bgmt bst\b", words(name)):
         return ZoneInfo("Europe/London")
     for spellings, zone in _ABBREVIATIONS.items():
