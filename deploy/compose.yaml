@@ -21,7 +21,7 @@ services:
       - ./secrets/database.sql:/docker-entrypoint-initdb.d/fairamp.sql:ro
       - database:/var/lib/postgresql/data
     healthcheck:
-      # Over TCP, which stays closed while the image makes the accounts.
+      # Over TCP, which stays closed while the image makes the logins.
       test: ["CMD", "pg_isready", "--host", "127.0.0.1"]
       interval: 5s
       retries: 24

@@ -14,7 +14,7 @@ import pytest
 
 from fairamp_backend.certificates.authority import Authority
 from fairamp_backend.checks.installation import check_installation
-from fairamp_backend.deployment.accounts import make_database_account, make_store_accounts
+from fairamp_backend.deployment.logins import make_database_login, make_store_logins
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_shared.errors import InputError
 from fairamp_shared.settings import load_settings
@@ -67,7 +67,7 @@ def test_each_service_can_read_what_its_settings_name_and_no_secret_of_another(r
     }  # fmt: skip
     if IS_ROOT:
         assert not any(may_read(MOSQUITTO.uid, path, root) for path in backend_files)
-        assert not may_read(BACKEND.uid, root / "etc/fairamp-accounts/store.env", root)
+        assert not may_read(BACKEND.uid, root / "etc/fairamp-logins/store.env", root)
 
 
 def test_a_second_run_changes_nothing_but_a_wrong_mode_and_an_old_revocation_list(root):
@@ -162,8 +162,8 @@ def test_the_real_servers_and_the_backend_run_from_the_prepared_files(root, tmp_
         store = stack.enter_context(Influx(tmp_path, with_users=False))
         psql = [program("psql", *FOLDERS), database.url()]
         for _ in range(2):
-            make_database_account(root / "etc/fairamp-accounts", psql)
-            make_store_accounts(root / "etc/fairamp-accounts", store.url)
+            make_database_login(root / "etc/fairamp-logins", psql)
+            make_store_logins(root / "etc/fairamp-logins", store.url)
         config = adapt(root / "etc/fairamp/backend.toml", **{"8086": store.port})
         config.write_text(config.read_text().replace("@127.0.0.1/", f"@127.0.0.1:{database.port}/"))
         backend = stack.enter_context(

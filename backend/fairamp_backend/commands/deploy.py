@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from fairamp_backend.certificates.x509 import host_name
-from fairamp_backend.deployment import accounts, layout
+from fairamp_backend.deployment import layout, logins
 from fairamp_backend.deployment.prepare import prepare_stack
 from fairamp_backend.telemetry.settings import InfluxSettings
 from fairamp_shared.cli.arguments import add_json
@@ -16,7 +16,7 @@ _ROOT = Path("/")
 _AFTER_SYSTEMD = """Next:
   systemctl daemon-reload
   systemctl restart mosquitto influxdb postgresql
-  fairamp deploy accounts
+  fairamp deploy logins
   systemctl enable --now fairamp-backend
   runuser -u fairamp-backend -- fairamp check --config /etc/fairamp/backend.toml"""
 _AFTER_COMPOSE = """Next, in deploy/:
@@ -29,11 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, action, summary in (
         ("systemd", _systemd, "install keys, passwords and settings in /etc and /var/lib"),
         ("compose", _compose, "put keys, passwords and settings in deploy/secrets"),
-        ("accounts", _accounts, "after `deploy systemd`, make the accounts in PostgreSQL and InfluxDB"),
+        ("logins", _logins, "after `deploy systemd`, make the logins in PostgreSQL and InfluxDB"),
     ):
         command = actions.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         command.set_defaults(action=action)
-        if action is not _accounts:
+        if action is not _logins:
             _add_stack_arguments(command)
 
 
@@ -68,8 +68,8 @@ def _deploy_folder(text: str) -> Path:
 
 
 def _systemd(args: argparse.Namespace) -> None:
-    mosquitto = layout.mosquitto_account()
-    _prepare(args, layout.systemd_layout(_ROOT, layout.backend_account(), mosquitto), _AFTER_SYSTEMD)
+    mosquitto = layout.mosquitto_user()
+    _prepare(args, layout.systemd_layout(_ROOT, layout.backend_user(), mosquitto), _AFTER_SYSTEMD)
 
 
 def _compose(args: argparse.Namespace) -> None:
@@ -85,10 +85,8 @@ def _prepare(args: argparse.Namespace, places: layout.Layout, next_steps: str) -
         print(f"\n{next_steps}")
 
 
-def _accounts(_: argparse.Namespace) -> None:
-    folder = layout.accounts_folder(_ROOT)
-    accounts.make_database_account(folder, ["/usr/sbin/runuser", "-u", "postgres", "--", "psql"])
-    accounts.make_store_accounts(folder, InfluxSettings().url)
-    print(
-        f"PostgreSQL and InfluxDB have their accounts. InfluxDB's admin is in {folder / accounts.STORE_ENV}."
-    )
+def _logins(_: argparse.Namespace) -> None:
+    folder = layout.logins_folder(_ROOT)
+    logins.make_database_login(folder, ["/usr/sbin/runuser", "-u", "postgres", "--", "psql"])
+    logins.make_store_logins(folder, InfluxSettings().url)
+    print(f"PostgreSQL and InfluxDB have their logins. InfluxDB's admin is in {folder / logins.STORE_ENV}.")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from fairamp_shared.errors import FairampError, InputError
 
-BACKEND_ACCOUNT = "fairamp-backend"
+BACKEND_SYSTEM_USER = "fairamp-backend"
 BACKEND_HOME = "/var/lib/fairamp-backend"
 
 
@@ -30,8 +30,8 @@ class Layout:
     authority: Place
     broker: Place
     mosquitto_conf: Place
-    # The passwords that make the database's and the store's accounts.
-    accounts: Place
+    # The passwords that make the database's and the store's logins.
+    logins: Place
     database_sql: Place
     # The name by which the backend reaches the broker.
     broker_alias: str
@@ -72,7 +72,7 @@ def compose_layout(deploy: Path) -> Layout:
         authority=Place(secrets / "authority", _BACKEND_IMAGE),
         broker=Place(secrets / "broker", _MOSQUITTO_IMAGE),
         mosquitto_conf=Place(secrets / "broker/mosquitto.conf", _MOSQUITTO_IMAGE),
-        accounts=Place(secrets, operator),
+        logins=Place(secrets, operator),
         database_sql=Place(secrets / "database.sql", _POSTGRES_IMAGE),
         broker_alias="broker",
         edits=_COMPOSE_EDITS,
@@ -82,15 +82,15 @@ def compose_layout(deploy: Path) -> Layout:
 def systemd_layout(root: Path, backend: Owner, mosquitto: Owner) -> Layout:
     admin = Owner(os.geteuid(), os.getegid())
     home = root / BACKEND_HOME.lstrip("/")
-    accounts = accounts_folder(root)
+    logins = logins_folder(root)
     units = root / "etc/systemd/system"
     return Layout(
         backend=Place(root / "etc/fairamp", backend),
         authority=Place(home / "authority", backend),
         broker=Place(root / "etc/mosquitto/fairamp", mosquitto),
         mosquitto_conf=Place(root / "etc/mosquitto/mosquitto.conf", admin),
-        accounts=Place(accounts, admin),
-        database_sql=Place(accounts / "database.sql", admin),
+        logins=Place(logins, admin),
+        database_sql=Place(logins / "database.sql", admin),
         broker_alias="127.0.0.1",
         parents=(Place(home, backend),),
         copies={
@@ -101,28 +101,28 @@ def systemd_layout(root: Path, backend: Owner, mosquitto: Owner) -> Layout:
     )
 
 
-def accounts_folder(root: Path) -> Path:
+def logins_folder(root: Path) -> Path:
     """Apart from /etc/fairamp, because the backend must not learn the password of InfluxDB's admin."""
-    return root / "etc/fairamp-accounts"
+    return root / "etc/fairamp-logins"
 
 
-def mosquitto_account() -> Owner:
-    if (owner := _account("mosquitto")) is None:
+def mosquitto_user() -> Owner:
+    if (owner := _system_user("mosquitto")) is None:
         raise InputError('there is no user "mosquitto"; install the package mosquitto first')
     return owner
 
 
-def backend_account() -> Owner:
+def backend_user() -> Owner:
     """Made if it is missing. Its home is not under /home, which the unit may not enter."""
-    if _account(BACKEND_ACCOUNT) is None:
+    if _system_user(BACKEND_SYSTEM_USER) is None:
         options = "--system", "--user-group", "--home-dir", BACKEND_HOME, "--shell", "/usr/sbin/nologin"
-        subprocess.run(["/usr/sbin/useradd", *options, BACKEND_ACCOUNT], check=False)
-    if (owner := _account(BACKEND_ACCOUNT)) is None:
-        raise FairampError(f'useradd could not make the user "{BACKEND_ACCOUNT}"')
+        subprocess.run(["/usr/sbin/useradd", *options, BACKEND_SYSTEM_USER], check=False)
+    if (owner := _system_user(BACKEND_SYSTEM_USER)) is None:
+        raise FairampError(f'useradd could not make the user "{BACKEND_SYSTEM_USER}"')
     return owner
 
 
-def _account(name: str) -> Owner | None:
+def _system_user(name: str) -> Owner | None:
     try:
         entry = pwd.getpwnam(name)
     except KeyError:

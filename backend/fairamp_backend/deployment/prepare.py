@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from fairamp_backend.certificates.x509 import host_name
-from fairamp_backend.deployment import accounts
+from fairamp_backend.deployment import logins
 from fairamp_backend.deployment.certificates import inside, install_certificates
 from fairamp_backend.deployment.installer import PRIVATE, PUBLIC_FOLDER, Change, Installer
 from fairamp_backend.deployment.layout import Layout
@@ -21,7 +21,7 @@ def prepare_stack(deploy: Path, layout: Layout, broker_host: str, console_host: 
     shipped = {name: _edited(_read(deploy, name), name, layout.edits.get(name, {})) for name in names}
     installer = Installer()
     try:
-        for folder in (layout.accounts, *layout.parents, layout.authority, layout.broker):
+        for folder in (layout.logins, *layout.parents, layout.authority, layout.broker):
             installer.folder(folder)
         # A gateway on the same machine has its settings there too.
         installer.folder(layout.backend, PUBLIC_FOLDER)
@@ -66,11 +66,11 @@ def _install_passwords(installer: Installer, layout: Layout, settings: BackendSe
     """Those that the backend uses are taken from its settings, so the two ends cannot disagree."""
     database_password = urlsplit(settings.database_url or "").password
     if database_password is not None:
-        installer.once(layout.database_sql, accounts.database_sql(unquote(database_password)))
-        installer.once(inside(layout.accounts, "database.env"), f"POSTGRES_PASSWORD={_new_password()}\n")
+        installer.once(layout.database_sql, logins.database_sql(unquote(database_password)))
+        installer.once(inside(layout.logins, "database.env"), f"POSTGRES_PASSWORD={_new_password()}\n")
     if settings.influx is not None and settings.influx.password is not None:
-        store_env = accounts.store_env(_new_password(), settings.influx.password)
-        installer.once(inside(layout.accounts, accounts.STORE_ENV), store_env)
+        store_env = logins.store_env(_new_password(), settings.influx.password)
+        installer.once(inside(layout.logins, logins.STORE_ENV), store_env)
 
 
 def _new_password() -> str:

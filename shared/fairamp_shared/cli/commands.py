@@ -15,7 +15,7 @@ GROUPS = {
     "edge": "run, check and commission a meter gateway",
     "rewards": "work out what customers are owed",
     "market": "run a market model",
-    "user": "look after the console's accounts",
+    "user": "look after the console's users",
     "token": "look after the API's tokens",
     "bench": "measure speed, memory and control quality",
 }
@@ -43,7 +43,7 @@ COMMANDS = {
     "market vpp": Command(f"{_BACKEND}.market_vpp", "plan a virtual power plant and load aggregator"),
     "market lmp": Command(f"{_BACKEND}.market_lmp", "find nodal prices and what moves them"),
     "market reactive": Command(f"{_BACKEND}.market_reactive", "clear a reactive power market"),
-    "user set": Command(f"{_BACKEND}.user_set", "make an account, or reset its password"),
+    "user set": Command(f"{_BACKEND}.user_set", "add a user, or reset their password"),
     "token issue": Command(f"{_BACKEND}.token_issue", "make an API token and print it"),
     "cert": Command(f"{_BACKEND}.cert", "look after the certificates of gateways and servers"),
     "deploy": Command(f"{_BACKEND}.deploy", "prepare the secrets and settings of a production stack"),

@@ -1,4 +1,4 @@
-"""Fairamp's accounts in PostgreSQL and InfluxDB 1.x. Under Compose, the images make them."""
+"""Fairamp's logins in PostgreSQL and InfluxDB 1.x. Under Compose, the images make them."""
 
 import contextlib
 import subprocess
@@ -27,23 +27,23 @@ def database_sql(password: str) -> str:
 
 
 def store_env(admin_password: str, user_password: str) -> str:
-    """The variables from which InfluxDB's image makes its first accounts."""
+    """The variables from which InfluxDB's image makes its first logins."""
     return (
         f"INFLUXDB_ADMIN_USER=admin\nINFLUXDB_ADMIN_PASSWORD={admin_password}\n"
         f"INFLUXDB_DB=fairamp\nINFLUXDB_USER=fairamp\nINFLUXDB_USER_PASSWORD={user_password}\n"
     )
 
 
-def make_database_account(folder: Path, psql: Sequence[str]) -> None:
+def make_database_login(folder: Path, psql: Sequence[str]) -> None:
     """`psql` is the command that connects as PostgreSQL's administrator."""
     command = [*psql, "--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=1"]
     script = _read(folder / "database.sql")
     done = subprocess.run(command, input=script, cwd="/", capture_output=True, text=True, check=False)
     if done.returncode:
-        raise FairampError(f"PostgreSQL's account was not made: {' '.join(done.stderr.split())[:300]}")
+        raise FairampError(f"PostgreSQL's login was not made: {' '.join(done.stderr.split())[:300]}")
 
 
-def make_store_accounts(folder: Path, url: str) -> None:
+def make_store_logins(folder: Path, url: str) -> None:
     """InfluxDB lets anyone make its first admin, and takes a user again if the password is the same."""
     values = dict(line.split("=", 1) for line in _read(folder / STORE_ENV).splitlines() if "=" in line)
     admin, admin_password = values["INFLUXDB_ADMIN_USER"], values["INFLUXDB_ADMIN_PASSWORD"]
