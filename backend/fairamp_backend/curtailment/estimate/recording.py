@@ -5,18 +5,19 @@ import numpy as np
 from fairamp_backend.curtailment.estimate.households import exceeds
 from fairamp_backend.curtailment.estimate.witnesses import ORDINARY_HOME_A
 from fairamp_backend.curtailment.measure.readings import Samples
-from fairamp_backend.curtailment.memory.state import NEVER, OPEN, LegState
+from fairamp_backend.curtailment.memory.state import NEVER, OPEN, SHED, LegState
 from fairamp_backend.curtailment.results import Doubt
 from fairamp_backend.curtailment.validate.history import code
 from fairamp_backend.curtailment.validate.validation import Verdict
+from fairamp_backend.foundation.arrays import Mask
+
+_STEP_DOWN = 0.9
 
 
 def record(state: LegState, samples: Samples, verdict: Verdict) -> None:
     """Cap and relay are the gateway's word, and are taken even when the meter's values are not."""
     leg = samples.leg
-    # A home that keeps up with a falling cap is over each new one for a moment, and is not ignoring it.
-    kept_up = (samples.cap_a != state.shown_cap_a[leg]) & ~exceeds(samples.current_a, samples.cap_a)
-    state.over_since_ms[leg[kept_up & (samples.supply < OPEN)]] = np.inf
+    state.over_since_ms[leg[_is_responding(state, samples)]] = np.inf
     state.heard_ms[leg] = samples.time_ms
     state.shown_cap_a[leg] = samples.cap_a
     state.supply[leg] = samples.supply
@@ -35,6 +36,19 @@ def record(state: LegState, samples: Samples, verdict: Verdict) -> None:
     state.current_a[leg] = current_a
     state.export_a[leg] = current_a - signed_a
     state.watts_per_a[leg] = samples.watts_per_a[verdict.believed]
+
+
+def _is_responding(state: LegState, samples: Samples) -> Mask:
+    """These homes are not ignoring their caps, though they may be over them.
+
+    One that keeps up with a falling cap is over each new one for a moment. One whose circuits are being shed
+    comes down step by step.
+    """
+    new_cap = samples.cap_a != state.shown_cap_a[samples.leg]
+    kept_up = new_cap & ~exceeds(samples.current_a, samples.cap_a) & (samples.supply < OPEN)
+    being_shed = (samples.supply == SHED) & (samples.current_a < _STEP_DOWN * state.current_a[samples.leg])
+    responding: Mask = kept_up | being_shed
+    return responding
 
 
 def _bound_suspects(state: LegState, samples: Samples, verdict: Verdict) -> None:
