@@ -1,5 +1,7 @@
 """The disconnection budget, whatever sets the limit."""
 
+from functools import partial
+
 import pytest
 from msgspec.structs import replace
 
@@ -77,6 +79,34 @@ def test_a_limit_that_creeps_past_the_budget_darkens_no_more():
     for _ in range(70):
         street.run(1)
         assert len(street.dark) == 40
+
+
+@pytest.mark.parametrize(("needed", "most_open"), [(40, 50), (50, 51)])
+def test_turns_change_within_the_budget_though_relays_are_slow_to_close(needed, most_open):
+    street = hundred(10 + 5 * (99 - needed), settings=replace(QUICK, tripping="strict"))
+    ordered_s = dict.fromkeys(street.demand_a, -99)
+
+    def slow_to_close(meter, want, cap):
+        ordered_s[meter] = street.seconds if cap == 0 else ordered_s[meter]
+        is_open = street.seconds - ordered_s[meter] <= int(meter[1:]) % 6
+        return (0, SupplyState.OPEN) if is_open else (min(want, cap), SupplyState.CAPPED)
+
+    street.behaviour = {each.meter: partial(slow_to_close, each.meter) for each in homes(99)}
+    for _ in range(80):
+        street.run(1)
+        assert sum(reading.state.dark for reading in street.readings()) <= most_open
+        assert (len(street.dark), street.requests) == (needed, [])
+    assert len(street.ever_cut) > needed + 5
+
+
+def test_relays_that_never_open_do_not_spend_the_budget():
+    street = hundred(700)
+    street.dispatcher.set_budgets({None: DisconnectionBudget(homes=12, share=0)})
+    street.behaviour = {each.meter: lambda want, cap: (15, SupplyState.WARNED) for each in homes(22)}
+    street.run(80)
+    assert (street.requests, street.dark) == ([], set())
+    assert len(street.ever_cut) > 12 > len(street.listed)
+    assert ("limit_not_held", "") in street.conditions
 
 
 def test_many_small_limits_count_together():

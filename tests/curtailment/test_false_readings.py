@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from fairamp_backend.curtailment.dispatcher import Dispatcher
 from fairamp_backend.curtailment.settings import ControlSettings
-from fairamp_backend.curtailment.topology.model import Customer, Node
+from fairamp_backend.curtailment.topology.model import Customer, Node, Unit
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_shared.wire import Reading, SupplyState
 from tests.curtailment.street import START_MS, Street, homes
@@ -60,6 +60,39 @@ def test_a_head_meter_is_a_second_witness_to_a_large_protected_load():
     street.demand_a["p"] = 60
     assert street.run(60)[-1] <= 110
     assert len(street.dark) == 9
+
+
+@pytest.mark.parametrize("unsure", [True, False])
+@pytest.mark.parametrize("kind", ["protected", "normal"])
+def test_a_true_head_does_not_vouch_for_load_that_it_does_not_show(kind, unsure):
+    street = street_of([*homes(40), Customer("liar", "g", "f", customer_class=kind)], 8, 400, nodes=HEADED)
+    street.run(60)
+    street.lies["liar"] = lambda reading: replace(reading, current_a=(655.35,), direction_unsure=unsure)
+    street.run(200)
+    assert street.ever_cut <= {"liar"}
+
+
+@pytest.mark.parametrize(("current", "power"), [(0.86, 0.86), (1, 0.5), (1, 1.25), (1.35, 1.35)])
+def test_a_head_that_is_somewhat_wrong_neither_makes_room_nor_darkens(current, power):
+    street = Street(homes(40), 10, settings=ControlSettings(), period_s=10, step_s=10, nodes=HEADED)
+    for meter in street.demand_a:
+        street.lies[meter] = lambda reading: replace(reading, power_w=reading.current_a[0] * 230)
+    street.lies["head"] = lambda reading: replace(
+        reading, current_a=(reading.current_a[0] * current,), power_w=reading.current_a[0] * 230 * power
+    )
+    street.run(60)
+    street.event(56, unit=Unit.KW)
+    assert max(street.run(1200)[3:]) * 230 <= 56_000
+    assert not street.ever_cut
+
+
+def test_a_head_that_reports_each_quarter_of_an_hour_is_not_silent_in_between():
+    street = street_of(homes(3), 10, 100, nodes=HEADED)
+    street.dispatcher.set_reporting_period("g-head", 900)
+    street.run(10)
+    street.silent = {"head"}
+    street.run(890)
+    assert street.conditions == []
 
 
 def test_a_large_customer_with_no_stated_rating_is_believed_and_a_stated_rating_is_a_bound():
@@ -119,6 +152,7 @@ def meter(current_a=40, power_w=9200, counter_w=9200, counter_step_wh=1, **field
     [
         (meter(), []),
         (meter(counter_step_wh=1000), []),
+        (lambda hours: meter()(hours) | {"import_wh": 9200 * (hours // 0.25) / 4}, []),
         (meter(power_w=5500, counter_w=5500), []),
         (meter(current_a=6, power_w=20, counter_w=20), []),
         (lambda hours: meter()(hours) | ({"import_wh": 0} if 0.1 < hours < 0.11 else {}), []),
@@ -129,7 +163,7 @@ def meter(current_a=40, power_w=9200, counter_w=9200, counter_step_wh=1, **field
         (meter(counter_w=920), ["counter_disagrees"]),
         (meter(current_a=4, power_w=920), ["counter_disagrees"]),
         (
-            lambda hours: meter(counter_w=920 if hours < 0.25 else 9200)(max(hours, 0)),
+            lambda hours: meter(counter_w=920 if hours < 0.6 else 9200)(hours),
             ["counter_disagrees", None],
         ),
         (meter(current_a=-40, power_w=-9200), ["direction"]),
@@ -140,7 +174,7 @@ def meter(current_a=40, power_w=9200, counter_w=9200, counter_step_wh=1, **field
     ],
 )
 def test_a_reading_is_held_against_its_power_its_counter_and_its_past(values, doubts):
-    assert doubts_about(30, values) == doubts
+    assert doubts_about(48, values) == doubts
 
 
 def test_a_home_whose_direction_is_unsure_is_counted_but_never_listed():

@@ -4,7 +4,7 @@ from collections import Counter
 
 from msgspec.structs import replace
 
-from fairamp_backend.curtailment.topology.model import Customer, Limit, Node
+from fairamp_backend.curtailment.topology.model import PHASES, Customer, Limit, Node, Unit
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_shared.wire import CloseOrder, SupplyState
 from tests.curtailment.street import QUICK, Street, homes
@@ -98,6 +98,21 @@ def test_relays_that_do_not_open_are_passed_over():
     assert street.ever_cut == {"f00", "f01"}
     street.run(30)
     assert "f02" in street.ever_cut
+
+
+def test_rotation_passes_over_homes_that_stay_lit_under_a_cap_of_0():
+    street = limited(30)
+    street.behaviour = {f"f0{n}": lambda want, cap: (5, SupplyState.CAPPED) for n in range(3)}
+    street.run(25)
+    assert max(street.run(90)) <= 30
+    assert len(street.dark) == 4
+
+
+def test_a_limit_in_kilowatts_cuts_no_more_three_phase_homes_than_it_must():
+    street = Street(homes(20, phases=PHASES), 10)
+    street.event(10 * 15 * 0.23 + 0.1, unit=Unit.KW)
+    street.run(1)
+    assert len(street.dark) == 10
 
 
 def test_strict_tripping_is_left_to_the_gateways_unless_a_reading_is_in_doubt():

@@ -9,8 +9,8 @@ from fairamp_backend.curtailment.topology.network import Legs
 from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL, Tree
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 
-# Given some legs, the values to sort them by: the most important first, and low before high.
-Ranks = Callable[[Ints], list[Floats]]
+# Given some legs and what each would free, the values to sort them by: the most important first, low first.
+Ranks = Callable[[Ints, Floats], list[Floats]]
 
 
 def fewest_homes(
@@ -31,9 +31,14 @@ def fewest_homes(
         excess_a = np.bincount(slot, draw_a, len(limits_a)) - limits_a
         concerned = (excess_a[slot] > TOLERANCE_A) & (slot % COLUMNS == column)
         queue = (concerned & eligible & (draw_a > 0)).nonzero()[0]
-        # The sort is stable, so ties go by the customer's number and a customer's legs stay together.
-        queue = queue[np.lexsort((*reversed(ranks(queue)), slot[queue]))]
-        needed = queue[_freed_before_a(slot[queue], draw_a[queue]) < excess_a[slot[queue]] - TOLERANCE_A]
+        frees_a = draw_a[queue]
+        if column == TOTAL:
+            queue = queue[np.diff(legs.customer[queue], prepend=-1) != 0]
+            frees_a = np.bincount(legs.customer, draw_a).astype(float)[legs.customer[queue]]
+        # The sort is stable, so ties go by the customer's number.
+        order = np.lexsort((*reversed(ranks(queue, frees_a)), slot[queue]))
+        queue, frees_a = queue[order], frees_a[order]
+        needed = queue[_freed_before_a(slot[queue], frees_a) < excess_a[slot[queue]] - TOLERANCE_A]
         by_customer = np.full(legs.customer[-1] + 1 if len(legs) else 0, -1)
         by_customer[legs.customer[needed]] = slot[needed]
         cause = np.maximum(cause, by_customer[legs.customer])

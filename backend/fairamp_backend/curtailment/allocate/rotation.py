@@ -5,7 +5,7 @@ import numpy as np
 from fairamp_backend.curtailment.allocate.fewest import fewest_homes
 from fairamp_backend.curtailment.topology.network import PROTECTED, SENSITIVE, Legs
 from fairamp_backend.curtailment.topology.tree import Tree
-from fairamp_backend.foundation.arrays import Floats, Ints
+from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 
 
 def least_draw(legs: Legs, load_a: Floats) -> Floats:
@@ -13,7 +13,14 @@ def least_draw(legs: Legs, load_a: Floats) -> Floats:
     return np.where(legs.customer_class == PROTECTED, load_a, np.minimum(load_a, legs.floor_a))
 
 
-def disconnect(tree: Tree, legs: Legs, load_a: Floats, limit_a: Floats, turn: Floats | None = None) -> Ints:
+def disconnect(
+    tree: Tree,
+    legs: Legs,
+    load_a: Floats,
+    limit_a: Floats,
+    turn: Floats | None = None,
+    spared: Mask | None = None,
+) -> Ints:
     """For each leg, the slot whose limit disconnects its customer, or -1.
 
     Sensitive customers go last. Within a class the lowest `turn` goes first, and among equals whoever
@@ -21,15 +28,16 @@ def disconnect(tree: Tree, legs: Legs, load_a: Floats, limit_a: Floats, turn: Fl
     """
     draw_a = least_draw(legs, load_a)
 
-    def ranks(queue: Ints) -> list[Floats]:
-        customer = legs.customer[queue]
-        frees_a = np.bincount(customer, draw_a[queue])[customer]
+    def ranks(queue: Ints, frees_a: Floats) -> list[Floats]:
         sensitive = legs.customer_class[queue] == SENSITIVE
         if turn is None:
             return [sensitive, -frees_a]
         last_resort = turn[queue] == np.inf
         # By turns alone, twenty homes with only a fridge running would go dark in place of one.
-        nearly_idle = draw_a[queue] < legs.floor_a[queue] / 2
+        nearly_idle = frees_a < legs.floor_a[queue] / 2
         return [sensitive, last_resort, nearly_idle, turn[queue], -frees_a]
 
-    return fewest_homes(tree, legs, draw_a, limit_a, legs.customer_class != PROTECTED, ranks)
+    eligible = legs.customer_class != PROTECTED
+    return fewest_homes(
+        tree, legs, draw_a, limit_a, eligible if spared is None else eligible & ~spared, ranks
+    )

@@ -1,5 +1,6 @@
 """The disconnection budget at work: whatever the reason for opening a relay, it passes through here."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 
 import numpy as np
@@ -61,9 +62,8 @@ class BudgetCheck:
         self._cycle, self._budgets = cycle, budgets
         state = cycle.state
         # A strict gateway's own trips count too, though only it can end them.
-        self.dark = (
-            state.in_rotation | state.listed | (state.relay_open & state.capped & (state.shown_cap_a > 0))
-        )
+        tripped_strictly = state.relay_open & state.capped & (state.shown_cap_a > 0) & ~state.opened_by_order
+        self.dark = state.in_rotation | state.listed | tripped_strictly
         dark = HomesByLimit.by_cap(cycle, self.dark) if self.dark.any() else HomesByLimit()
         self._dark_before = count_homes(cycle.network, dark)
         # Caps of 0 that were found in force after a restart, with no reason. They count against any limit.
@@ -86,6 +86,23 @@ class BudgetCheck:
             self._refused.add(limit, queue[quota:])
         return network.whole_homes(refused) if refused.any() else refused
 
+    def may_hand_over(self, turn_over: Mask) -> Mask:
+        """Whose turn may end now, the longest dark first.
+
+        A successor's relay opens at once, and theirs takes a while to close. Both together must fit the
+        budget. When it is used to the last home, turns change one at a time.
+        """
+        cycle, state = self._cycle, self._cycle.state
+        reclosing = state.relay_open & ~self.dark & ~cycle.has_stood(cycle.settings.response_s)
+        on_their_way = count_homes(cycle.network, HomesByLimit.by_cap(cycle, reclosing))
+        open_now = count_homes(cycle.network, HomesByLimit.by_cap(cycle, reclosing | self.dark))
+        waiting = np.zeros(len(turn_over), dtype=bool)
+        for limit, legs in HomesByLimit.by_cap(cycle, turn_over).legs.items():
+            handed_over = max(self._room_for(limit, open_now, len(legs)), limit not in on_their_way)
+            waiting[legs[state.changed_ms[legs].argsort(kind="stable")][handed_over:]] = True
+            open_now[limit] += handed_over
+        return turn_over & ~cycle.network.whole_homes(waiting)
+
     def past_budget(self, legs: Mask) -> Mask:
         """Those legs whose limit would need approval, were they all dark. Asks for none."""
         homes = HomesByLimit.by_cap(self._cycle, legs)
@@ -94,6 +111,12 @@ class BudgetCheck:
         for limit in self._quotas(wanted).keys() & homes.legs.keys():
             past[homes.legs[limit]] = True
         return past
+
+    def _room_for(self, limit: LimitId, dark: dict[LimitId, int], most: int) -> int:
+        def too_many(more: int) -> bool:
+            return limit in self._quotas(dark | {limit: dark[limit] + more})
+
+        return bisect_left(range(1, most + 1), True, key=too_many)
 
     def _quotas(self, wanted: Mapping[LimitId, int]) -> dict[LimitId, int]:
         cycle = self._cycle

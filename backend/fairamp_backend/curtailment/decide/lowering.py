@@ -14,13 +14,14 @@ _UNUSED_CAP_SLACK = 1.1
 
 
 def lower_caps(cycle: Cycle, budget: BudgetCheck, shortfalls: Overloads) -> None:
-    returning = rotating.turn_is_over(cycle)
+    returning = rotating.turn_is_over(cycle, budget)
     returning_a = np.where(returning & cycle.demand.fresh, cycle.network.legs.floor_a, 0)
     short = _short_of_supply(cycle, returning_a)
     if short.any() or budget.dark.any() or shortfalls.any():
         dark_cause = rotating.who_goes_dark(cycle, budget, shortfalls, returning)
         if short.any() or (dark_cause >= 0).any():
             _share_the_shortage(cycle, short, np.maximum(cycle.demand.expected_a, returning_a), dark_cause)
+    returning |= cycle.state.in_rotation & cycle.demand.unenforced
     if returning.any():
         cycle.relight(returning & ~cycle.changed)
 

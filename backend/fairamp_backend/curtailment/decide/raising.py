@@ -74,23 +74,30 @@ def _effect_can_be_seen(cycle: Cycle, cap_a: Floats) -> Mask:
 
 
 def _worth_raising(cycle: Cycle, cap_a: Floats) -> Mask:
-    state, demand, settle_s = cycle.state, cycle.demand, cycle.settings.settle_s
-    unfairly_low = cap_a >= state.cap_a * _UNFAIRLY_LOW
-    has_room = ~cycle.network.legs_under(cycle.expected_a >= cycle.aim_a)
-    long_unchanged = cycle.has_stood(settle_s * _WAIT_FOR_SMALL_RISE)
+    state = cycle.state
+    in_a_hurry = state.in_rotation | state.orphaned | state.eased
+    by_rule = np.where(cycle.demand.held_back, _raise_slowly(cycle, cap_a), _lift_late(cycle, cap_a))
+    return in_a_hurry | by_rule
 
+
+def _raise_slowly(cycle: Cycle, cap_a: Floats) -> Mask:
+    """For a home that is held back."""
+    present_a, settle_s = cycle.state.cap_a, cycle.settings.settle_s
     # A home that is being warned should not see the mark move while it is looking for what to switch off.
-    ready = ~demand.over_cap | cycle.has_stood(settle_s * _WAIT_WHILE_OVER_CAP)
-    worthwhile = (cap_a >= state.cap_a * _WORTHWHILE_RISE) | long_unchanged
-    for_those_held_back = demand.held_back & ready & worthwhile & (has_room | unfairly_low)
+    ready = ~cycle.demand.over_cap | cycle.has_stood(settle_s * _WAIT_WHILE_OVER_CAP)
+    worthwhile = (cap_a >= present_a * _WORTHWHILE_RISE) | cycle.has_stood(settle_s * _WAIT_FOR_SMALL_RISE)
+    has_room = ~cycle.network.legs_under(cycle.expected_a >= cycle.aim_a)
+    return ready & worthwhile & (has_room | (cap_a >= present_a * _UNFAIRLY_LOW))
 
-    # A cap that a home does not reach costs it nothing, and is in place when its load next jumps.
-    lifted = cap_a == np.inf
+
+def _lift_late(cycle: Cycle, cap_a: Floats) -> Mask:
+    """A cap that a home does not reach costs it nothing, and is in place when its load next jumps."""
+    settle_s = cycle.settings.settle_s
     tight = cycle.network.legs_under(cycle.expected_a > _TIGHT * cycle.limits.limit_a)
     shortage_is_over = ~tight | cycle.has_stood(settle_s * _WAIT_WHILE_TIGHT)
-    for_the_others = ~demand.held_back & np.where(lifted, shortage_is_over, unfairly_low & long_unchanged)
-
-    return for_those_held_back | for_the_others | state.in_rotation | state.orphaned | state.eased
+    unfairly_low = cap_a >= cycle.state.cap_a * _UNFAIRLY_LOW
+    long_unchanged = cycle.has_stood(settle_s * _WAIT_FOR_SMALL_RISE)
+    return np.where(cap_a == np.inf, shortage_is_over, unfairly_low & long_unchanged)
 
 
 def _release_is_due(cycle: Cycle, releasing: Mask, random: np.random.Generator) -> Mask:

@@ -13,8 +13,9 @@ _SLIGHT = 0.1
 _ROOM_TO_RETURN = 0.005
 
 
-def turn_is_over(cycle: Cycle) -> Mask:
-    return cycle.state.in_rotation & cycle.has_stood(cycle.settings.turn_s)
+def turn_is_over(cycle: Cycle, budget: BudgetCheck) -> Mask:
+    over = cycle.state.in_rotation & cycle.has_stood(cycle.settings.turn_s)
+    return budget.may_hand_over(over) if over.any() else over
 
 
 def who_goes_dark(cycle: Cycle, budget: BudgetCheck, shortfalls: Overloads, returning: Mask) -> Ints:
@@ -26,11 +27,11 @@ def who_goes_dark(cycle: Cycle, budget: BudgetCheck, shortfalls: Overloads, retu
     room_a[_may_pass(cycle, shortfalls, load_a, room_a)] = np.inf
     # Whoever has had fewest turns goes first, and whoever has just had one goes last.
     turns = np.where(state.in_rotation, np.inf, np.round(state.dark_s / cycle.settings.turn_s))
-    cause = disconnect(network.tree, network.legs, load_a, room_a, turns)
+    cause = disconnect(network.tree, network.legs, load_a, room_a, turns, spared=cycle.demand.unenforced)
 
     going = cause >= 0
     if going.any() or budget.dark.any():
-        staying = budget.dark & ~returning & ~going
+        staying = budget.dark & ~returning & ~going & ~cycle.demand.unenforced
         refused = budget.admit(staying, HomesByLimit.by_cause(network, cycle.limits, cause))
         cause[refused] = -1
         cycle.relight(refused & state.in_rotation)
@@ -71,5 +72,7 @@ def _load_within_caps(cycle: Cycle, returning: Mask) -> Floats:
     """
     state, demand = cycle.state, cycle.demand
     load_a = np.where(demand.fixed_a > 0, state.cap_a, np.minimum(demand.expected_a, demand.seen_a))
+    # A cap of 0 that is disobeyed is about to go back to the floor.
+    returning = returning | (state.in_rotation & demand.unenforced)
     load_a = np.where(state.relay_open & demand.fresh & state.capped, state.cap_a, load_a)
     return np.where(returning, cycle.network.legs.floor_a, load_a)

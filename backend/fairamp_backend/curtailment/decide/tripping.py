@@ -63,25 +63,22 @@ def _must_open(cycle: Cycle, excess_a: Floats) -> Mask:
     if not (excess_a > 0).any():
         return np.zeros(len(network.legs), dtype=bool)
     # A relay that does not open relieves nothing, so others must.
-    unenforced = network.whole_homes(cycle.witnessed.unenforced)
-    over = demand.over_cap & ~unenforced
+    over = demand.over_cap & ~demand.unenforced
     draw_a = demand.seen_a * network.whole_homes(over)
     room_a = np.where(excess_a > 0, cycle.snapshot.below(draw_a) - excess_a, np.inf)
-    over_by_a = np.where(over, demand.seen_a - state.cap_a, 0)
+    over_by_a = np.bincount(network.legs.customer, np.where(over, demand.seen_a - state.cap_a, 0))
 
-    def ranks(queue: Ints) -> list[Floats]:
-        customer = network.legs.customer[queue]
+    def ranks(queue: Ints, _: Floats) -> list[Floats]:
         # Each turn that a home has lately spent in the dark counts for it, so that the dark is shared.
-        claim = np.bincount(customer, over_by_a[queue])[customer] / (1 + state.dark_s[queue] / turn_s)
+        turns = state.dark_s[queue] / cycle.settings.turn_s
+        claim = over_by_a[network.legs.customer[queue]] / (1 + turns)
         already_chosen = state.listed[queue] | state.in_rotation[queue]
         return [~already_chosen, network.legs.customer_class[queue] == SENSITIVE, -claim]
 
-    turn_s = cycle.settings.turn_s
     needed = fewest_homes(network.tree, network.legs, draw_a, room_a, over, ranks) >= 0
     # One that has only just gone over keeps its place in the queue, and gets its time to react.
     had_its_time = network.whole_homes(demand.non_compliant)
-    still_exceeded = network.whole_homes(network.legs_under(excess_a > 0))
-    return ((needed & had_its_time) | (unenforced & still_exceeded)) & ~state.in_rotation
+    return needed & had_its_time & ~state.in_rotation
 
 
 def _must_stay_open(cycle: Cycle, excess_a: Floats) -> Mask:
@@ -96,7 +93,7 @@ def _must_stay_open(cycle: Cycle, excess_a: Floats) -> Mask:
         return may_stay
     returning_a = np.where(tripped & state.capped, state.cap_a, 0)
 
-    def newest_first(queue: Ints) -> list[Floats]:
+    def newest_first(queue: Ints, _: Floats) -> list[Floats]:
         return [-state.listed_ms[queue]]
 
     return fewest_homes(network.tree, network.legs, returning_a, -excess_a, may_stay, newest_first) >= 0

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fairamp_backend.curtailment.estimate import households
+from fairamp_backend.curtailment.estimate import households, relays
 from fairamp_backend.curtailment.estimate.ageing import share_left
 from fairamp_backend.curtailment.measure.periods import silent_after_ms
 from fairamp_backend.curtailment.memory.state import NEVER, SHED, LegState
@@ -33,6 +33,8 @@ class Demand:
     non_compliant: Mask
     # It would draw more under a higher cap.
     held_back: Mask
+    # Its relay does not open when it should. All the legs of such a home are marked.
+    unenforced: Mask
 
     @property
     def load_a(self) -> Floats:
@@ -56,15 +58,25 @@ def estimate(
     if not limited.any():
         state.over_since_ms.fill(np.inf)
         nobody = np.zeros_like(fresh)
-        nothing = np.zeros_like(seen_a)
-        return Demand(reporting, fresh, seen_a, unseen_a, seen_a, possible_a, nothing, nobody, nobody, nobody)
+        return Demand(
+            reporting=reporting,
+            fresh=fresh,
+            seen_a=seen_a,
+            unseen_a=unseen_a,
+            expected_a=seen_a,
+            possible_a=possible_a,
+            fixed_a=np.zeros_like(seen_a),
+            over_cap=nobody,
+            non_compliant=nobody,
+            held_back=nobody,
+            unenforced=nobody,
+        )
 
     over = fresh & households.exceeds(state.current_a, state.cap_a)
     at_cap = fresh & households.sits_at_cap(state)
     yet_to_notice = households.has_yet_to_notice_raise(state, settings, now_ms)
     holding = fresh & ~over & households.holds_back(state, yet_to_notice)
-    state.opened_by_order = state.listed | (state.opened_by_order & state.relay_open)
-    tripped = fresh & ~over & state.opened_by_order & state.relay_open
+    tripped = fresh & ~over & relays.is_open_by_order(state)
     _remember_wanted(state, over, at_cap, holding | tripped, now_ms)
     households.learn_cap_share(state, at_cap, holding & ~yet_to_notice & ~tripped)
     possible_a = np.where(at_cap, MAX_CURRENT_A, np.maximum(seen_a, state.wanted_a * fresh))
@@ -76,7 +88,8 @@ def estimate(
     np.maximum(expected_a, level_a, out=expected_a, where=rising & state.capped)
 
     non_compliant = households.is_non_compliant(state, over, settings, now_ms)
-    fixed = non_compliant | (fresh & households.returns_from_strict_trip(state, settings, now_ms))
+    unenforced = relays.fails_to_open(state, over, settings, now_ms)
+    fixed = non_compliant | (fresh & relays.returns_from_strict_trip(state, settings, now_ms))
     return Demand(
         reporting=reporting,
         fresh=fresh,
@@ -87,6 +100,7 @@ def estimate(
         fixed_a=np.maximum(seen_a, state.wanted_a) * fixed,
         over_cap=over,
         non_compliant=non_compliant,
+        unenforced=np.isin(legs.customer, legs.customer[unenforced]) if unenforced.any() else unenforced,
         held_back=over | at_cap | holding | tripped | (fresh & (state.supply == SHED)),
     )
 

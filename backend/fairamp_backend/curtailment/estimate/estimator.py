@@ -89,7 +89,7 @@ class Estimator:
         state = self.state
         of_heads = samples.leg >= len(self.network.legs)
         if of_heads.any():
-            self._mark(self.heads.record(samples.select(of_heads)))
+            self._mark(self.heads.record(samples.select(of_heads), self._settings, now_ms))
             samples = samples.select(~of_heads)
         recent = samples.time_ms >= now_ms - silent_after_ms(state.period_s[samples.leg], self._settings)
         state.heard[samples.leg[recent]] = True
@@ -128,7 +128,7 @@ class Estimator:
     def follow(self, snapshot: Snapshot) -> None:
         """Once a step, before anything is decided."""
         if self.heads.meters:
-            self.heads.compare(snapshot.homes_below_heads(), snapshot.fresh_since_ms, snapshot.now_ms)
+            self.heads.compare(snapshot.homes_below_heads(), self._settings, snapshot.now_ms)
         self.reserve.follow(snapshot)
         if snapshot.now_ms >= self._shown_periods_ms + _SHOWN_PERIODS_EVERY_MS:
             self._shown_periods_ms = snapshot.now_ms
@@ -148,9 +148,10 @@ class Estimator:
         stated_s = by_gateway[self.network.leg_gateway]
         self.state.period_stated = ~np.isnan(stated_s)
         np.copyto(self.state.period_s, stated_s, where=self.state.period_stated)
-        self.inbox.oldest_ms = silent_after_ms(self.state.period_s, self._settings).max(
-            initial=self._settings.silent_after_s * 1000
-        )
+        of_heads_s = [self._periods_s.get(str(node.head_gateway), 0) for node in self.network.heads.values()]
+        self.heads.state.period_s = np.array(of_heads_s, dtype=float).repeat(TOTAL)
+        longest_s = max([self.state.period_s.max(initial=0), *of_heads_s])
+        self.inbox.oldest_ms = float(silent_after_ms(np.array(longest_s), self._settings))
 
     def _note_shown_periods(self) -> None:
         longest_s = np.zeros(len(self.network.gateways))

@@ -6,9 +6,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from fairamp_backend.curtailment.estimate.ageing import share_left
+from fairamp_backend.curtailment.measure.periods import silent_after_ms
 from fairamp_backend.curtailment.measure.readings import Samples
 from fairamp_backend.curtailment.memory.columns import ByLeg
 from fairamp_backend.curtailment.memory.state import NEVER
+from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL
 from fairamp_backend.curtailment.validate.heads import HeadHistory, Round, check_heads, ordinary_difference_a
@@ -31,6 +33,7 @@ class HomesBelow(NamedTuple):
 @dataclass(slots=True)
 class HeadState(ByLeg):
     heard_ms: Annotated[Floats, NEVER]
+    period_s: Annotated[Floats, 0.0]
     # The newest reading that passed its own checks, with export negative.
     read_ms: Annotated[Floats, NEVER]
     current_a: Annotated[Floats, 0.0]
@@ -78,10 +81,11 @@ class Heads:
             self.history.copy_from(old.history, source, target)
             self.checks.copy_from(old.checks, source, target)
 
-    def record(self, samples: Samples) -> Suspects:
+    def record(self, samples: Samples, settings: ControlSettings, now_ms: float) -> Suspects:
         state = self.state
         samples = samples._replace(leg=samples.leg - self.first_leg)
-        samples = samples.select(samples.time_ms > state.heard_ms[samples.leg])
+        recent = samples.time_ms >= self.fresh_since_ms(settings, now_ms)[samples.leg]
+        samples = samples.select(recent & (samples.time_ms > state.heard_ms[samples.leg]))
         verdict = validate(self.history, samples, rating_a=np.full(len(samples.leg), np.inf))
         state.heard_ms[samples.leg] = samples.time_ms
         cell = samples.leg[verdict.believed]
@@ -100,10 +104,10 @@ class Heads:
             np.concatenate((verdict.suspects.doubt, self.checks.doubt[at_odds])),
         )
 
-    def compare(self, homes: HomesBelow, fresh_since_ms: float, now_ms: float) -> None:
+    def compare(self, homes: HomesBelow, settings: ControlSettings, now_ms: float) -> None:
         state = self.state
-        fresh = (state.read_ms >= fresh_since_ms) & (state.read_ms == state.heard_ms)
-        gap_a = np.where(fresh, np.maximum(state.current_a, 0) - homes.metered_a, np.nan)
+        fresh = (state.read_ms >= self.fresh_since_ms(settings, now_ms)) & (state.read_ms == state.heard_ms)
+        gap_a = np.where(fresh, self.flow_a(homes.net_a) - homes.metered_a, np.nan)
         lead_a = np.where(fresh, state.current_a - homes.net_a, np.nan)
         state.least_gap_a = np.fmin(state.least_gap_a, gap_a)
         state.most_gap_a = np.fmax(state.most_gap_a, gap_a)
@@ -148,6 +152,13 @@ class Heads:
         """By cell. A head that is silent or suspect keeps its last difference, until that has aged out."""
         left = share_left(now_ms - self.state.trusted_ms)
         return np.where(left > 0, self.state.unmetered_a * left, np.nan)
+
+    def flow_a(self, homes_net_a: Floats) -> Floats:
+        """By cell. A head that reads a little low is within its tolerance, but makes no room."""
+        return np.maximum(np.maximum(self.state.current_a, homes_net_a), 0)
+
+    def fresh_since_ms(self, settings: ControlSettings, now_ms: float) -> Floats:
+        return now_ms - silent_after_ms(self.state.period_s, settings)
 
     def credible_a(self, homes_a: Floats) -> Floats:
         """By cell, the most unmetered load for which the head's word is enough."""

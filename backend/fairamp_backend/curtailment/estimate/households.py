@@ -47,12 +47,3 @@ def is_non_compliant(state: LegState, over: Mask, settings: ControlSettings, now
     """Over its cap in readings that span the patience. Its load is planned round, not counted on to fall."""
     state.over_since_ms = np.where(over, np.minimum(state.over_since_ms, now_ms), np.inf)
     return state.read_ms >= state.over_since_ms + settings.patience_ms
-
-
-def returns_from_strict_trip(state: LegState, settings: ControlSettings, now_ms: float) -> Mask:
-    """A strict gateway recloses by its own clock, and the home then takes back all that it had."""
-    lit = state.capped & ~state.in_rotation
-    by_gateway = lit & state.relay_open & (state.shown_cap_a > 0) & ~state.opened_by_order
-    state.tripped_ms[by_gateway] = now_ms
-    recently = state.tripped_ms > now_ms - settings.response_s * 1000
-    return lit & recently & (state.wanted_a > state.cap_a)

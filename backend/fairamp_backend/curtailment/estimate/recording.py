@@ -7,6 +7,7 @@ from fairamp_backend.curtailment.estimate.witnesses import ORDINARY_HOME_A
 from fairamp_backend.curtailment.measure.readings import Samples
 from fairamp_backend.curtailment.memory.state import NEVER, OPEN, SHED, LegState
 from fairamp_backend.curtailment.results import Doubt
+from fairamp_backend.curtailment.topology.model import DEFAULT_RATING_A
 from fairamp_backend.curtailment.validate.history import code
 from fairamp_backend.curtailment.validate.validation import Verdict
 from fairamp_backend.foundation.arrays import Mask
@@ -63,6 +64,6 @@ def _bound_suspects(state: LegState, samples: Samples, verdict: Verdict) -> None
     state.assumed_ms[leg] = samples.time_ms[newly]
 
     unsigned = verdict.doubt == code(Doubt.DIRECTION)
-    state.assumed_a[samples.leg[unsigned]] = size_a[unsigned]
+    state.assumed_a[samples.leg[unsigned]] = np.minimum(size_a[unsigned], DEFAULT_RATING_A)
     state.assumed_ms[samples.leg[unsigned]] = samples.time_ms[unsigned]
     state.current_a[samples.leg[unsigned]] = 0

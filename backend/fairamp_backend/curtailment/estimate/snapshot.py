@@ -13,6 +13,8 @@ from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL
 from fairamp_backend.foundation.arrays import Floats, Mask
 
+_HEAD_POWER_WITHIN = 0.15
+
 
 @dataclass(frozen=True)
 class Snapshot:
@@ -64,7 +66,7 @@ class Snapshot:
         heads = self.heads
         if not heads.meters:
             return self.metered_a
-        gap_a = np.maximum(heads.state.current_a, 0) - self.metered_a.flat[heads.slots]
+        gap_a = heads.flow_a(self._net_a.flat[heads.slots]) - self.metered_a.flat[heads.slots]
         extra_a = np.where(heads.state.trusted, gap_a, heads.unmetered_a(self.now_ms))
         return np.maximum(self.metered_a + heads.spread(extra_a), 0)
 
@@ -101,8 +103,18 @@ class Snapshot:
         # The milliampere gives an idle node the nominal value.
         table = (power_w + 0.001 * nominal) / (self.metered_a + 0.001)
         measured = heads.state.trusted & np.isfinite(heads.state.watts_per_a)
-        table[heads.slots[measured] // COLUMNS] = heads.state.watts_per_a[measured, None]
+        if measured.any():
+            # One meter's power must not move a limit far, and many homes' need no help from it.
+            with_power_a = self.below(self.demand.seen_a * np.isfinite(self.state.watts_per_a))[:, TOTAL]
+            measured &= (with_power_a < self.load_a[:, TOTAL] / 2)[heads.slots // COLUMNS]
+            rows = heads.slots[measured] // COLUMNS
+            least, most = table[rows] * (1 - _HEAD_POWER_WITHIN), table[rows] * (1 + _HEAD_POWER_WITHIN)
+            table[rows] = np.clip(heads.state.watts_per_a[measured, None], least, most)
         return table
+
+    @cached_property
+    def _net_a(self) -> Floats:
+        return self.seen_a - self.below(self.state.export_a * self.demand.fresh)
 
     @cached_property
     def under_trusted_head(self) -> Mask:
@@ -113,12 +125,11 @@ class Snapshot:
 
     def homes_below_heads(self) -> HomesBelow:
         state, fresh, slots = self.state, self.demand.fresh, self.heads.slots
-        net_a = self.seen_a - self.below(state.export_a * fresh)
         read_ms = np.where(fresh, state.read_ms, np.inf)
         oldest_read_ms = self.network.tree.least_below(self.network.legs.slot // COLUMNS, read_ms)
         return HomesBelow(
             metered_a=self.metered_a.flat[slots],
-            net_a=net_a.flat[slots],
+            net_a=self._net_a.flat[slots],
             capped=self.below(state.capped).flat[slots] > 0,
             oldest_read_ms=oldest_read_ms[slots // COLUMNS],
         )

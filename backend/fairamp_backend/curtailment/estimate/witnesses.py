@@ -10,10 +10,11 @@ import numpy as np
 
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
 from fairamp_backend.curtailment.topology.network import PROTECTED
-from fairamp_backend.foundation.arrays import Floats, Mask
+from fairamp_backend.foundation.arrays import Floats
 
 # A meter is believed alone up to this current, which any home with a cooker reaches.
 ORDINARY_HOME_A = 32.0
+_NOT_AT_ONE_MOMENT = 1.05
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,11 @@ class Witnessed:
     snapshot: Snapshot
 
     @cached_property
-    def unenforced(self) -> Mask:
-        """By leg: its relay has been free to open for longer than any grace, and has not."""
-        state, settings = self.snapshot.state, self.snapshot.settings
-        overdue = state.read_ms >= state.listed_ms + settings.response_s * 1000
-        return overdue & self.snapshot.demand.over_cap
+    def _unenforced_excess_a(self) -> Floats:
+        """By leg: what homes whose relays do not open draw above their caps, or above their floors."""
+        demand, network = self.snapshot.demand, self.snapshot.network
+        allowed_a = np.maximum(self.snapshot.state.cap_a, network.legs.floor_a)
+        return np.where(demand.unenforced, np.maximum(demand.seen_a - allowed_a, 0), 0)
 
     @cached_property
     def unmetered_a(self) -> Floats:
@@ -38,6 +39,9 @@ class Witnessed:
         credible_a = heads.credible_a(snapshot.seen_a.flat[heads.slots])
         silent_homes_a = snapshot.unseen_a.flat[heads.slots]
         extra_a = np.minimum(heads.state.unmetered_a, credible_a) + silent_homes_a
+        # Whatever the homes' meters say, no more flows than the head shows now.
+        most_a = np.maximum(heads.state.current_a, 0) * _NOT_AT_ONE_MOMENT - snapshot.seen_a.flat[heads.slots]
+        extra_a = np.minimum(extra_a, most_a)
         return heads.spread(np.where(heads.state.trusted, extra_a, np.nan))
 
     @cached_property
@@ -51,7 +55,7 @@ class Witnessed:
         seen_a = snapshot.demand.seen_a
         protected = snapshot.network.legs.customer_class == PROTECTED
         lone_a = np.where(protected & (seen_a > ORDINARY_HOME_A), seen_a - state.ordinary_a, 0)
-        lone_a[self.unenforced] = (seen_a - state.cap_a)[self.unenforced]
+        lone_a += self._unenforced_excess_a
         if lone_a.any():
             lone_a[snapshot.under_trusted_head] = 0
         return snapshot.network.largest_home_below(lone_a)
@@ -69,6 +73,4 @@ class Witnessed:
     @cached_property
     def beyond_caps_a(self) -> Floats:
         """What would still flow on top of the caps, were every home to keep its cap that can be made to."""
-        state = self.snapshot.state
-        excess_a = np.where(self.unenforced, state.current_a - state.cap_a, 0)
-        return self.snapshot.below(excess_a) + self.unmetered_a - self.lone_word_a
+        return self.snapshot.below(self._unenforced_excess_a) + self.unmetered_a - self.lone_word_a

@@ -56,7 +56,9 @@ class LegState(ByLeg):
     orphaned: Annotated[Mask, False]  # The limit that capped it has ended.
     eased: Annotated[Mask, False]  # The limit that capped it has been raised.
     listed_ms: Annotated[Floats, np.inf]  # Since when its relay may open for exceeding the cap.
-    opened_by_order: Annotated[Mask, False]  # It is listed, or has been and has yet to reclose.
+    opened_by_order: Annotated[Mask, False]  # It is listed or in rotation, or has yet to reclose.
+    disobeying_since_ms: Annotated[Floats, np.inf]  # It should be dark, and is not.
+    unenforced_ms: Annotated[Floats, NEVER]  # When the controller gave up on its relay.
     dark_s: Annotated[Floats, 0.0]  # Time in the dark; the older, the less it counts.
 
     # Whether this process has had a reading, whether it still waits for the first, and since when.

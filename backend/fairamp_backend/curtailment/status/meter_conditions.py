@@ -19,7 +19,7 @@ _NAMED_IN_ONE_ALARM = 5
 
 _EXPLANATIONS = {
     Doubt.OVER_RATING: "read {current}, more than its service can carry; check the meter and rating_a",
-    Doubt.POWER_DISAGREES: "read {current}, which does not fit its power; check its scaling",
+    Doubt.POWER_DISAGREES: "read {current}, which does not fit its power; check its scaling and signs",
     Doubt.COUNTER_DISAGREES: "has an energy counter that does not run as its power says; check its scaling",
     Doubt.SPIKE: "read {current} once, and not again",
     Doubt.FROZEN: "repeats the same values while they should move; restart or replace it",
@@ -50,7 +50,11 @@ def of_heads(snapshot: Snapshot) -> Iterator[Condition]:
     heads = snapshot.heads
     if not heads.meters:
         return
-    silent = heads.state.heard_ms.reshape(-1, TOTAL).max(axis=1) < snapshot.fresh_since_ms
+    silent = (
+        (heads.state.heard_ms < heads.fresh_since_ms(snapshot.settings, snapshot.now_ms))
+        .reshape(-1, TOTAL)
+        .all(axis=1)
+    )
     for number in silent.nonzero()[0].tolist():
         meter = heads.meters[number]
         detail = f'head meter "{meter}" is silent; control relies on the customers\' meters'

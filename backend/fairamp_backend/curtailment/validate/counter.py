@@ -11,6 +11,8 @@ from fairamp_backend.foundation.arrays import Floats, Ints
 _ENOUGH_TO_DOUBT_WH = 2000.0
 _ENOUGH_TO_BELIEVE_WH = 500.0
 _TOLERANCE = 0.6
+# Some counters are brought up to date only each quarter of an hour.
+_DISAGREEING_FOR_MS = 960_000
 # Readings further apart than this say too little about the power between them.
 _LONGEST_GAP_H = 1 / 60
 _MS_PER_H = 3_600_000
@@ -25,7 +27,10 @@ def check_counter(history: History, samples: Samples, evidence: Evidence) -> Int
     agree = np.abs(counted_wh - expected_wh) <= _TOLERANCE * energy_wh + history.uncertain_wh[leg]
 
     acquitted = agree & (energy_wh >= _ENOUGH_TO_BELIEVE_WH)
-    convicted = ~agree & (energy_wh >= _ENOUGH_TO_DOUBT_WH)
+    disagree = ~agree & (energy_wh >= _ENOUGH_TO_DOUBT_WH)
+    since_ms = np.where(disagree, np.minimum(history.disagreed_since_ms[leg], samples.time_ms), np.inf)
+    history.disagreed_since_ms[leg] = since_ms
+    convicted = samples.time_ms - since_ms >= _DISAGREEING_FOR_MS
     backwards = counted_wh * expected_wh < 0
     history.counter_doubt[leg[acquitted]] = BELIEVED
     history.counter_doubt[leg[convicted]] = code(Doubt.COUNTER_DISAGREES)
@@ -45,7 +50,7 @@ def _add_up(history: History, samples: Samples, evidence: Evidence) -> None:
     expected_wh = (power_w + history.power_w[leg]) / 2 * gap_h
     uncertain_wh = np.abs(power_w - history.power_w[leg]) / 2 * gap_h
     # A counter that is reset, or reads zero once, leaps. That says nothing about the current.
-    leapt = np.abs(counted_wh) > _ENOUGH_TO_DOUBT_WH / 2 + 10 * np.abs(expected_wh)
+    leapt = np.abs(counted_wh) > _ENOUGH_TO_DOUBT_WH / 2 + 10 * np.abs(history.expected_wh[leg] + expected_wh)
     comparable = (gap_h <= _LONGEST_GAP_H) & ~leapt & ~np.isnan(counted_wh + expected_wh)
 
     history.counted_wh[leg] += counted_wh

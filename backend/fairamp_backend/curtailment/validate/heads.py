@@ -22,7 +22,7 @@ _STEADY = 0.03
 _CLEAR_CHANGE = 0.15
 # Over longer times, unmetered load moves with the homes'.
 _COMPARED_WITHIN_MS = 300_000
-_FOLLOWS_WITHIN, _OUT_OF_STEP_BEYOND = 0.4, 0.7
+_FOLLOWS_WITHIN, _OUT_OF_STEP_BEYOND = 0.2, 0.7
 
 
 class Round(NamedTuple):

@@ -40,4 +40,5 @@ class History(ByLeg):
     counted_wh: Annotated[Floats, 0.0]
     expected_wh: Annotated[Floats, 0.0]
     uncertain_wh: Annotated[Floats, 0.0]
+    disagreed_since_ms: Annotated[Floats, np.inf]
     counter_doubt: Annotated[Ints, BELIEVED]
