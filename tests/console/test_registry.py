@@ -88,3 +88,13 @@ def test_nodes_gateways_and_tokens_are_managed_and_audited(api, desk):
     assert api.get("/session", headers=bearer).status_code == 401
     desk.go("admin/audit")
     expect(desk.row("gateway.revoke")).to_contain_text("g2")
+
+
+def test_a_long_file_of_customers_is_imported_in_parts(api, desk):
+    desk.enter(api, "customers")
+    desk.main.get_by_role("link", name="Import").click()
+    rows = "".join(f"x{n},normal,north,h{n // 500},{'remark ' * 250}\n" for n in range(1300))
+    with desk.page.expect_request(lambda request: "in_parts=true" in request.url):
+        choose(desk, "meter,class,node,gateway,remark\n" + rows)
+    desk.press("Apply 1,300 changes")
+    expect(desk.main).to_contain_text("1,300 added")

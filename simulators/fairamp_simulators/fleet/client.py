@@ -12,7 +12,8 @@ _ANSWER_WITHIN_S = 300
 
 
 class Client:
-    def __init__(self, url: str, token: str) -> None:
+    def __init__(self, url: str, token: str, answer_within_s: float = _ANSWER_WITHIN_S) -> None:
+        self._answer_within_s = answer_within_s
         self.url, self._token = url, token
         # The backend is on this machine, whatever proxy the environment names.
         self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -30,7 +31,7 @@ class Client:
         headers = {"Authorization": f"Bearer {self._token}", "Content-Type": media_type}
         request = urllib.request.Request(self.url + path, data, headers, method=method)
         try:
-            with self._opener.open(request, timeout=_ANSWER_WITHIN_S) as response:
+            with self._opener.open(request, timeout=self._answer_within_s) as response:
                 answer: bytes = response.read()
         except urllib.error.HTTPError as error:
             raise FairampError(

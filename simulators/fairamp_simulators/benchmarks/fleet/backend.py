@@ -9,6 +9,8 @@ from fairamp_backend.service.backend import FIRST_TOKEN_FILE
 from fairamp_simulators.benchmarks.fleet import servers
 from fairamp_simulators.fleet.client import Client
 
+_IMPORT_WITHIN_S = 3600
+
 
 class BackendProcess:
     def __init__(self, config: Path, settings: BackendSettings) -> None:
@@ -26,7 +28,9 @@ class BackendProcess:
         process = servers.server(serve, self._config.with_suffix(".log"), self._settings.http.port)
         self.pid = await self._running.enter_async_context(process)
         await self.api.fetch("GET", "/healthz")
-        self.api = Client(self._url, (self._settings.data / FIRST_TOKEN_FILE).read_text().strip())
+        self.api = Client(
+            self._url, (self._settings.data / FIRST_TOKEN_FILE).read_text().strip(), _IMPORT_WITHIN_S
+        )
 
     async def restart(self) -> None:
         self._earlier_peak_mb = self.peak_memory_mb()

@@ -1,4 +1,4 @@
-"""One run of the fleet benchmark: connect, report steadily, meet a limit, restart, drain, count."""
+"""One run of the fleet benchmark: import, connect, report steadily, meet a limit, restart, drain, count."""
 
 import asyncio
 import contextlib
@@ -19,7 +19,7 @@ from fairamp_simulators.benchmarks.figures import timed
 from fairamp_simulators.benchmarks.fleet import control, servers
 from fairamp_simulators.benchmarks.fleet.backend import BackendProcess
 from fairamp_simulators.benchmarks.fleet.gateways import LightGateway
-from fairamp_simulators.benchmarks.fleet.installation import install
+from fairamp_simulators.benchmarks.fleet.installation import city, enrol, import_city
 from fairamp_simulators.benchmarks.fleet.pages import time_pages
 from fairamp_simulators.benchmarks.fleet.stack import Trial, running_stack
 from fairamp_simulators.benchmarks.fleet.waiting import Figures, say, start, stop, until
@@ -33,15 +33,19 @@ async def measure(trial: Trial, folder: Path) -> tuple[Figures, dict[str, float]
     async with running_stack(trial, folder) as stack:
         settings = load_settings(stack.config, BackendSettings)
         errors = ErrorCounts(logging.getLogger(__name__))
-        say(f"installing {trial.meters:,} customers")
-        served = install(settings, trial.meters, trial.gateways, str(stack.login.password))
+        network = city(trial.meters, trial.gateways)
+        enrol(settings, list(network.served), str(stack.login.password))
         fleet = [
             LightGateway(name, own, replace(stack.login, username=name), errors)
-            for name, own in served.items()
+            for name, own in network.served.items()
         ]
+        async with contextlib.aclosing(BackendProcess(stack.config, settings)) as importer:
+            await importer.start()
+            imported = await import_city(importer, network)
         async with contextlib.aclosing(BackendProcess(stack.config, settings)) as backend:
             await backend.start()
             figures, pages_ms = await _load_backend(trial, fleet, backend)
+        figures |= imported
         if trial.compare:
             ports = stack.login.port, stack.influx_port
             figures["plain_cpu_us_per_reading"] = await _load_plain(trial, fleet, folder, *ports)
