@@ -13,8 +13,10 @@ from fairamp_backend.curtailment.topology.editing import edited
 from fairamp_backend.curtailment.topology.model import PHASES, Customer, CustomerClass, Limit, Node
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.live.territory import TerritoryReader
+from fairamp_backend.registry import search
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.network import NamedCustomer, load_network
+from fairamp_backend.registry.search import CustomerFilter
 from fairamp_backend.registry.trees import roots_of_gateways, roots_of_nodes
 from fairamp_shared.errors import InputError
 from fairamp_shared.wire import Reading
@@ -141,3 +143,21 @@ def _without_its_edit(network):
     other = copy(network)
     other.edit = None
     return other
+
+
+@pytest.mark.parametrize("few_matches", [3, 100])
+def test_every_page_of_customers_is_a_slice_of_them_all(database, monkeypatch, few_matches):
+    monkeypatch.setattr(search, "_FEW_MATCHES", few_matches)
+    customers = [NamedCustomer(Customer(f"m{number}", "g1", "a1")) for number in range(9)]
+    database.run(apply_changes, Changes(NODES, customers), 0)
+    database.run(apply_changes, Changes(removed_meters=["m3", "m4", "never"]), 1)
+    database.run(apply_changes, Changes(customers=customers[2:4]), 2)
+    present = [f"m{number}" for number in range(9) if number != 4]
+    for wanted in (
+        CustomerFilter(),
+        CustomerFilter("m", "a"),
+        CustomerFilter(customer_class=CustomerClass.NORMAL),
+    ):
+        for offset in range(11):
+            found, total = database.ask(search.page_of_customers, 3, wanted, offset, 3)
+            assert ([each.customer.meter for each in found], total) == (present[offset : offset + 3], 8)

@@ -119,6 +119,8 @@ def _postgresql(url: str) -> Engine:
     options = "-c idle_in_transaction_session_timeout=30s"
     # A plan that was kept from when a table was empty scans all of it, once an import has filled it.
     options += " -c plan_cache_mode=force_custom_plan"
+    # Compiling a query takes longer than any of ours gains by it.
+    options += " -c jit=off"
     return create_engine(
         parsed.set(drivername="postgresql+psycopg"),
         pool_pre_ping=True,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 import msgspec
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select
 
 from fairamp_backend.access.persons import MACHINE_OWNER
 from fairamp_backend.curtailment.topology.model import Customer, Node
@@ -24,7 +24,7 @@ from fairamp_backend.registry.safeguards.authors import record_limits_change
 from fairamp_backend.registry.safeguards.budgets import forget_budgets
 from fairamp_backend.registry.safeguards.life_support import Hazard
 from fairamp_backend.registry.terms import Span, load_spans, replace_spans
-from fairamp_backend.registry.tree_loading import named_customers
+from fairamp_backend.registry.tree_loading import among, named_customers
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ def apply_changes(db: Connection, changes: Changes, now_ms: int) -> list[Hazard]
     _change_gateways(db, changes, present)
     if changes.nodes or changes.removed_nodes:
         _change_nodes(db, changes, now_ms)
+    _count_customers(db, changes)
     upsert(db, schema.customers, [_customer_row(named, revision) for named in changes.customers])
     _change_places_and_holders(db, changes, present, now_ms)
     hazards = _change_terms(db, changes, present, now_ms)
@@ -79,6 +80,16 @@ def apply_changes(db: Connection, changes: Changes, now_ms: int) -> list[Hazard]
 def _place_of(customer: Customer, present: Mapping[str, NamedCustomer]) -> tuple[str, str] | None:
     stored = present.get(customer.meter)
     return None if stored is None else (stored.customer.gateway, stored.customer.node)
+
+
+def _count_customers(db: Connection, changes: Changes) -> None:
+    """Call before they are stored."""
+    named, row = {each.customer.meter for each in changes.customers}, schema.customers.c
+    counting = select(func.count()).where(row.removed_ms.is_(None))
+    queries = (counting.where(some) for some in among(db, row.meter, {*named, *changes.removed_meters}))
+    before = sum(db.execute(query).scalar_one() for query in queries)
+    if gained := len(named - {*changes.removed_meters}) - before:
+        advance(db, Counter.CUSTOMERS, by=gained)
 
 
 def _change_gateways(db: Connection, changes: Changes, present: Mapping[str, NamedCustomer]) -> None:

@@ -15,6 +15,8 @@ class Counter(StrEnum):
     GATEWAYS = "gateways"
     EVENTS = "events"
     SAFEGUARDS = "safeguards"
+    # How many there are now.
+    CUSTOMERS = "customers"
     FENCE = "fence"
     RELEASED_MS = "released_ms"
     PAUSED_UNTIL_MS = "paused_until_ms"

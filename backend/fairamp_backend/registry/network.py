@@ -69,9 +69,18 @@ def customers_at(at_ms: int) -> Select[*tuple[Any, ...]]:
 
 def below(node: str) -> ColumnElement[bool]:
     """A condition on customers: connected to this node or to one under it."""
+    return customers.c.node.in_(_subtree(node))
+
+
+def nodes_below(db: Connection, node: str) -> list[str]:
+    """With the node itself."""
+    return list(db.scalars(_subtree(node)))
+
+
+def _subtree(node: str) -> Select[str]:
     subtree = select(nodes.c.id).where(nodes.c.id == node).cte("subtree", recursive=True)
     subtree = subtree.union(select(nodes.c.id).where(nodes.c.parent == subtree.c.id))
-    return customers.c.node.in_(select(subtree.c.id))
+    return select(subtree.c.id)
 
 
 def next_terms_ms(db: Connection, after_ms: int) -> int:

@@ -1,6 +1,18 @@
 """Tables of the registry."""
 
-from sqlalchemy import JSON, BigInteger, Boolean, Column, Double, ForeignKey, String, Table, Text, false
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    String,
+    Table,
+    Text,
+    false,
+)
 
 from fairamp_backend.database.schema import ID, SERIAL, TIME_MS, metadata
 
@@ -64,6 +76,7 @@ terms = Table(
     Column("rating_a", Double),
     # The rating is the default for a new customer, which nobody has confirmed.
     Column("rating_assumed", Boolean, nullable=False, server_default=false()),
+    Index("ix_terms_by_class", "customer_class", "meter", "from_ms", "until_ms"),
 )
 
 # Where each meter was connected. The spans follow one another from time 0; the last is as in `customers`.

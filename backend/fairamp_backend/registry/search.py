@@ -3,19 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import ColumnElement, Connection, Select, func, select
 
 from fairamp_backend.curtailment.topology.model import CustomerClass, Node
-from fairamp_backend.database.rows import containing, page
+from fairamp_backend.database.rows import containing, one_of, page
+from fairamp_backend.registry.counters import Counter, read_counters
 from fairamp_backend.registry.network import (
     NamedCustomer,
     below,
     customers_at,
     in_force,
+    nodes_below,
     to_named_customer,
     to_node,
 )
 from fairamp_backend.registry.schema import customers, nodes, terms
+
+_FEW_MATCHES = 30_000
+_FEW_NODES = 2000
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ def page_of_customers(
     db: Connection, now_ms: int, wanted: CustomerFilter, offset: int, limit: int
 ) -> tuple[list[NamedCustomer], int]:
     """Some of the present customers, by meter, and how many there are in all."""
-    conditions = _conditions(wanted)
+    conditions = _conditions(db, wanted)
     # Joining customers to terms costs four times as much as scanning either, so it waits where it can.
     if wanted.customer_class is None:
         found = select(customers.c.meter).where(customers.c.removed_ms.is_(None), *conditions)
@@ -41,9 +46,36 @@ def page_of_customers(
         found = select(terms.c.meter).where(terms.c.customer_class == wanted.customer_class, in_force(now_ms))
         if conditions:
             found = found.join(customers).where(*conditions)
-    rows, total = page(db, found.order_by("meter"), offset, limit)
-    shown = customers_at(now_ms).where(customers.c.meter.in_([row.meter for row in rows]))
+    if conditions or wanted.customer_class is not None:
+        meters, total = _page_of_matches(db, found, offset, limit)
+    else:
+        meters, total = _page_of_all(db, found, offset, limit)
+    shown = customers_at(now_ms).where(customers.c.meter.in_(meters))
     return [to_named_customer(row) for row in db.execute(shown.order_by(customers.c.meter))], total
+
+
+def _page_of_all(db: Connection, found: Select[str], offset: int, limit: int) -> tuple[Sequence[str], int]:
+    """In no order. The database walks to an offset row by row, so it starts from the nearer end."""
+    total = read_counters(db)[Counter.CUSTOMERS]
+    if offset <= total / 2:
+        return db.scalars(found.order_by(customers.c.meter).offset(offset).limit(limit)).all(), total
+    backwards = found.order_by(customers.c.meter.desc()).offset(max(total - offset - limit, 0))
+    return db.scalars(backwards.limit(min(limit, max(total - offset, 0)))).all(), total
+
+
+def _page_of_matches(
+    db: Connection, found: Select[str], offset: int, limit: int
+) -> tuple[Sequence[str], int]:
+    """A few matches are gathered and counted in one pass. Many are soon met by walking in order of meter."""
+    few = found.limit(_FEW_MATCHES + 1).subquery()
+    counted = select(few.c.meter, func.count().over().label("total")).order_by(few.c.meter)
+    rows = db.execute(counted.offset(offset).limit(limit)).all()
+    if not rows and not offset:
+        return [], 0
+    if rows and rows[0].total <= _FEW_MATCHES:
+        return [row.meter for row in rows], rows[0].total
+    ordered, total = page(db, found.order_by("meter"), offset, limit)
+    return [row.meter for row in ordered], total
 
 
 def page_of_nodes(
@@ -65,12 +97,16 @@ def count_children(db: Connection, parents: Sequence[str]) -> dict[str, int]:
     return {row.parent: row.children for row in db.execute(query.group_by(nodes.c.parent))}
 
 
-def _conditions(wanted: CustomerFilter) -> list[ColumnElement[bool]]:
+def _conditions(db: Connection, wanted: CustomerFilter) -> list[ColumnElement[bool]]:
     conditions = []
     if wanted.text:
         conditions.append(customers.c.search.contains(wanted.text.strip().casefold(), autoescape=True))
     if wanted.node is not None:
-        conditions.append(below(wanted.node))
+        # Given the nodes by name, the database can tell how many customers they have, and plans for that.
+        named = nodes_below(db, wanted.node)
+        conditions.append(
+            one_of(db, customers.c.node, named) if len(named) <= _FEW_NODES else below(wanted.node)
+        )
     if wanted.gateway is not None:
         conditions.append(customers.c.gateway == wanted.gateway)
     if wanted.meters is not None:

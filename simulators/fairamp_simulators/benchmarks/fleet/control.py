@@ -62,14 +62,18 @@ async def time_restart(
 ) -> Figures:
     """From the signal to stop until 99 % of gateways hold lower caps, for a limit tightened since."""
     say("restarting the backend")
+    before = {gateway: (gateway.fence, gateway.allowed_a()) for gateway in fleet if gateway.capped}
+    most_waiting = len(before) // 100
     stopped_s = time.monotonic()
     await backend.restart()
     answering_s = time.monotonic() - stopped_s
-    before_a = {gateway: gateway.least_cap_a for gateway in fleet if gateway.capped}
     await backend.api.call("PATCH", event, {"value": 0.55 * _demand_a_phase(meters)})
 
     def controlling() -> bool:
-        return sum(gateway.least_cap_a < cap_a for gateway, cap_a in before_a.items()) >= 0.99 * len(before_a)
+        for gateway, (fence, allowed_a) in list(before.items()):
+            if gateway.fence > fence and gateway.allowed_a() < allowed_a:
+                del before[gateway]
+        return len(before) <= most_waiting
 
     await until(controlling, "lower caps from the restarted backend")
     return {"restart_answering_s": answering_s, "restart_controlling_s": time.monotonic() - stopped_s}

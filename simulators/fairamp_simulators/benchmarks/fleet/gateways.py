@@ -1,7 +1,6 @@
 """Gateways reduced to their traffic, so that thousands fit beside the backend. Each has a connection."""
 
 import asyncio
-import math
 import random
 import time
 from collections.abc import Sequence
@@ -38,7 +37,7 @@ class LightGateway:
         # When the backend had handled the report on this gateway's first caps, by the backend's clock.
         self.acknowledged_ms: int | None = None
         self.capped = False
-        self.least_cap_a = math.inf
+        self.fence = 0
         self._topics = {channel: topics.topic(name, channel) for channel in Channel}
         self._chance = random.Random(name)
         self._demand_a = {meter: MEAN_DEMAND_A * self._chance.uniform(0.4, 1.6) for meter in meters}
@@ -54,6 +53,11 @@ class LightGateway:
             due_s += every_s
             self._send(self._keep(self._readings(round(time.time() * 1000))))
             self.resend_oldest()
+
+    def allowed_a(self) -> float:
+        """What its homes draw under the caps that it holds."""
+        caps = self._caps
+        return sum(min(a, caps[meter][0] or 0) if meter in caps else a for meter, a in self._demand_a.items())
 
     def add_backlog(self, times_ms: Sequence[int]) -> None:
         readings = [reading for time_ms in times_ms for reading in self._readings(time_ms)]
@@ -112,8 +116,7 @@ class LightGateway:
             self.acknowledged_ms = self.acknowledged_ms or codec.decode(payload, TimeReply).time_ms
         else:
             cap_set = codec.decode(payload, CapSet)
-            self._caps = cap_set.caps
-            self.least_cap_a = min((cap_a[0] or math.inf for cap_a in self._caps.values()), default=math.inf)
+            self._caps, self.fence = cap_set.caps, cap_set.fence
             self.link.publish(self._topics[Channel.CAP_REPORT], codec.encode(CapReport(*cap_set.rank)))
             if cap_set.caps and self.acknowledged_ms is None:
                 # It follows the report down the same connections, so its answer dates that arrival.

@@ -10,7 +10,7 @@ _METER = "m0000000"
 _PAGES = {
     "overview": ("/status", "/loads", "/alarms?limit=5", "/customers?limit=100"),
     "network": ("/nodes?top=true", "/nodes?parent=s0"),
-    "substation": ("/nodes/s0", "/nodes?parent=s0", "/loads?node=s0", "/customers?node=s0"),
+    "substation": ("/nodes/s0", "/nodes?parent=s0", "/loads?node=s0", "/customers?node={substation}"),
     "meter": (f"/customers/{_METER}", *(f"/meters/{_METER}/{part}" for part in ("history", "caps", "trips"))),
     "customers, last page": ("/customers?offset={last}",),
     "customers, search": ("/customers?search=customer+99",),
@@ -24,11 +24,16 @@ _PAGES = {
 async def time_pages(api: Client, meters: int) -> dict[str, float]:
     """Each page's requests go together, as a browser sends them. Gives the slowest round in milliseconds."""
     slowest_ms = dict.fromkeys(_PAGES, 0.0)
+    # The last in order of id has the customers that a scan reaches latest.
+    substation = (await api.call("GET", "/nodes?top=true&limit=500"))["items"][-1]["id"]
     for _ in range(_ROUNDS):
         for page, paths in _PAGES.items():
             started_s = time.monotonic()
             await asyncio.gather(
-                *(api.fetch("GET", "/api/v1" + path.format(last=max(meters - 50, 0))) for path in paths)
+                *(
+                    api.fetch("GET", "/api/v1" + path.format(last=max(meters - 50, 0), substation=substation))
+                    for path in paths
+                )
             )
             slowest_ms[page] = max(slowest_ms[page], (time.monotonic() - started_s) * 1000)
             await asyncio.sleep(0.1)

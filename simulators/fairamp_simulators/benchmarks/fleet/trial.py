@@ -25,6 +25,7 @@ from fairamp_simulators.benchmarks.fleet.stack import Trial, running_stack
 from fairamp_simulators.benchmarks.fleet.waiting import Figures, say, start, stop, until
 
 _IDLE_FOR_S = 10
+_RESEND_BETWEEN_REPORTS_FROM_S = 30
 _CONNECTIONS_A_SECOND = 500
 _PLAIN_FOR_S = 30
 
@@ -68,6 +69,8 @@ async def _load_backend(
     links = await _connect(fleet)
     idle_share = await _idle_share(backend.pid, min(trial.report_s, _IDLE_FOR_S))
     reports = start(gateway.report(trial.report_s) for gateway in fleet)
+    if trial.report_s > _RESEND_BETWEEN_REPORTS_FROM_S:
+        reports += start([_drain(fleet)])
     try:
         say("warming up")
         await asyncio.sleep(trial.report_s + min(trial.report_s, _IDLE_FOR_S))
