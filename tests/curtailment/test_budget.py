@@ -105,7 +105,7 @@ def test_relays_that_never_open_do_not_spend_the_budget():
     street.behaviour = {each.meter: lambda want, cap: (15, SupplyState.WARNED) for each in homes(22)}
     street.run(80)
     assert (street.requests, street.dark) == ([], set())
-    assert len(street.ever_cut) > 12 > len(street.listed)
+    assert len(street.ever_cut) >= 12 > len(street.listed)
     assert ("limit_not_held", "") in street.conditions
 
 

@@ -145,7 +145,7 @@ def test_meters_that_leave_or_become_protected_lose_their_caps(street):
     assert max(times_sent(street, "g-h")) < 70
 
 
-def test_an_empty_network_answers_every_question():
+def test_an_empty_network_answers_every_query():
     dispatcher = Dispatcher(Network())
     assert dispatcher.node_view().load_a is None
     assert dispatcher.progress("any") == CapProgress(0, 0, 0, 0)

@@ -1,6 +1,7 @@
 """A relay opens only while that helps."""
 
 from collections import Counter
+from itertools import pairwise
 
 from msgspec.structs import replace
 
@@ -87,6 +88,15 @@ def test_the_dark_is_shared_among_homes_that_are_about_as_far_over():
         dark_s.update(street.dispatcher.dark_meters(9))
     assert dark_s.keys() == {"f00", "f01"}
     assert 0.6 < dark_s["f01"] / dark_s["f00"] < 1.2
+
+
+def test_a_home_that_never_heeds_its_cap_does_not_wear_its_relay_out():
+    street = limited(55, settings=replace(QUICK, turn_s=120))
+    ignoring(street, f00=40)
+    street.run(100)
+    loads_a = street.run(270)
+    assert sum(before > 55 >= after for before, after in pairwise(loads_a)) <= 4
+    assert sum(load_a > 55 for load_a in loads_a) < 0.15 * len(loads_a)
 
 
 def test_relays_that_do_not_open_are_passed_over():

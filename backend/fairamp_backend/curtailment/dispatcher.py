@@ -153,7 +153,12 @@ class Dispatcher:
 
         # Allocate and decide.
         limits = self._schedule.limits(snapshot, now_ms)
-        cycle = Cycle(snapshot, limits, estimator.reserve.aim_a(limits, self.settings.margin), elapsed_ms)
+        cycle = Cycle(
+            snapshot,
+            limits,
+            estimator.reserve.aim_a(limits.limit_a, limits.shed_a(), self.settings.margin),
+            elapsed_ms,
+        )
         ruling = self._law.apply(cycle)
 
         # Publish.

@@ -1,16 +1,21 @@
 """A customer's service rating, which bounds their offer and their floor."""
 
+from typing import TYPE_CHECKING
+
 from msgspec.structs import replace
 
 from fairamp_backend.curtailment.topology.model import Customer
-from fairamp_backend.registry.terms import Terms
 from fairamp_shared.errors import InputError
+
+# `fairamp allocate` reads ratings too, and should not wait for the database library to load.
+if TYPE_CHECKING:
+    from fairamp_backend.registry.terms import Terms
 
 # The largest low-voltage circuit breaker. More than this is a slip, unless a rating says otherwise.
 MOST_UNRATED_A = 6300.0
 
 
-def without_refuted_rating(terms: Terms) -> Terms:
+def without_refuted_rating(terms: "Terms") -> "Terms":
     """An offer or a floor above the assumed rating shows a larger customer, whose rating is not known."""
     if (
         terms.rating_assumed
@@ -21,7 +26,7 @@ def without_refuted_rating(terms: Terms) -> Terms:
     return terms
 
 
-def fault_against_rating(terms: Terms | Customer) -> str | None:
+def fault_against_rating(terms: "Terms | Customer") -> str | None:
     for name, value_a in (("offer_a", terms.offer_a), ("floor_a", terms.floor_a)):
         if terms.rating_a is not None and value_a > terms.rating_a:
             return (
@@ -31,7 +36,7 @@ def fault_against_rating(terms: Terms | Customer) -> str | None:
     return None
 
 
-def check_against_rating(meter: str, terms: Terms) -> None:
+def check_against_rating(meter: str, terms: "Terms") -> None:
     if fault := fault_against_rating(terms):
         raise InputError(f'meter "{meter}": {fault}')
     largest_a = max(terms.offer_a, terms.floor_a)

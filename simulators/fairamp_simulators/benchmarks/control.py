@@ -39,8 +39,8 @@ def run(args: argparse.Namespace) -> None:
     cases = [*(_measured(args.data, args.all) if args.data else ()), *_generated(args.all)]
     progress = Progress("Replaying")
     rows: list[dict[str, Cell]] = []
-    for case in cases:
-        rows.append(_measure(*case, args.seeds))
+    for name, profiles, limit_a in cases:
+        rows.append(_measure(name, profiles, limit_a, args.seeds))
         progress(len(rows) / len(cases))
     calls = [{"seed": seed, **delivered_mw(seed)} for seed in range(args.seeds)]
     if args.json:

@@ -15,7 +15,10 @@ from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 # An overload of this share of the limit counts once it has lasted the patience. A smaller one takes longer.
 _PLAIN_OVERLOAD = 1 / 30
 # In turns. A dark home cannot show that it has switched off, so it is soon tried again.
-_LONGEST_TRIP = 1 / 6
+_LONGEST_TRIP = 1 / 8
+# A trip this soon after the last, in turns, is one in a row. After so many, trying again only wears the relay.
+_SOON_AFTER = 1 / 3
+_CHANCES = 8
 # Strict tripping is suspended where this share of a limit is load that nobody has witnessed.
 _MUCH_DOUBT = 0.02
 
@@ -35,6 +38,9 @@ def list_trips(cycle: Cycle, budget: BudgetCheck, overloads: Overloads) -> None:
     if newcomers.any():
         staying = (listed | state.in_rotation | (budget.dark & ~state.listed)) & ~newcomers
         listed &= ~budget.admit(staying, HomesByLimit.by_cap(cycle, newcomers))
+    returning = state.listed & ~listed & state.relay_open
+    state.trips_in_a_row[returning] = _trips_in_a_row(cycle)[returning] + 1
+    state.returned_ms[returning] = cycle.now_ms
     state.listed_ms = np.where(listed, np.minimum(state.listed_ms, cycle.now_ms), np.inf)
 
 
@@ -82,18 +88,31 @@ def _must_open(cycle: Cycle, excess_a: Floats) -> Mask:
 
 
 def _must_stay_open(cycle: Cycle, excess_a: Floats) -> Mask:
-    """A tripped home comes back as soon as there is room for its cap, the longest dark first."""
+    """A tripped home comes back as soon as there is room for its cap, the longest dark first.
+
+    One that has gone straight back over its cap time after time needs room for all that it drew.
+    """
     state, network = cycle.state, cycle.network
     tripped = (
         state.relay_open & cycle.demand.reporting & network.whole_homes(state.capped) & ~state.in_rotation
     )
-    long_enough = state.listed_ms <= cycle.now_ms - _LONGEST_TRIP * cycle.settings.turn_s * 1000
+    persists = _trips_in_a_row(cycle) >= _CHANCES
+    longest_ms = np.where(persists, 1, _LONGEST_TRIP) * cycle.settings.turn_s * 1000
+    long_enough = state.listed_ms <= cycle.now_ms - longest_ms
     may_stay = tripped & state.listed & ~long_enough
     if not may_stay.any():
         return may_stay
-    returning_a = np.where(tripped & state.capped, state.cap_a, 0)
+    takes_a = np.where(persists, np.maximum(state.wanted_a, state.cap_a), state.cap_a)
+    returning_a = np.where(tripped & state.capped, takes_a, 0)
 
     def newest_first(queue: Ints, _: Floats) -> list[Floats]:
         return [-state.listed_ms[queue]]
 
     return fewest_homes(network.tree, network.legs, returning_a, -excess_a, may_stay, newest_first) >= 0
+
+
+def _trips_in_a_row(cycle: Cycle) -> Floats:
+    """Those before a listed home's present trip."""
+    state = cycle.state
+    soon_after = state.listed_ms < state.returned_ms + _SOON_AFTER * cycle.settings.turn_s * 1000
+    return np.where(soon_after, state.trips_in_a_row, 0)

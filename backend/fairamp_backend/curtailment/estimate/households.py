@@ -8,7 +8,7 @@ from fairamp_backend.foundation.arrays import Floats, Mask
 
 # Shares of the cap.
 _AT_CAP = 0.97
-_HOLDING_BACK = 0.6
+_HOLDING_BACK = 0.5
 _OVER_CAP = 1.02
 _METER_NOISE_A = 0.05
 
@@ -33,7 +33,8 @@ def holds_back(state: LegState, yet_to_notice: Mask) -> Mask:
     Once they draw much less than it, the load has finished of itself, unless the gateway has shed circuits.
     """
     near_cap = state.current_a >= _HOLDING_BACK * state.shown_cap_a
-    return (state.wanted_a > state.current_a) & (near_cap | yet_to_notice | (state.supply == SHED))
+    shed: Mask = state.supply == SHED
+    return (state.wanted_a > state.current_a) & (near_cap | yet_to_notice | shed)
 
 
 def learn_cap_share(state: LegState, at_cap: Mask, settled: Mask) -> None:

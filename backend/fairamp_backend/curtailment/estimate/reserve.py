@@ -1,9 +1,11 @@
 """How much of a limit to leave unused, because load will move before a cap can follow."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
-from fairamp_backend.curtailment.limits.bounds import Limits
 from fairamp_backend.curtailment.topology.tree import COLUMNS, Tree
 from fairamp_backend.foundation.arrays import Floats, Mask
 
@@ -15,6 +17,12 @@ _RISES = 2.2
 _MOST_SHARE = 0.05
 # Whoever has bought a reduction should not get much more than was sold.
 _MOST_SHARE_OF_SHED = 0.1
+
+
+class _Seen(NamedTuple):
+    time_ms: float
+    current_a: Floats
+    held_back: Mask
 
 
 class Reserve:
@@ -31,11 +39,11 @@ class Reserve:
             self._rise_a = np.vstack((old._rise_a, np.zeros(COLUMNS)))[
                 [old._rows.get(n, -1) for n in tree.ids]
             ]
-        self._last: tuple[float, Floats, Mask] | None = None
+        self._last: _Seen | None = None
 
     def follow(self, snapshot: Snapshot) -> None:
         response_ms = snapshot.settings.response_s * 1000
-        if self._last is not None and snapshot.now_ms < self._last[0] + round(_WINDOW * response_ms):
+        if self._last is not None and snapshot.now_ms < self._last.time_ms + round(_WINDOW * response_ms):
             return
         state, demand = snapshot.state, snapshot.demand
         current_a = np.where(demand.fresh, state.current_a, np.nan)
@@ -47,16 +55,15 @@ class Reserve:
             rise_a = np.maximum(snapshot.below(np.where(following | np.isnan(moved_a), 0, moved_a)), 0)
             weight = min((snapshot.now_ms - last_ms) / (_AVERAGED_OVER * response_ms), 1)
             self._rise_a += (rise_a - self._rise_a) * weight
-        self._last = snapshot.now_ms, current_a, demand.held_back
+        self._last = _Seen(snapshot.now_ms, current_a, demand.held_back)
 
     def less_reserve_a(self, limit_a: Floats, margin: float) -> Floats:
         with_reserve_a = limit_a * (1 - margin) - _RISES * self._rise_a
         return np.maximum(with_reserve_a, limit_a * (1 - margin - _MOST_SHARE))
 
-    def aim_a(self, limits: Limits, margin: float) -> Floats:
-        """The load to steer for."""
-        limit_a = limits.limit_a
+    def aim_a(self, limit_a: Floats, shed_a: Mapping[int, float], margin: float) -> Floats:
+        """The load to steer for. `shed_a` is by slot, where the limit is an event that sheds."""
         aim_a = self.less_reserve_a(limit_a, margin)
-        for slot, shed_a in limits.shed_a().items():
-            aim_a.flat[slot] = max(aim_a.flat[slot], limit_a.flat[slot] - _MOST_SHARE_OF_SHED * shed_a)
+        for slot, sold_a in shed_a.items():
+            aim_a.flat[slot] = max(aim_a.flat[slot], limit_a.flat[slot] - _MOST_SHARE_OF_SHED * sold_a)
         return aim_a

@@ -59,6 +59,8 @@ class LegState(ByLeg):
     opened_by_order: Annotated[Mask, False]  # It is listed or in rotation, or has yet to reclose.
     disobeying_since_ms: Annotated[Floats, np.inf]  # It should be dark, and is not.
     unenforced_ms: Annotated[Floats, NEVER]  # When the controller gave up on its relay.
+    trips_in_a_row: Annotated[Floats, 0.0]
+    returned_ms: Annotated[Floats, NEVER]  # When its last trip ended.
     dark_s: Annotated[Floats, 0.0]  # Time in the dark; the older, the less it counts.
 
     # Whether this process has had a reading, whether it still waits for the first, and since when.

@@ -73,7 +73,7 @@ def _of_unseen_load(snapshot: Snapshot, limits: Limits) -> Iterator[Condition]:
     unseen = ~demand.fresh & ~snapshot.state.awaited & ~snapshot.under_trusted_head
     hidden_a = snapshot.below(np.maximum(ORDINARY_HOME_A - demand.unseen_a, 0) * unseen)
     at_risk = (hidden_a > 0) & (snapshot.load_a + hidden_a > limits.limit_a * _UNVERIFIED_BEYOND)
-    for row in (at_risk & (snapshot.ever_read > 0)).any(axis=1).nonzero()[0].tolist():
+    for row in np.flatnonzero((at_risk & (snapshot.ever_read > 0)).any(axis=1)).tolist():
         detail = "so many meters are silent or suspect that the limit may be exceeded unseen"
         yield _at_node(ConditionKind.LIMIT_UNVERIFIED, snapshot.network.tree.ids[row], detail)
 

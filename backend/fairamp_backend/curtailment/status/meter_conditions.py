@@ -55,7 +55,7 @@ def of_heads(snapshot: Snapshot) -> Iterator[Condition]:
         .reshape(-1, TOTAL)
         .all(axis=1)
     )
-    for number in silent.nonzero()[0].tolist():
+    for number in np.flatnonzero(silent).tolist():
         meter = heads.meters[number]
         detail = f'head meter "{meter}" is silent; control relies on the customers\' meters'
         node = snapshot.network.heads[meter].id

@@ -67,7 +67,11 @@ class Previewer:
         load_a = snapshot.leg_wanted_a * snapshot.demand.fresh
         firm_room_a = limits.limit_a - Witnessed(snapshot).beyond_caps_a
         dark_cause = disconnect(tree, legs, load_a, firm_room_a, np.round(state.dark_s / settings.turn_s))
-        room_a = self.reserve.aim_a(limits, settings.margin) - snapshot.unseen_a - snapshot.unmetered_a
+        room_a = (
+            self.reserve.aim_a(limits.limit_a, limits.shed_a(), settings.margin)
+            - snapshot.unseen_a
+            - snapshot.unmetered_a
+        )
         ceilings = Ceilings(tree, legs, state.reference_a, settings.volunteers_under_ceiling)
         caps = share_among_lit(ceilings, load_a, room_a, dark_cause)
 
