@@ -16,7 +16,7 @@ from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 _PLAIN_OVERLOAD = 1 / 30
 # In turns. A dark home cannot show that it has switched off, so it is soon tried again.
 _LONGEST_TRIP = 1 / 8
-# A trip this soon after the last, in turns, is one in a row. After so many, trying again only wears the relay.
+# A trip this soon after the last, in turns, is one in a row. After so many, retrying only wears the relay.
 _SOON_AFTER = 1 / 3
 _CHANCES = 8
 # Strict tripping is suspended where this share of a limit is load that nobody has witnessed.

@@ -5,7 +5,7 @@ import { number, sentence, words } from "../core/format.js";
 import { go } from "../core/router.js";
 import { readContracts } from "./fleet-contracts.js";
 import { checkField, choiceField, field, form, numberField, row, submit, textField } from "./forms.js";
-import { readingOptions } from "./reading-options.js";
+import { READING_OPTIONS, readingOptions } from "./reading-options.js";
 
 // Encoded, this much fits the API's limit of 32 MiB.
 const MOST_BYTES = 23 * 2 ** 20;
@@ -63,7 +63,7 @@ async function orderOf(model, values) {
   }
   const changed = model.options.map((option) => [option.name, optionValue(option, values), option.default])
     .filter(([, value, usual]) => value !== null && value !== usual);
-  const reading = ["decimal", "encoding", "sheet", "date_order", "timezone", "repeated_hour"].filter((name) => values[name]);
+  const reading = READING_OPTIONS.filter((name) => values[name]);
   return {
     example: Boolean(values.example),
     files: Object.fromEntries(await Promise.all([...files].map(encodedFile))),
