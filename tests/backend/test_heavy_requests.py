@@ -92,3 +92,16 @@ def test_two_heavy_requests_run_at_once_and_the_minute_moves_on():
     with pytest.raises(HTTPException, match="try again in 1 s"):
         requests.start("ann", 59.5)
     requests.start("ann", 60)
+
+
+def test_an_edit_during_an_import_in_parts_does_not_end_it(api, monkeypatch):
+    describe, edits = imports.network_change, ["Ann"]
+
+    def edit_meanwhile(*arguments):
+        if edits:
+            api.ok("PUT", "/customers/n1", {"gateway": "g1", "node": "north", "name": edits.pop()})
+        return describe(*arguments)
+
+    monkeypatch.setattr(imports, "network_change", edit_meanwhile)
+    assert (send(api, ROWS).status_code, imported(api)) == (200, 30)
+    assert api.read("/customers/n1")["name"] == "Ann"

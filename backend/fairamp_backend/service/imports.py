@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from fairamp_backend.database.engine import Database
 from fairamp_backend.files import Table
+from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry.counters import Counter, read_counters
 from fairamp_backend.registry.customer_file import CustomerFile
 from fairamp_backend.registry.customer_import import draft_customers
@@ -18,6 +19,7 @@ from fairamp_shared.clock import SteadyClock
 from fairamp_shared.errors import FairampError, InputError
 
 SHOWN = 200
+_TRIES_A_PART = 5
 
 Drafter = Callable[[Connection], Draft]
 
@@ -107,16 +109,13 @@ class ImportInParts:
         progress.rows = len(file.table)
 
     def check(self) -> Summary:
-        return Summary.of(self._file.table, (draft for draft, _ in self._drafts(Stage.CHECKING)))
+        return Summary.of(self._file.table, (self._draft(part)[0] for part in self._parts(Stage.CHECKING)))
 
     def apply(self) -> None:
         progress = self._progress
         try:
-            for draft, drafted_at in self._drafts(Stage.APPLYING):
-                draft.check()
-                if draft.differences:
-                    change = network_change(draft, "customers.import", progress.by, drafted_at)
-                    self._database.run(commit_change, change, self._clock.now_ms())
+            for part in self._parts(Stage.APPLYING):
+                self._apply(part, _TRIES_A_PART)
         except FairampError as error:
             error.args = (
                 f"{error}. {progress.rows_done:,} of {progress.rows:,} rows are imported; "
@@ -124,18 +123,31 @@ class ImportInParts:
             )
             raise
 
-    def _drafts(self, stage: Stage) -> Iterable[tuple[Draft, int]]:
+    def _apply(self, part: CustomerFile, tries: int) -> None:
+        draft, drafted_at = self._draft(part)
+        draft.check()
+        if not draft.differences:
+            return
+        change = network_change(draft, "customers.import", self._progress.by, drafted_at)
+        try:
+            self._database.run(commit_change, change, self._clock.now_ms())
+        except ConflictError:
+            # An import takes minutes, in which somebody may well edit a customer.
+            if tries == 1:
+                raise
+            self._apply(part, tries - 1)
+
+    def _parts(self, stage: Stage) -> Iterable[CustomerFile]:
         self._progress.stage, self._progress.rows_done = stage, 0
         for part in parts_of(self._file):
             if self._progress.abandoned:
                 raise FairampError("the import was abandoned")
-            yield self._draft(part)
+            yield part
             self._progress.rows_done += len(part.table)
 
     def _draft(self, part: CustomerFile) -> tuple[Draft, int]:
-        return drafted(
-            self._database, lambda db: draft_customers(db, part, self._effective_ms, self._clock.now_ms())
-        )
+        now_ms = self._clock.now_ms()
+        return drafted(self._database, lambda db: draft_customers(db, part, self._effective_ms, now_ms))
 
 
 def _most_serious_first(difference: Difference) -> tuple[bool | int, ...]:

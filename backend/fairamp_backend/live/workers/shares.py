@@ -64,8 +64,8 @@ class ShareExchange:
     ) -> Shares:
         """`roots` are those of the whole system."""
         system_wide = [event for event in events if event.node is None]
-        stored = _load_shares(db, {_BUDGET, *(event.id for event in system_wide)})
         alone = lease.roots == roots
+        stored = _load_shares(db, {event.id for event in system_wide} | (set() if alone else {_BUDGET}))
         if not lease.roots or (alone and not system_wide):
             return Shares()
         curves = self._load_curves(db, roots, lease.time_ms)
@@ -124,7 +124,7 @@ class ShareExchange:
 
 
 def _load_shares(db: Connection, kept: Set[str]) -> dict[str, bytes]:
-    """The others are of events that are over, and are deleted."""
+    """The others are no longer needed, and are deleted."""
     stored = {row.event: row.shares for row in db.execute(select(event_shares))}
     if over := stored.keys() - kept:
         db.execute(event_shares.delete().where(event_shares.c.event.in_(over)))

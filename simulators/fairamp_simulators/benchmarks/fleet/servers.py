@@ -15,6 +15,8 @@ from fairamp_shared.errors import FairampError, InputError
 from fairamp_shared.mqtt import BrokerSettings
 
 _LISTEN_WITHIN_S = 180
+# Places in /proc/PID/stat, counted from after the name.
+_USER_TICKS, _SYSTEM_TICKS = 11, 12
 
 
 def free_port() -> int:
@@ -94,7 +96,7 @@ async def postgresql(log: Path, port: int) -> AsyncIterator[str]:
 def cpu_s(pid: int) -> float:
     """User and system time of all its threads."""
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return (int(fields[_USER_TICKS]) + int(fields[_SYSTEM_TICKS])) / os.sysconf("SC_CLK_TCK")
 
 
 def peak_memory_mb(pid: int) -> float:

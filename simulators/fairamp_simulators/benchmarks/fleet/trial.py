@@ -131,10 +131,12 @@ async def _load_plain(trial: Trial, fleet: list[LightGateway], folder: Path, *po
         tasks = await _connect(fleet) + start(gateway.report(trial.report_s) for gateway in fleet)
         await asyncio.sleep(_PLAIN_FOR_S)
         await stop(tasks)
-    rows = [
-        [float(word) for word in line.split()] for line in log.read_text().splitlines() if line[:1].isdigit()
-    ]
-    return (rows[-1][1] - rows[0][1]) / (rows[-1][0] - rows[0][0]) * 1e6 if len(rows) > 1 else None
+    lines = [line for line in log.read_text().splitlines() if line[:1].isdigit()]
+    if len(lines) < 2:
+        return None
+    first_readings, first_cpu_s = map(float, lines[0].split())
+    last_readings, last_cpu_s = map(float, lines[-1].split())
+    return (last_cpu_s - first_cpu_s) / (last_readings - first_readings) * 1e6
 
 
 def _add_backlogs(trial: Trial, fleet: list[LightGateway]) -> None:

@@ -1,37 +1,18 @@
-"""What can be asked of the workers. Each answers for its own trees, and the answers are combined.
-
-A query changes nothing. Queries and answers are plain data, so they can cross threads and the broker.
-"""
+"""Where things stand, as of each worker's last step."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import TypeVar
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from fairamp_backend.curtailment.limits.budget import ApprovalRequest
-from fairamp_backend.curtailment.limits.events import Event
-from fairamp_backend.curtailment.results import CapProgress, MeterView, NodeView, Preview
-from fairamp_backend.curtailment.topology.model import Limit
+from fairamp_backend.curtailment.results import CapProgress, MeterView, NodeView
 from fairamp_backend.live import totals
+from fairamp_backend.live.queries.query import Query
 from fairamp_backend.live.views import GatewayView, SystemStatus, WorkerMetrics
 from fairamp_backend.live.worker import Worker
-from fairamp_backend.live.workers.system_events import previewed_part
 
-A = TypeVar("A")
 V = TypeVar("V")
-
-
-class Query(Struct, Generic[A], frozen=True, tag=True):
-    answer_type: ClassVar[Any]
-    answer_within_s: ClassVar[float] = 1.5
-    is_heavy: ClassVar[bool] = False
-
-    def answer(self, worker: Worker) -> A:
-        raise NotImplementedError
-
-    def combine(self, answers: Sequence[A]) -> A:
-        raise NotImplementedError
 
 
 class _ByIds(Query[dict[str, V]], frozen=True):
@@ -49,18 +30,6 @@ class _Listing(Query[list[str]], frozen=True):
 
     def combine(self, answers: Sequence[list[str]]) -> list[str]:
         return [each for answer in answers for each in answer][: self.most]
-
-
-class _Previewing(Query[Preview | None], frozen=True):
-    """None from a worker that holds none of the nodes."""
-
-    answer_type = Preview | None
-    answer_within_s = 15
-    is_heavy = True
-
-    def combine(self, answers: Sequence[Preview | None]) -> Preview | None:
-        parts = [answer for answer in answers if answer is not None]
-        return totals.whole_preview(parts) if parts else None
 
 
 class Status(Query[SystemStatus], frozen=True):
@@ -136,30 +105,6 @@ class EventProgress(Query[CapProgress], frozen=True):
         return totals.added(answers)
 
 
-class EventPreview(_Previewing, frozen=True):
-    event: Event
-
-    def answer(self, worker: Worker) -> Preview | None:
-        views, shares, now_ms = worker.control.views, worker.control.assignment.shares, worker.clock.now_ms()
-        if self.event.node not in views.network.tree.row:
-            return None
-        if self.event.node is not None or shares.situation is None:
-            return views.preview(self.event, now_ms)
-        part = previewed_part(
-            self.event, shares.situation, shares.grants.get(self.event.id), max(now_ms, self.event.starts_ms)
-        )
-        return views.preview(self.event, now_ms, {self.event.id: part})
-
-
-class StandingPreview(_Previewing, frozen=True):
-    limits: dict[str, tuple[Limit, ...]]
-
-    def answer(self, worker: Worker) -> Preview | None:
-        views = worker.control.views
-        own = {node: limits for node, limits in self.limits.items() if node in views.network.nodes}
-        return views.preview_standing(own) if own else None
-
-
 class ApprovalRequests(Query[list[ApprovalRequest]], frozen=True):
     answer_type = list[ApprovalRequest]
 
@@ -185,17 +130,3 @@ def metrics(worker: Worker) -> WorkerMetrics:
         stepped_ms=control.stepped_ms,
         errors=dict(worker.errors.counts),
     )
-
-
-AnyQuery = (
-    Status
-    | Nodes
-    | Meters
-    | Gateways
-    | DarkMeters
-    | OfflineGateways
-    | EventProgress
-    | EventPreview
-    | StandingPreview
-    | ApprovalRequests
-)
