@@ -33,8 +33,8 @@ class Version(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Version":
-        numbers = re.match(r"v?(\d+)\.(\d+)", text)
-        return cls(text, int(numbers[1]), int(numbers[2])) if numbers else cls(text, 0, 0)
+        numbers = re.match(r"v?(?P<major>\d+)\.(?P<minor>\d+)", text)
+        return cls(text, int(numbers["major"]), int(numbers["minor"])) if numbers else cls(text, 0, 0)
 
 
 class InfluxApi:

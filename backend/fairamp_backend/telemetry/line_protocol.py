@@ -72,9 +72,10 @@ def untag(text: str) -> str:
 
 def point_line(measurement: str, key: str, name: str, fields: Iterable[str], row: Row) -> bytes:
     """Empty if the row has no value at all. Every field is a float."""
-    values = zip(fields, row[1:], strict=True)
+    time_ms, *measures = row
+    values = zip(fields, measures, strict=True)
     text = ",".join(f"{field}={v}" for field, v in values if v is not None and math.isfinite(v))
-    return f"{measurement}{FORMAT},{key}={tag(name)} {text} {row[0]}".encode() if text else b""
+    return f"{measurement}{FORMAT},{key}={tag(name)} {text} {time_ms}".encode() if text else b""
 
 
 def reading_lines(readings: Sequence[Reading]) -> list[bytes]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
+from operator import itemgetter
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -9,6 +10,8 @@ from fairamp_shared.wire import Reading, SupplyState
 
 # The start of a bucket, then one value or None for each of its series' measures.
 Row = tuple[Any, ...]
+
+time_of = itemgetter(0)
 
 NOMINAL_V = 230.0
 DARK_STATES = frozenset(state for state in SupplyState if state.dark)
@@ -84,7 +87,7 @@ def lowest_cap(reading: Reading) -> float | None:
 def merge(series: Series, rows: Sequence[Row], bucket_ms: int) -> list[Row]:
     """Slots, oldest first, into longer buckets. Each slot weighs the same, however often it was polled."""
     merged = []
-    for bucket, members in groupby(rows, lambda row: row[0] // bucket_ms):
+    for bucket, members in groupby(rows, lambda row: time_of(row) // bucket_ms):
         _, *columns = zip(*members, strict=True)
         merged.append((bucket * bucket_ms, *map(_reduce, series.measures, columns)))
     return merged

@@ -77,7 +77,7 @@ class SqliteStore(SummarisingStore):
             return
         places = f"({','.join('?' * len(rows[0]))})"
         stamp = new_stamp()
-        slots_ms = {row[0] for row in rows}
+        slots_ms = {slot_ms for slot_ms, *_ in rows}
         with self._file.writing() as db:
             for first in range(0, len(rows), _ROWS_PER_STATEMENT):
                 some = rows[first : first + _ROWS_PER_STATEMENT]
@@ -96,8 +96,8 @@ class SqliteStore(SummarisingStore):
         values = {"series": series.points, "names": json.dumps(list(names)), "start": start_ms, "end": end_ms}
         found: dict[str, list[Row]] = {}
         with self._file.reading() as db:
-            for row in db.execute(query, values):
-                found.setdefault(row[0], []).append(row[1:])
+            for name, *row in db.execute(query, values):
+                found.setdefault(name, []).append(tuple(row))
         return found
 
     def _aggregate(

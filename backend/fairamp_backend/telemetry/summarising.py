@@ -3,17 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from itertools import groupby
-from operator import itemgetter
 
 from fairamp_backend.telemetry.late_journal import LateJournal
 from fairamp_backend.telemetry.maintained import Maintained
 from fairamp_backend.telemetry.maintenance import Maintenance
-from fairamp_backend.telemetry.series import METERS, NODES, Row, Series, merge
+from fairamp_backend.telemetry.series import METERS, NODES, Row, Series, merge, time_of
 from fairamp_backend.telemetry.slots import Slot, new_stamp, slot_start
 from fairamp_backend.telemetry.store import SLOT_MS, Keeping, LateWrite, Level, MeterBucket, NodeLoad
 from fairamp_shared.wire import Reading
-
-_time_of = itemgetter(0)
 
 
 class SummarisingStore(Maintained):
@@ -71,10 +68,10 @@ class SummarisingStore(Maintained):
         if not self.keeps_summaries():
             return rows
         # Where the points are gone, their summaries are the finest that is left.
-        covered = {slot_start(_time_of(row) + offset_ms) for row in rows for offset_ms in (0, bucket_ms - 1)}
+        covered = {slot_start(time_of(row) + offset_ms) for row in rows for offset_ms in (0, bucket_ms - 1)}
         summaries = self._summaries(series, [name], start_ms, slot_start(end_ms)).get(name, [])
-        rows += [row for row in summaries if _time_of(row) not in covered]
-        return merge(series, sorted(rows, key=_time_of), bucket_ms)
+        rows += [row for row in summaries if time_of(row) not in covered]
+        return merge(series, sorted(rows, key=time_of), bucket_ms)
 
     def _by_slot(
         self, series: Series, names: Sequence[str], start_ms: int, end_ms: int
@@ -96,8 +93,8 @@ class SummarisingStore(Maintained):
         found: dict[str, dict[int, Row]] = {}
         for part in parts:
             for name, rows in part.items():
-                found.setdefault(name, {}).update((_time_of(row), row) for row in rows)
-        return {name: sorted(rows.values(), key=_time_of) for name, rows in found.items()}
+                found.setdefault(name, {}).update((time_of(row), row) for row in rows)
+        return {name: sorted(rows.values(), key=time_of) for name, rows in found.items()}
 
     @abstractmethod
     def _write_readings(self, readings: Sequence[Reading]) -> None: ...
