@@ -31,11 +31,15 @@ def quarters(*currents_a):
     return Profiles(["a", "b"], START_MS, 900, np.array([[current_a, 4.0] for current_a in currents_a]))
 
 
-def settled(scenario, metered):
+def settled(scenario, metered, moments=None):
     recorder = Recorder(scenario, TARIFF, 230, metered)
-    outcome = engine.run(
-        scenario, ClosedLoop(scenario, ControlSettings()), IdealHomes(scenario), recorder.watch
-    )
+
+    def watch(moment):
+        recorder.watch(moment)
+        if moments is not None:
+            moments.append(moment)
+
+    outcome = engine.run(scenario, ClosedLoop(scenario, ControlSettings()), IdealHomes(scenario), watch)
     return recorder.worksheet(), outcome
 
 
@@ -53,8 +57,12 @@ def test_in_the_study_both_bases_pay_what_the_allocation_withholds():
     cap_a = allocate(scenario.network.tree, scenario.network.legs, demand_a, limit_a).cap_a
     expected_kwh = np.maximum(demand_a - cap_a, 0) * 0.5 * 0.23
     for metered in (False, True):
-        paid_kwh = [line.withheld_kwh for line in settled(scenario, metered)[0].lines]
-        assert paid_kwh == pytest.approx(expected_kwh, rel=0.05, abs=0.03)
+        moments = []
+        paid_kwh = [line.withheld_kwh for line in settled(scenario, metered, moments)[0].lines]
+        during = [m for m in moments if events[0].starts_ms <= m.time_ms < events[0].ends_ms]
+        withheld_kwh = np.mean([m.demand_a - m.current_a for m in during], axis=0) * 0.5 * 0.23
+        assert paid_kwh == pytest.approx(withheld_kwh, abs=0.005)
+        assert sum(paid_kwh) == pytest.approx(expected_kwh.sum(), rel=0.02)
 
 
 def test_under_a_steady_limit_each_spell_of_overload_is_an_event():

@@ -37,7 +37,9 @@ class Settled:
 
     def __init__(self, args: argparse.Namespace, recorder: Recorder) -> None:
         self._sheet = recorder.worksheet()
-        command_line.write_files(args, self._sheet, args.profiles.name, _STATUS, recorder.metered)
+        first, *others = args.profiles
+        title = f"{first.name} and {len(others):,} more" if others else first.name
+        command_line.write_files(args, self._sheet, title, _STATUS, recorder.metered)
 
     def added_to(self, report: Report) -> Report:
         section = command_line.summary_section(self._sheet.summary, self._sheet.tariff)

@@ -48,8 +48,7 @@ def tariff_from(args: argparse.Namespace) -> Tariff | None:
         if prices or args.payout or args.statements:
             raise InputError("rewards need --price-per-a, --price-per-kwh or --tariff")
         return None
-    inputs = [value for name, value in vars(args).items() if isinstance(value, Path) and name != "payout"]
-    if args.payout and any(args.payout.resolve() == path.resolve() for path in inputs):
+    if args.payout and args.payout.resolve() in _input_files(args):
         raise InputError(f"--payout would overwrite {args.payout}; name another file")
     if args.payout and not args.payout.absolute().parent.is_dir():
         raise InputError(f"--payout {args.payout} is not in a folder that exists")
@@ -110,6 +109,16 @@ def summary_section(summary: Summary, tariff: Tariff) -> reports.Section:
     chart = reports.BarChart("Paid by class", list(groups), series, reports.Axis("Paid", money), stacked=True)
     table = reports.Table("Rewards by class", [*columns, reports.Column("Share")], rows)
     return reports.Section("What it costs", [reports.Text(_sentence(summary, tariff)), table, chart])
+
+
+def _input_files(args: argparse.Namespace) -> set[Path]:
+    """An argument may be a list of files, or a folder of them."""
+    found: set[Path] = set()
+    for name, value in vars(args).items():
+        for path in value if isinstance(value, list) else [value]:
+            if isinstance(path, Path) and name not in ("payout", "statements"):
+                found.update(file.resolve() for file in (path, *path.glob("*")))
+    return found
 
 
 def _sentence(summary: Summary, tariff: Tariff) -> str:
