@@ -95,8 +95,8 @@ def test_a_home_that_never_heeds_its_cap_does_not_wear_its_relay_out():
     ignoring(street, f00=40)
     street.run(100)
     loads_a = street.run(270)
-    assert sum(before > 55 >= after for before, after in pairwise(loads_a)) <= 4
-    assert sum(load_a > 55 for load_a in loads_a) < 0.15 * len(loads_a)
+    assert sum(before > 55 >= after for before, after in pairwise(loads_a)) <= 5
+    assert sum(load_a > 55 for load_a in loads_a) < 0.2 * len(loads_a)
 
 
 def test_relays_that_do_not_open_are_passed_over():

@@ -19,6 +19,7 @@ _LONGEST_TRIP = 1 / 8
 # A trip this soon after the last, in turns, is one in a row. After so many, retrying only wears the relay.
 _SOON_AFTER = 1 / 3
 _CHANCES = 8
+_LONGEST_TRIP_THEN = 1 / 2
 # Strict tripping is suspended where this share of a limit is load that nobody has witnessed.
 _MUCH_DOUBT = 0.02
 
@@ -97,7 +98,7 @@ def _must_stay_open(cycle: Cycle, excess_a: Floats) -> Mask:
         state.relay_open & cycle.demand.reporting & network.whole_homes(state.capped) & ~state.in_rotation
     )
     persists = _trips_in_a_row(cycle) >= _CHANCES
-    longest_ms = np.where(persists, 1, _LONGEST_TRIP) * cycle.settings.turn_s * 1000
+    longest_ms = np.where(persists, _LONGEST_TRIP_THEN, _LONGEST_TRIP) * cycle.settings.turn_s * 1000
     long_enough = state.listed_ms <= cycle.now_ms - longest_ms
     may_stay = tripped & state.listed & ~long_enough
     if not may_stay.any():
