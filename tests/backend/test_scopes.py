@@ -21,6 +21,7 @@ ANY = set(Scope)
 SCOPES = [
     (r"\w+ /session", ANY),
     (r"\w+ /(users|tokens|audit)", {"admin"}),
+    (r"GET /imports/progress$", {"read", "registry"}),
     (r"GET ", {"read"}),
     (r"POST /(event-previews|rewards/estimates)$", {"read"}),
     (r"POST /limit-previews$", {"read", "registry"}),

@@ -177,9 +177,9 @@ def test_long_charts_and_levels_are_the_same_once_the_readings_are_gone(store):
     assert [b.mean_a for b in fine] == [7, 10, 12, 13, 14, 15, 16, 17]
 
 
+# Version 3 cannot delete, so it keeps no summaries.
+@pytest.mark.parametrize("store", ["sqlite", "influx", "influx2"], indirect=True)
 def test_a_late_reading_has_only_its_own_meter_summarised_again(store, monkeypatch):
-    if not store.keeps_summaries():
-        pytest.skip("this store keeps no summaries")
     store.write([reading(meter, T0, 3.0) for meter in ("m", "other")])
     maintain(store, Keeping(0))
     asked, summarise = [], store.summarise
