@@ -25,7 +25,8 @@ async def set_limit(api: Client, fleet: Sequence[LightGateway], meters: int) -> 
     while time.time() * 1000 - set_ms < _ACKNOWLEDGED_WITHIN_S * 1000:
         await asyncio.sleep(3)
         caps = (await api.call("GET", "/status"))["caps"]
-        if caps["acknowledged"] >= caps["sent"] > 0:
+        all_timed = all(gateway.acknowledged_ms for gateway in fleet if gateway.capped)
+        if all_timed and caps["acknowledged"] >= caps["sent"] > 0:
             break
     delays_s = [((each.acknowledged_ms or math.inf) - set_ms) / 1000 for each in fleet if each.capped]
     return f"/events/{event['id']}", {
