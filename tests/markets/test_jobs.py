@@ -145,8 +145,8 @@ async def test_the_fleet_delivers_what_the_plan_sold(tmp_path):
 
             def settled():
                 caps = api.read("/status")["caps"]
-                # Whole appliances go off, also in the normal homes that the loop's margin reaches.
-                return caps["met"] == caps["sent"] > 0 and sold_mw <= delivered_mw() < 3 * sold_mw
+                # Whole appliances go off at first, and the loop then hands the surplus back.
+                return caps["met"] == caps["sent"] > 0 and sold_mw <= delivered_mw() < 1.3 * sold_mw
 
             await asyncio.to_thread(wait_for, settled, "the call to be delivered", 150)
             assert homes.dark == 0
