@@ -6,18 +6,18 @@ LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hash
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 LOWEST := .venv-lowest
 
-.PHONY: demo test quick lowest lint lock
+.PHONY: demo test quick lowest lint compiled lock
 
 demo: .venv/backend.installed
 	exec $(BIN)/fairamp demo $(ARGS)
 
-test: lint
+test: lint compiled
 	tests/install-servers.sh
 	$(ONE_THREAD) $(BIN)/pytest -n 5 --dist worksteal
 
 # The linters, and every test that needs no server. It needs neither root nor Debian packages.
 # The public data sets and most of the seeded faults are left to `make test`.
-quick: lint
+quick: lint compiled
 	$(ONE_THREAD) FAIRAMP_SEEDS=0:20 FAIRAMP_TEST_DATA=/nonexistent/data \
 		$(BIN)/pytest --quick -n auto --dist worksteal -q -rfE
 
@@ -35,6 +35,10 @@ lint: .venv/test.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The tests start hundreds of processes. Where Python may not write bytecode, each would compile the source anew.
+compiled: .venv/test.installed
+	$(BIN)/python -m compileall -q shared edge backend simulators
 
 # Needs uv. The smaller sets are held to the versions of the tested one.
 lock:
