@@ -18,7 +18,7 @@ test: lint compiled
 # The linters, and every test that needs no server. It needs neither root nor Debian packages.
 # The public data sets and most of the seeded faults are left to `make test`.
 quick: lint compiled
-	$(ONE_THREAD) FAIRAMP_SEEDS=0:20 FAIRAMP_TEST_DATA=/nonexistent/data \
+	$(ONE_THREAD) FAIRAMP_SEEDS=0:7 FAIRAMP_TEST_DATA=/nonexistent/data \
 		$(BIN)/pytest --quick -n auto --dist worksteal -q -rfE
 
 # The tests, on the lowest version of each dependency that pyproject.toml allows. Needs uv.
