@@ -33,7 +33,7 @@ def fewest_homes(
         queue = (concerned & eligible & (draw_a > 0)).nonzero()[0]
         frees_a = draw_a[queue]
         if column == TOTAL:
-            queue = queue[np.diff(legs.customer[queue], prepend=-1) != 0]
+            queue = legs.one_a_home(queue)
             frees_a = np.bincount(legs.customer, draw_a).astype(float)[legs.customer[queue]]
         # The sort is stable, so ties go by the customer's number.
         order = np.lexsort((*reversed(ranks(queue, frees_a)), slot[queue]))

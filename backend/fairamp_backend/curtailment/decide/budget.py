@@ -132,6 +132,4 @@ class BudgetCheck:
 
 
 def _one_leg_a_home(network: Network, chosen: Mask) -> Ints:
-    legs = chosen.nonzero()[0]
-    first: Ints = legs[np.diff(network.legs.customer[legs], prepend=-1) != 0]
-    return first
+    return network.legs.one_a_home(chosen.nonzero()[0])

@@ -17,7 +17,6 @@ def system_demand(snapshot: Snapshot, limits: Limits, reserve: Reserve) -> Syste
     load_a = np.maximum(snapshot.wanted_a, 1)
     in_reserve = 1 - reserve.less_reserve_a(load_a, snapshot.settings.margin) / load_a
     demand = snapshot.demand
-    out_of_reach_a = snapshot.below(demand.fixed_a) + snapshot.unseen_a + snapshot.unmetered_a
     witnessed_a = Witnessed(snapshot).beyond_caps_a
     return SystemDemand(
         network=snapshot.network,
@@ -25,7 +24,7 @@ def system_demand(snapshot: Snapshot, limits: Limits, reserve: Reserve) -> Syste
         heard=snapshot.state.read_ms > NEVER,
         awaited=snapshot.state.awaited & ~demand.fresh,
         fixed_a=witnessed_a,
-        unseen_a=out_of_reach_a - witnessed_a,
+        unseen_a=snapshot.out_of_reach_a - witnessed_a,
         limit_a=limits.limit_a,
         baseline_a=snapshot.wanted_a,
         watts_per_a=snapshot.watts_per_a,

@@ -56,6 +56,11 @@ class Legs:
     def __len__(self) -> int:
         return len(self.slot)
 
+    def one_a_home(self, legs: Ints) -> Ints:
+        """Of some legs in rising order, the first of each customer."""
+        first: Ints = legs[np.diff(self.customer[legs], prepend=-1) != 0]
+        return first
+
     @cached_property
     def by_class(self) -> ClassOrder:
         order = self.customer_class.astype(np.int8).argsort(kind="stable")
