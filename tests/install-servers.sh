@@ -4,10 +4,11 @@ set -eu
 PATH="$PATH:/usr/sbin"
 missing=""
 for pair in mosquitto:mosquitto influxd:influxdb mbpoll:mbpoll chromium:chromium \
-    systemd-analyze:systemd; do
+    systemd-analyze:systemd bearerbox:kannel node:nodejs npm:npm; do
     command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
 ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || command -v initdb >/dev/null || missing="$missing postgresql"
+[ -x /usr/lib/kannel/test/fakesmsc ] || missing="$missing kannel-extras"
 [ -n "$missing" ] || exit 0
 
 if ! command -v apt-get >/dev/null; then

@@ -11,7 +11,9 @@ from fastapi import FastAPI
 
 from fairamp_backend.access.valid_callers import ValidCallers
 from fairamp_backend.api.app import create_app
+from fairamp_backend.iec104.running import running_iec104
 from fairamp_backend.installation.settings import BackendSettings, HttpSettings
+from fairamp_backend.portal.running import running_portal
 from fairamp_backend.service.backend import Backend, open_backend
 from fairamp_shared.errors import FairampError, InputError
 
@@ -28,10 +30,16 @@ async def serving(settings: BackendSettings) -> AsyncIterator[tuple[Backend, str
     """The running backend and its console's address. Leave when its `stopping` is set, or sooner."""
     http = settings.http
     with _listen(http) as listener:
-        async with open_backend(settings) as backend:
+        async with (
+            open_backend(settings) as backend,
+            running_portal(backend) as portal,
+            running_iec104(backend) as scada,
+        ):
             valid_callers = ValidCallers(backend.database, backend.clock)
             backend.keep_running(valid_callers.keep_current())
-            server = _Server(_config(create_app(backend, valid_callers), http))
+            app = create_app(backend, valid_callers)
+            app.state.portal, app.state.scada = portal, scada
+            server = _Server(_config(app, http))
             requests = asyncio.create_task(server.serve([listener]))
             requests.add_done_callback(lambda _: backend.stopping.set())
             host = f"[{http.host}]" if ":" in http.host else http.host

@@ -9,6 +9,11 @@ from msgspec import Meta
 
 from fairamp_backend.broker.embedded import EmbeddedSettings
 from fairamp_backend.curtailment.settings import ControlSettings
+from fairamp_backend.installation.iec104_settings import Iec104Settings
+from fairamp_backend.installation.locale_settings import LocaleSettings
+from fairamp_backend.installation.messages_settings import MessageSettings
+from fairamp_backend.installation.oidc_settings import OidcSettings
+from fairamp_backend.installation.portal_settings import PortalSettings
 from fairamp_backend.telemetry.settings import InfluxSettings, RetentionSettings
 from fairamp_shared.mqtt import BrokerSettings
 from fairamp_shared.settings import Settings
@@ -54,6 +59,11 @@ class BackendSettings(Settings, frozen=True):
     influx: InfluxSettings | None = None
     retention: RetentionSettings = RetentionSettings()
     control: ControlSettings = ControlSettings()
+    locale: LocaleSettings = LocaleSettings()
+    messages: MessageSettings = MessageSettings()
+    portal: PortalSettings | None = None
+    iec104: Iec104Settings | None = None
+    oidc: OidcSettings | None = None
 
     def __post_init__(self) -> None:
         # A cap is renewed after a third of its life, and must outlast a take-over that begins just before.

@@ -56,6 +56,8 @@ COMMANDS = {
     "bench baselines": Command(f"{_BENCH}.baselines", "error of the reward baselines on load profiles"),
     "bench settlement": Command(f"{_BENCH}.settlement", "time and memory of settling a large season"),
     "bench measuring": Command(f"{_BENCH}.measuring", "how soon a large event is measured"),
+    "bench households": Command(f"{_BENCH}.households", "time to queue notices, and of a household's page"),
+    "bench relief": Command(f"{_BENCH}.relief", "error of the forecast of relief on load profiles"),
     "bench files": Command(f"{_BENCH}.files", "time and memory of commands as their files grow"),
     "bench bids": Command(f"{_BENCH}.bids", "profit and time of the stepwise bid search"),
     "bench vpp": Command(f"{_BENCH}.vpp", "gap and time of the coalition's plans"),

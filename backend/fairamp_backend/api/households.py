@@ -1,0 +1,5 @@
+"""Routes for households' links and requests."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["households"])

@@ -1,0 +1,5 @@
+"""Routes for messages."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["messages"])

@@ -1,0 +1,5 @@
+"""Routes for relief available."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["relief"])

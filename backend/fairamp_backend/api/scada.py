@@ -1,0 +1,5 @@
+"""Routes for the SCADA links."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["scada"])

@@ -1,0 +1,5 @@
+"""Routes for shadow mode."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["shadow"])

@@ -1,0 +1,1 @@
+"""The report on an event, for the regulator."""

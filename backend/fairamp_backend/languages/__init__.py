@@ -1,0 +1,1 @@
+"""Words, digits and dates in a household's language."""

@@ -1,0 +1,1 @@
+"""Telling households and operators, by SMS and other channels."""

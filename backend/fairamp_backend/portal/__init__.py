@@ -1,0 +1,1 @@
+"""The households' own pages, on a port of their own."""

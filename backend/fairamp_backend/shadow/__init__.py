@@ -1,0 +1,1 @@
+"""What Fairamp would have done, where it only watches."""
