@@ -11,6 +11,7 @@ from fairamp_backend.live.workers.leases import Lease, TreeState, claim
 from fairamp_backend.live.workers.shares import DarkReport, ShareExchange, Shares
 from fairamp_backend.registry.counters import Counter, read_counters
 from fairamp_backend.registry.events import unfinished_events
+from fairamp_backend.registry.safeguards.shadow import Shadow, load_shadow
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Assignment:
     events: tuple[Event, ...] = ()
     safeguards: Safeguards = field(default_factory=Safeguards)
     shares: Shares = field(default_factory=Shares)
+    shadow: Shadow = field(default_factory=Shadow)
     leads: bool = True
     released_ms: int = 0
     paused_until_ms: int = 0
@@ -53,6 +55,7 @@ class AssignmentReader:
         with self._database.write() as db:
             lease = claim(db, self._worker, roots, states, self._lease, self._lease_s)
             events = sorted(unfinished_events(db, now_ms), key=lambda event: event.id)
+            shadow = load_shadow(db)
             safeguards = read_safeguards(db, now_ms)
             shares = self._exchange.renew(db, lease, roots, events, safeguards, dark, now_ms)
         leads = lease.workers[0] == self._worker
@@ -66,6 +69,7 @@ class AssignmentReader:
             events=tuple(event for event in events if event.node in rows),
             safeguards=safeguards,
             shares=shares,
+            shadow=shadow,
             leads=leads,
             released_ms=counters[Counter.RELEASED_MS],
             paused_until_ms=counters[Counter.PAUSED_UNTIL_MS],
