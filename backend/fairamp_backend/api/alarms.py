@@ -17,7 +17,9 @@ class Alarm(BaseModel):
     id: int
     kind: str
     priority: Priority
-    subject_kind: str = Field(description="One of system, worker, node, event, gateway and meter.")
+    subject_kind: str = Field(
+        description="One of system, worker, node, event, gateway, meter, link and channel."
+    )
     subject: str
     detail: str
     raised: datetime

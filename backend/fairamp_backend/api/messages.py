@@ -2,4 +2,6 @@
 
 from fastapi import APIRouter
 
+from fairamp_backend.messages import queueing  # noqa: F401
+
 router = APIRouter(tags=["messages"])

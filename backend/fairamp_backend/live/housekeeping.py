@@ -1,7 +1,7 @@
 """A worker's periodic tasks beside control. Each may fail or hang without stopping the others."""
 
 import asyncio
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 
 from fairamp_backend.certificates.expiry import expiry_warning
 from fairamp_backend.database.engine import Database
@@ -14,9 +14,11 @@ from fairamp_backend.live.worker import Worker
 from fairamp_backend.records.caps import forget_before
 from fairamp_backend.records.suspects import forget_spans_before
 from fairamp_backend.telemetry.store import TelemetryStore
-from fairamp_shared.clock import DAY_MS, HOUR_MS, SteadyClock
+from fairamp_shared.clock import DAY_MS, HOUR_MS
 
 _CLOCK_ALARM_S = 30
+
+AlarmSource = Callable[[], Mapping[alarms.AlarmKey, str]]
 
 
 class Housekeeping:
@@ -27,16 +29,17 @@ class Housekeeping:
         worker: Worker,
         system: LiveSystem,
         settings: BackendSettings,
-        clock: SteadyClock,
         database: Database,
         store: TelemetryStore,
+        alarm_sources: Sequence[AlarmSource],
     ) -> None:
         self._worker = worker
         self._system = system
         self._settings = settings
-        self._clock = clock
+        self._clock = worker.clock
         self._database = database
         self._store = store
+        self._alarm_sources = alarm_sources
         self._certificates_seen_ms = 0
         self._certificates_warning: str | None = None
         self._stored_alarms: dict[alarms.AlarmKey, str] | None = None
@@ -58,7 +61,8 @@ class Housekeeping:
     async def _raise_alarms(self) -> None:
         worker, now_ms = self._worker, self._clock.now_ms()
         problems = worker.problems() | self._warnings()
-        present = await asyncio.to_thread(present_alarms, worker, problems, now_ms)
+        further = {key: detail for source in self._alarm_sources for key, detail in source().items()}
+        present = await asyncio.to_thread(present_alarms, worker, problems, now_ms, further)
         # While all is as it was, the table needs no look, unless another worker may have left alarms behind.
         has_peers = len(worker.control.assignment.lease.workers) > 1
         if present != self._stored_alarms or has_peers:

@@ -19,11 +19,12 @@ from fairamp_backend.database.engine import Database, open_database
 from fairamp_backend.foundation.data_folder import hold_folder, write_secret
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.live.control_thread import ControlThread
-from fairamp_backend.live.housekeeping import Housekeeping
+from fairamp_backend.live.housekeeping import AlarmSource, Housekeeping
 from fairamp_backend.live.sync import DatabaseSync
 from fairamp_backend.live.system import LiveSystem
 from fairamp_backend.live.worker import Worker
 from fairamp_backend.market_jobs.runner import JobRunner
+from fairamp_backend.messages.messenger import Messenger
 from fairamp_backend.rewards.jobs.scheduler import RewardScheduler
 from fairamp_backend.telemetry.opening import open_store
 from fairamp_backend.telemetry.store import TelemetryStore
@@ -47,6 +48,9 @@ class Backend:
     worker: Worker
     live: LiveSystem
     jobs: JobRunner
+    messages: Messenger
+    # Each gives the alarms that stand in a part outside control.
+    alarm_sources: list[AlarmSource] = field(default_factory=list)
     stopping: asyncio.Event = field(default_factory=asyncio.Event)
     failure: BaseException | None = None
     _tasks: set[asyncio.Task[None]] = field(default_factory=set)
@@ -94,9 +98,9 @@ async def open_backend(settings: BackendSettings) -> AsyncIterator[Backend]:
         stack.push_async_callback(lambda: thread.finish(sync.hand_over()))
 
         jobs = JobRunner(folder / "jobs", worker.name, database, clock)
-        backend = Backend(settings, clock, database, store, broker, worker, live, jobs)
+        backend = Backend(settings, clock, database, store, broker, worker, live, jobs, Messenger())
         stack.push_async_callback(backend.end_tasks)
-        housekeeping = Housekeeping(worker, live, settings, clock, database, store)
+        housekeeping = Housekeeping(worker, live, settings, database, store, backend.alarm_sources)
         rewards = RewardScheduler(
             settings, clock, database, store, worker.errors, lambda: worker.control.assignment.leads
         )

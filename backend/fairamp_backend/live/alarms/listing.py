@@ -19,6 +19,7 @@ _URGENT_KINDS = (
     "relay_stuck",
     "limit_not_held",
     "unresolved",
+    "scada_lost_with_limit",
     "broker_down",
     "subscription_refused",
 )

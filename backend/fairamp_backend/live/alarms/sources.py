@@ -13,9 +13,12 @@ _MOST_OF_A_KIND = 25
 _UNKNOWN_METER_FOR_MS = 120_000
 
 
-def present_alarms(worker: Worker, problems: Mapping[str, str], now_ms: int) -> dict[AlarmKey, str]:
-    """Each with its detail. `problems` are the worker's own, by kind."""
+def present_alarms(
+    worker: Worker, problems: Mapping[str, str], now_ms: int, further: Mapping[AlarmKey, str] | None = None
+) -> dict[AlarmKey, str]:
+    """Each with its detail. `problems` are the worker's own, by kind; `further` ones are others'."""
     found = {AlarmKey(kind, "worker", worker.name): detail for kind, detail in problems.items()}
+    found.update(further or {})
     for condition in worker.control.conditions:
         found[AlarmKey(condition.kind.value, condition.subject_kind.value, condition.subject)] = (
             condition.detail
