@@ -1,4 +1,4 @@
-"""Recording that everything was released. The release itself does not wait for this."""
+"""Recording that everything, or some events, were released. The release itself does not wait for this."""
 
 from dataclasses import dataclass
 
@@ -6,18 +6,25 @@ from sqlalchemy import Connection, select
 
 from fairamp_backend.access import audit
 from fairamp_backend.registry.counters import Counter, advance, set_counter
-from fairamp_backend.registry.events import stop_events, unfinished
+from fairamp_backend.registry.events import release_event, stop_events, unfinished
 from fairamp_backend.registry.schema import events
 
 
 @dataclass(frozen=True)
 class Release:
+    """With `events`, only those end and no limit is paused. None is everything."""
+
     time_ms: int
     paused_until_ms: int
     by: str
+    events: tuple[str, ...] | None = None
 
 
 def record_release(db: Connection, release: Release) -> None:
+    if release.events is not None:
+        for event in db.scalars(select(events.c.id).where(events.c.id.in_(release.events))).all():
+            release_event(db, event, release.by, release.time_ms)
+        return
     advance(db, Counter.EVENTS)
     at_ms = release.time_ms
     running = select(events.c.id).where(

@@ -1,6 +1,7 @@
 """Readings on their way to the store. A batch is acknowledged only once it is stored."""
 
 import asyncio
+import itertools
 from collections import defaultdict
 from collections.abc import Callable
 
@@ -16,6 +17,7 @@ _GATHER_S = 0.5
 _RETRY_S = 1.0
 
 _BatchKey = tuple[str, str, int]  # Gateway, stream and sequence number.
+_NO_GATEWAY = ""
 
 
 class Ingest:
@@ -31,11 +33,19 @@ class Ingest:
         self._acknowledge = acknowledge
         self._errors = errors
         self._waiting: dict[_BatchKey, list[Reading]] = {}
+        self._own_seqs = itertools.count()
+
+    def offer_own(self, readings: list[Reading]) -> None:
+        """Readings that no gateway keeps. They wait out an outage of the store while the queue has room."""
+        if self._is_full():
+            self._errors.add("readings_dropped", "the store is behind, and nobody keeps them", len(readings))
+        else:
+            self.offer(_NO_GATEWAY, "", next(self._own_seqs), readings)
 
     def offer(self, gateway: str, stream: str, seq: int, readings: list[Reading]) -> None:
         if (gateway, stream, seq) in self._waiting:
             return
-        if self.waiting_readings >= MAX_WAITING_READINGS or len(self._waiting) >= _MAX_WAITING_BATCHES:
+        if self._is_full():
             self._errors.add("ingest_full", f"the store is behind; {gateway} will send its batch again")
             return
         self._waiting[gateway, stream, seq] = readings
@@ -74,4 +84,8 @@ class Ingest:
             del self._waiting[gateway, stream, seq]
             seqs[gateway, stream].append(seq)
         for (gateway, stream), stored in seqs.items():
-            self._acknowledge(gateway, Stored(stream, stored))
+            if gateway != _NO_GATEWAY:
+                self._acknowledge(gateway, Stored(stream, stored))
+
+    def _is_full(self) -> bool:
+        return self.waiting_readings >= MAX_WAITING_READINGS or len(self._waiting) >= _MAX_WAITING_BATCHES

@@ -1,6 +1,6 @@
 """Messages from gateways: checked, counted, and passed to whatever they concern."""
 
-from collections.abc import Set
+from collections.abc import Iterable, Set
 from copy import copy
 
 from fairamp_backend.broker.link import Link
@@ -12,7 +12,7 @@ from fairamp_shared import codec, topics
 from fairamp_shared.clock import SteadyClock
 from fairamp_shared.logs import ErrorCounts
 from fairamp_shared.topics import Channel
-from fairamp_shared.wire import CapReport, Health, TimeReply, TimeRequest
+from fairamp_shared.wire import CapReport, Health, Reading, TimeReply, TimeRequest
 
 
 class Uplink:
@@ -65,6 +65,19 @@ class Uplink:
         if not retained:
             presence.heard_ms = now_ms
         return None
+
+    def take_head_readings(self, readings: Iterable[Reading]) -> None:
+        """Those that come from no gateway. Any but of this worker's head meters are dropped and counted."""
+        heads, own = self._control.dispatcher.network.heads, []
+        for reading in readings:
+            if reading.meter in heads:
+                own.append(reading)
+            else:
+                self._errors.add("unknown_meter", f'"{reading.meter}" is no head meter of this worker')
+        if own:
+            self.received_readings += len(own)
+            self._control.dispatcher.observe(own, self._clock.now_ms())
+            self._ingest.offer_own(own)
 
     def _handle(
         self, gateway: str, channel: Channel, payload: bytes, presence: Presence, now_ms: int
