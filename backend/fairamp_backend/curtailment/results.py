@@ -20,6 +20,8 @@ class Stage(StrEnum):
 
 
 STAGES = tuple(Stage)
+# Those in which nobody is dark.
+LIT_STAGES = STAGES[:-1]
 
 
 class Reason(Struct, frozen=True):
@@ -127,6 +129,30 @@ class NodeView(Struct, frozen=True):
     # Of the dark homes, those whose meter has since fallen silent.
     last_known_dark: int = 0
     suspect: int = 0
+
+
+class Relief(Struct, frozen=True):
+    """How much further the load can fall with nobody dark, and how far caps have lowered it already.
+
+    A figure is None if no meter below is believed, but with no caps 0 is delivered. Counts are of homes.
+    """
+
+    node: str | None
+    # Of the control step that the figures are from.
+    time_ms: int
+    load_kw: float | None
+    available_kw: float | None
+    by_stage_kw: dict[Stage, float]
+    delivered_kw: float | None
+    # A shed counts from what the homes want, so this is more than is available wherever caps hold them back.
+    largest_shed_kw: float | None
+    meters: int
+    believed: int
+    slow: int
+    supplied: int
+    capped: int
+    # A worker did not answer, and the whole system's figures leave out its trees.
+    partial: bool = False
 
 
 class MeterView(Struct, frozen=True, gc=False):

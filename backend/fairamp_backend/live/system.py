@@ -1,7 +1,7 @@
 """The running system as the API sees it, whichever workers hold it. Only plain data goes in and out."""
 
 import asyncio
-from collections.abc import Coroutine, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -9,10 +9,11 @@ from msgspec.structs import replace
 
 from fairamp_backend.curtailment.limits.budget import ApprovalRequest
 from fairamp_backend.curtailment.limits.events import Event
-from fairamp_backend.curtailment.results import CapProgress, MeterView, NodeView, Preview
+from fairamp_backend.curtailment.results import CapProgress, MeterView, NodeView, Preview, Relief
 from fairamp_backend.curtailment.topology.model import Limit
 from fairamp_backend.live import queries
 from fairamp_backend.live.control_thread import ControlThread
+from fairamp_backend.live.recent_relief import Figures, RecentRelief
 from fairamp_backend.live.release import Release
 from fairamp_backend.live.sync import DatabaseSync
 from fairamp_backend.live.views import GatewayView, ReleaseOutcome, SystemStatus, WorkerMetrics
@@ -41,13 +42,15 @@ class LiveSystem:
         # Threads of their own, which a hanging database cannot use up. One preview is worked out at a time.
         self._light = ThreadPoolExecutor(1, "query")
         self._heavy = ThreadPoolExecutor(1, "preview")
+        self._relief_thread = ThreadPoolExecutor(1, "relief")
+        self._recent_relief = RecentRelief(worker)
         self._catching_up: set[asyncio.Task[None]] = set()
 
     def listen_to_peers(self) -> Coroutine[None, None, None]:
         return self._peers.link.run()
 
     def close(self) -> None:
-        for threads in (self._light, self._heavy):
+        for threads in (self._light, self._heavy, self._relief_thread):
             threads.shutdown(wait=False, cancel_futures=True)
 
     async def status(self, worst_nodes: int = 0) -> SystemStatus:
@@ -59,6 +62,11 @@ class LiveSystem:
 
     async def nodes(self, ids: Sequence[str]) -> dict[str, NodeView]:
         return await self._ask(queries.Nodes(ids))
+
+    async def relief(self, nodes: Sequence[str | None]) -> dict[str | None, Relief]:
+        """None is the whole system."""
+        found, silent = await self._ask_all(queries.NodeRelief(nodes))
+        return {each.node: replace(each, partial=bool(silent) and each.node is None) for each in found}
 
     async def meters(self, ids: Sequence[str]) -> dict[str, MeterView]:
         return await self._ask(queries.Meters(ids))
@@ -102,6 +110,11 @@ class LiveSystem:
         """This worker's own."""
         return await asyncio.get_running_loop().run_in_executor(self._light, queries.metrics, self._worker)
 
+    async def with_relief(self, read: Callable[[Figures], A]) -> A:
+        """Read this worker's own recent figures, in their thread."""
+        loop = asyncio.get_running_loop()
+        return await loop.run_in_executor(self._relief_thread, lambda: read(self._recent_relief.figures()))
+
     async def catch_up(self) -> None:
         """Command: put what was just committed into effect. If that takes long, it ends in the background."""
         refresh = asyncio.create_task(self._thread.run(self._worker.attempt(self._sync.refresh)))
@@ -123,6 +136,8 @@ class LiveSystem:
         await self._thread.call(lambda: self._worker.control.release_all(release.paused_until_ms))
 
     async def _answer(self, query: queries.Query[A]) -> A:
+        if isinstance(query, queries.ReliefQuery):
+            return await self.with_relief(query.answer_from)
         threads = self._heavy if query.is_heavy else self._light
         return await asyncio.get_running_loop().run_in_executor(threads, query.answer, self._worker)
 

@@ -9,6 +9,7 @@ from fairamp_backend.curtailment.estimate.snapshot import Snapshot
 from fairamp_backend.curtailment.limits.bounds import Limits
 from fairamp_backend.curtailment.results import NodeView
 from fairamp_backend.curtailment.topology.model import Unit
+from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 
@@ -20,11 +21,11 @@ class NodeFigures:
         self._snapshot = snapshot
         state, demand = snapshot.state, snapshot.demand
         self.meters = snapshot.network.homes_by_row
-        self.silent = self._homes(~demand.reporting)
-        self.suspect = self._homes(demand.reporting & ~demand.fresh)
-        self.capped = self._homes(state.capped)
-        self.dark = self._homes(state.relay_open)
-        self.last_known_dark = self._homes(state.relay_open & ~demand.reporting)
+        self.silent = homes_below(snapshot.network, ~demand.reporting)
+        self.suspect = homes_below(snapshot.network, demand.reporting & ~demand.fresh)
+        self.capped = homes_below(snapshot.network, state.capped)
+        self.dark = homes_below(snapshot.network, state.relay_open)
+        self.last_known_dark = homes_below(snapshot.network, state.relay_open & ~demand.reporting)
 
         self.age_s = np.maximum(snapshot.now_ms - self._newest_ms(), 0) / 1000
         any_reports = (self.age_s <= snapshot.settings.silent_after_s) | (self.silent < self.meters)
@@ -47,16 +48,16 @@ class NodeFigures:
             "load_a": [None if None in own else own for own in _by_phase(load_a)],
             "limit_a": _by_phase(limit_a),
             "headroom_a": _by_phase(limit_a - load_a),
-            "load_kw": _known(self.load_kw[rows]),
-            "limit_kw": _known(self.limit_kw[rows]),
-            "headroom_kw": _known(self.limit_kw[rows] - self.load_kw[rows]),
-            "utilisation": _known(self.utilisation[rows]),
+            "load_kw": known(self.load_kw[rows]),
+            "limit_kw": known(self.limit_kw[rows]),
+            "headroom_kw": known(self.limit_kw[rows] - self.load_kw[rows]),
+            "utilisation": known(self.utilisation[rows]),
             "events": [tuple(self.events.get(row, ())) for row in rows],
             "meters": self.meters[rows].tolist(),
             "reporting": (self.meters[rows] - self.silent[rows]).tolist(),
             "capped": self.capped[rows].tolist(),
             "dark": self.dark[rows].tolist(),
-            "age_s": _known(self.age_s[rows]),
+            "age_s": known(self.age_s[rows]),
             "last_known_dark": self.last_known_dark[rows].tolist(),
             "suspect": self.suspect[rows].tolist(),
         }
@@ -68,11 +69,6 @@ class NodeFigures:
         order = np.lexsort((-np.nan_to_num(self.load_kw[1:].round(3)), -utilisation))
         return list((order[:most] + 1).tolist())
 
-    def _homes(self, legs: Mask) -> Ints:
-        network = self._snapshot.network
-        slots = network.legs.slot[network.first_leg[:-1][network.any_leg(legs)]]
-        return network.tree.sum_below(slots, np.ones(len(slots)))[:, TOTAL].round().astype(np.intp)
-
     def _newest_ms(self) -> Floats:
         network, heads = self._snapshot.network, self._snapshot.heads
         rows = np.concatenate((network.legs.slot, heads.slots)) // COLUMNS
@@ -80,11 +76,17 @@ class NodeFigures:
         return -network.tree.least_below(rows, -heard_ms)
 
 
-def _known(values: Floats) -> list[float | None]:
+def homes_below(network: Network, legs: Mask) -> Ints:
+    """By node, how many homes have one of these legs."""
+    slots = network.legs.slot[network.first_leg[:-1][network.any_leg(legs)]]
+    return network.tree.sum_below(slots, np.ones(len(slots)))[:, TOTAL].round().astype(np.intp)
+
+
+def known(values: Floats) -> list[float | None]:
     rounded = values.round(3).astype(object)
     rounded[~np.isfinite(values)] = None
     return list(rounded.tolist())
 
 
 def _by_phase(table: Floats) -> list[tuple[float | None, ...]]:
-    return list(zip(*map(_known, table.T), strict=True))
+    return list(zip(*map(known, table.T), strict=True))

@@ -90,16 +90,21 @@ class Previewer:
                 capped=homes(members & capped),
                 reduced=homes(members & (reduced_a > TOLERANCE_A)),
                 dark=homes(members & (dark_cause >= 0)),
-                reduced_a=float(reduced_a[members].sum()),
+                reduced_a=_amount(reduced_a[members].sum()),
             )
 
         return Preview(
-            load_a=float(snapshot.wanted_a[rows, column].sum()),
-            reduced_a=float(reduced_a.sum()),
-            reduced_kw=float((snapshot.below(reduced_a) * snapshot.watts_per_a)[rows, TOTAL].sum() / 1000),
-            unresolved_a=float(max(unresolved_a[:, :TOTAL].sum(), unresolved_a[:, TOTAL].sum())),
+            load_a=_amount(snapshot.wanted_a[rows, column].sum()),
+            reduced_a=_amount(reduced_a.sum()),
+            reduced_kw=_amount((snapshot.below(reduced_a) * snapshot.watts_per_a)[rows, TOTAL].sum() / 1000),
+            unresolved_a=_amount(max(unresolved_a[:, :TOTAL].sum(), unresolved_a[:, TOTAL].sum())),
             stage=STAGES[caps.stage[caps.cause[capped]].max()] if capped.any() else None,
             silent=homes(~snapshot.demand.fresh),
             classes={name: effect(legs.customer_class == kind) for kind, name in enumerate(CLASSES)},
             needs_approval=any(network.whole_homes(under)[dark.legs[limit]].any() for limit in unapproved),
         )
+
+
+def _amount(value: float) -> float:
+    """To a milliampere or a watt, as every other view."""
+    return round(float(value), 3)

@@ -14,7 +14,9 @@ from fairamp_backend.curtailment.publish.publisher import Publisher
 from fairamp_backend.curtailment.results import CapProgress, MeterView, NodeView, Preview
 from fairamp_backend.curtailment.status.node_views import NodeFigures
 from fairamp_backend.curtailment.status.preview import Previewer
+from fairamp_backend.curtailment.status.relief import ReliefFigures
 from fairamp_backend.curtailment.topology.model import Limit
+from fairamp_backend.curtailment.topology.tree import TOTAL
 from fairamp_backend.curtailment.validate.history import BELIEVED, DOUBTS, History
 from fairamp_backend.foundation.arrays import Ints, Mask
 
@@ -47,6 +49,14 @@ class Views:
 
     def worst_nodes(self, most: int) -> list[NodeView]:
         return self._node_figures.views(self._node_figures.worst_rows(most))
+
+    def homes_load_a(self, node: str) -> tuple[float, ...]:
+        """By phase, what the homes below draw, whatever a head meter says."""
+        return tuple(self._snapshot.metered_a[self.network.row_of(node, "the request"), :TOTAL].tolist())
+
+    def relief(self) -> ReliefFigures:
+        """Worked out anew at each call."""
+        return ReliefFigures(self._snapshot, self._previewer.reserve)
 
     def meter_view(self, meter: str) -> MeterView:
         state, legs = self._state, self.network.legs_of(meter)

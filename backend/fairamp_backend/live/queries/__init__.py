@@ -13,6 +13,7 @@ from fairamp_backend.live.queries.lookups import (
 )
 from fairamp_backend.live.queries.previews import EventPreview, StandingPreview
 from fairamp_backend.live.queries.query import Query
+from fairamp_backend.live.queries.relief import NodeRelief, ReliefQuery
 
 __all__ = [
     "AnyQuery",
@@ -22,9 +23,11 @@ __all__ = [
     "EventProgress",
     "Gateways",
     "Meters",
+    "NodeRelief",
     "Nodes",
     "OfflineGateways",
     "Query",
+    "ReliefQuery",
     "StandingPreview",
     "Status",
     "metrics",
@@ -33,6 +36,7 @@ __all__ = [
 AnyQuery = (
     Status
     | Nodes
+    | NodeRelief
     | Meters
     | Gateways
     | DarkMeters

@@ -1,0 +1,64 @@
+"""Relief available and relief delivered at every node, as of one step."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fairamp_backend.curtailment.estimate.reserve import Reserve
+from fairamp_backend.curtailment.estimate.snapshot import Snapshot
+from fairamp_backend.curtailment.results import LIT_STAGES, Relief
+from fairamp_backend.curtailment.status.available import available_kw
+from fairamp_backend.curtailment.status.delivered import delivered_kw, withheld_a
+from fairamp_backend.curtailment.status.node_views import homes_below, known
+from fairamp_backend.curtailment.status.power import Power
+from fairamp_backend.curtailment.topology.tree import TOTAL
+
+
+class ReliefFigures:
+    """Arrays are by node unless they say otherwise. With no believed meter, a node's figures are NaN."""
+
+    def __init__(self, snapshot: Snapshot, reserve: Reserve) -> None:
+        state, demand = snapshot.state, snapshot.demand
+        self.snapshot, self.network = snapshot, snapshot.network
+        self.power = power = Power(snapshot)
+        self.meters = self.network.homes_by_row
+        self.believed = self.meters - homes_below(self.network, ~demand.fresh)
+        self.slow = homes_below(self.network, state.period_s * 1000 > snapshot.settings.patience_ms)
+        self.capped = homes_below(self.network, state.capped)
+        # In a blackout, a meter that still reports shows no current either way.
+        self.supplied = homes_below(self.network, demand.fresh & (state.current_a + state.export_a > 0))
+        if_known = np.where(self.believed > 0, 1, np.nan)[:, None]
+
+        self.load_a = snapshot.load_a * if_known
+        self.load_kw = power.of_nodes_kw(self.load_a)
+        # Rounded down to a watt, so that the figure shown can be asked for.
+        self.available_kw = np.floor(available_kw(snapshot, power, reserve) * 1000) / 1000 * if_known
+        # By leg.
+        self.withheld_a = withheld_a(snapshot)
+        self.delivered_kw = delivered_kw(snapshot, power, self.withheld_a) * if_known
+        self.delivered_kw[self.capped == 0] = 0
+        # A shed counts from what the homes want, and so takes in what caps withhold already.
+        counted_in_a = np.maximum(snapshot.wanted_a - snapshot.metered_a - snapshot.unmetered_a, 0)
+        counted_in_kw = np.floor(power.of_nodes_kw(counted_in_a)[:, TOTAL] * 1000) / 1000
+        self.largest_shed_kw = self.available_kw[:, -1] + counted_in_kw
+
+    def views(self, rows: Sequence[int], time_ms: int) -> list[Relief]:
+        by_stage_kw = np.diff(self.available_kw[rows], prepend=0)
+        columns = {
+            "node": [self.network.tree.ids[row] for row in rows],
+            "time_ms": [time_ms] * len(rows),
+            "load_kw": known(self.load_kw[rows, TOTAL]),
+            "available_kw": known(self.available_kw[rows, -1]),
+            "by_stage_kw": [
+                {} if np.isnan(own).any() else dict(zip(LIT_STAGES, own.tolist(), strict=True))
+                for own in by_stage_kw.round(3)
+            ],
+            "delivered_kw": known(self.delivered_kw[rows, TOTAL]),
+            "largest_shed_kw": known(self.largest_shed_kw[rows]),
+            "meters": self.meters[rows].tolist(),
+            "believed": self.believed[rows].tolist(),
+            "slow": self.slow[rows].tolist(),
+            "supplied": self.supplied[rows].tolist(),
+            "capped": self.capped[rows].tolist(),
+        }
+        return [Relief(**dict(zip(columns, own, strict=True))) for own in zip(*columns.values(), strict=True)]
