@@ -5,11 +5,14 @@ import logging
 from collections.abc import Iterable
 
 from fairamp_backend.broker.link import Link
+from fairamp_backend.curtailment.allocate.reservations import Situation
 from fairamp_backend.curtailment.dispatcher import Dispatcher
 from fairamp_backend.curtailment.limits.budget import ApprovalRequest
 from fairamp_backend.curtailment.memory.saved import Memory
 from fairamp_backend.curtailment.results import CapChange, Condition, Decision
 from fairamp_backend.curtailment.settings import ControlSettings
+from fairamp_backend.curtailment.shadow.reach import Reach, fit_to_send
+from fairamp_backend.curtailment.status.views import Views
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.live.assignment import Assignment
 from fairamp_backend.live.workers.system_events import SystemEvents
@@ -41,6 +44,9 @@ class ControlLoop:
         self.system_events = SystemEvents(self.dispatcher)
         self.assignment = Assignment()
         self.views = self.dispatcher.views()
+        # Those of the shadow's own dispatcher, which runs elsewhere and has no link to the broker.
+        self.shadow_views: Views | None = None
+        self.shadow_situation: Situation | None = None
         self.conditions: list[Condition] = []
         self.approval_requests: list[ApprovalRequest] = []
         self.stepped_ms = clock.now_ms()
@@ -52,6 +58,7 @@ class ControlLoop:
         self._link = link
         self._cap_record = caps
         self._suspect_record = suspects
+        self._reach = Reach()
         self._session = 0
         self._released: set[str] = set()
         self._open_relays = 0
@@ -60,9 +67,9 @@ class ControlLoop:
         before, self.assignment = self.assignment, assignment
         dispatcher, now_ms = self.dispatcher, self._clock.now_ms()
         dispatcher.fence = assignment.lease.fence
-        network_changed = assignment.territory.network is not before.territory.network
-        if network_changed:
-            dispatcher.set_network(assignment.territory.network)
+        within_reach = self._reach.without(assignment.territory.network, assignment.shadow.nodes)
+        if within_reach is not dispatcher.network:
+            dispatcher.set_network(within_reach)
         self._set_events()
         self.system_events.follow(assignment)
         dispatcher.set_close_orders(assignment.safeguards.close_orders)
@@ -91,6 +98,12 @@ class ControlLoop:
         self.dispatcher.release_all(now_ms, max(0, paused_until_ms - now_ms))
         self.step()
 
+    def release_events(self, events: Iterable[str]) -> None:
+        """End these events now, whether or not the database ever hears of it."""
+        self._released |= set(events)
+        self._set_events()
+        self.step()
+
     async def run(self, step_s: float) -> None:
         while True:
             await asyncio.sleep(step_s)
@@ -114,6 +127,10 @@ class ControlLoop:
         if (open_relays := self.views.open_relays()) != self._open_relays:
             self._open_relays, self.changed_ms = open_relays, now_ms
 
+    def views_for(self, node: str | None) -> Views | None:
+        """Those of the dispatcher that a limit on this node goes to. None until the shadow's has started."""
+        return self.shadow_views if node in self.assignment.shadow else self.views
+
     def roots(self) -> list[str]:
         return sorted(self.assignment.lease.roots & self.dispatcher.network.nodes.keys())
 
@@ -122,8 +139,10 @@ class ControlLoop:
 
     def _publish(self, decision: Decision, now_ms: int) -> None:
         """To the dispatcher, a tree that was handed on looks removed; but its caps are not ours to lift."""
-        for gateway, cap_set in decision.cap_sets.items():
+        shadow = self.assignment.shadow
+        for gateway, decided in decision.cap_sets.items():
             if gateway not in self.assignment.territory.gateways.foreign:
+                cap_set = fit_to_send(decided, self.dispatcher.network, shadow.nodes) if shadow else decided
                 topic = topics.topic(gateway, topics.Channel.CAPS)
                 self._link.publish(topic, codec.encode(cap_set), retain=True)
                 self.published_sets += 1
@@ -152,4 +171,4 @@ class ControlLoop:
 
 def _orders(assignment: Assignment) -> tuple[object, ...]:
     """What takes effect at once when it changes, and not at the next regular step."""
-    return assignment.events, assignment.safeguards, assignment.lease.fence
+    return assignment.events, assignment.safeguards, assignment.shadow, assignment.lease.fence

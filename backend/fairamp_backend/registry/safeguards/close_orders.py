@@ -5,8 +5,10 @@ import secrets
 from sqlalchemy import Connection, select
 
 from fairamp_backend.access import audit
+from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry.counters import Counter, advance
 from fairamp_backend.registry.network import load_customer
+from fairamp_backend.registry.safeguards.shadow import load_shadow
 from fairamp_backend.registry.schema import close_orders, customers
 from fairamp_shared.wire import CloseOrder
 
@@ -28,7 +30,12 @@ def load_close_orders(db: Connection, now_ms: int) -> list[CloseOrder]:
 def order_close(db: Connection, meter: str, reason: str, by: str, now_ms: int) -> tuple[CloseOrder, int]:
     """The order, which replaces any earlier one for the meter, and when it lapses."""
     advance(db, Counter.SAFEGUARDS)
-    gateway = load_customer(db, meter, now_ms).customer.gateway
+    customer = load_customer(db, meter, now_ms).customer
+    if customer.node in load_shadow(db):
+        raise ConflictError(
+            f'meter "{meter}" is in shadow, where nothing is sent to a relay; close it on site'
+        )
+    gateway = customer.gateway
     order = CloseOrder(f"c{secrets.token_hex(8)}", meter)
     until_ms = now_ms + ORDER_LIFE_MS
     db.execute(

@@ -25,6 +25,9 @@ class Shadow:
     nodes: frozenset[str | None] = frozenset()
     # The settings file keeps everything in shadow.
     held: bool = False
+    # Only in a worker's assignment: the nodes in shadow whose parent is live, and the reverse.
+    tops: tuple[str, ...] = ()
+    live_tops: tuple[str, ...] = ()
 
     def __contains__(self, node: str | None) -> bool:
         return node in self.nodes

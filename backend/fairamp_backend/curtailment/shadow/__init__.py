@@ -1,0 +1,1 @@
+"""Shadow mode without I/O: keeping real control off homes in shadow, and working out what it would do."""
