@@ -18,6 +18,8 @@ MAX_METERS_PER_GATEWAY = 500
 MAX_CURRENT_A = 1_000_000.0
 # However a cap is stamped and whatever any clock says, it lapses this long after it arrives.
 MAX_CAP_LIFE_MS = 3_600_000
+# The longest that a slow meter may take between readings, or a command to reach it.
+MAX_SLOW_S = 900.0
 
 Id = Annotated[str, Meta(min_length=1, max_length=MAX_ID_LENGTH)]
 Text = Annotated[str, Meta(max_length=500)]
@@ -68,6 +70,13 @@ class Reading(Message, frozen=True, gc=False):
     time_unsure: bool = False
     # The meter cannot tell import from export, so the currents may have either sign.
     direction_unsure: bool = False
+    # The energies are those of the interval of this length that ends at `time_ms`, and not counters.
+    interval_s: Annotated[int, Meta(ge=60, le=3600)] | None = None
+
+    @property
+    def energy_only(self) -> bool:
+        """An interval reading. It settles rewards, and never steers."""
+        return self.import_wh is not None and self.power_w is None and all(a is None for a in self.current_a)
 
 
 class ReadingBatch(Message, frozen=True):
@@ -159,6 +168,14 @@ class Fault(Message, frozen=True):
     meter: Id | None = None
 
 
+class SlowMeters(Message, frozen=True):
+    """A gateway's customers' meters are read seldom, hold their caps themselves, and are slow to command."""
+
+    report_s: Annotated[float, Meta(gt=0, le=MAX_SLOW_S)]
+    # A command has landed by then, or never will.
+    command_s: Annotated[float, Meta(gt=0, le=MAX_SLOW_S)]
+
+
 class Health(Message, frozen=True):
     """Retained. The last will is this message with `online` false."""
 
@@ -174,6 +191,8 @@ class Health(Message, frozen=True):
     faults: tuple[Fault, ...] = ()
     # How often each meter is reported, by which the backend knows when one is silent. None is not said.
     report_s: Annotated[float, Meta(ge=0, le=86_400)] | None = None
+    # With this, `report_s` is that of the head meters alone.
+    slow: SlowMeters | None = None
 
 
 class HomeNotice(Message, frozen=True):

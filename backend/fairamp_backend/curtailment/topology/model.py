@@ -45,7 +45,7 @@ class Limit(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Node(Struct, frozen=True, forbid_unknown_fields=True):
-    """A head meter measures all that flows into the node, and reports through `head_gateway`."""
+    """A head meter measures all that flows into the node, and reports through `head_gateway`, or else by SCADA."""
 
     id: str
     parent: str | None = None
@@ -59,11 +59,12 @@ class Node(Struct, frozen=True, forbid_unknown_fields=True):
         for limit in self.limits:
             check_amount(limit.value, f"{name}: the limit", MAX_LIMIT)
             check_phase(limit.phase, name)
-        if (self.head_meter is None) != (self.head_gateway is None):
-            raise InputError(f"{name}: give both a head meter and its gateway, or neither")
-        if self.head_meter is not None and self.head_gateway is not None:
+        if self.head_meter is not None:
             check_id(self.head_meter, "meter")
+        if self.head_gateway is not None:
             check_gateway_id(self.head_gateway)
+            if self.head_meter is None:
+                raise InputError(f"{name}: a head gateway needs a head meter")
 
 
 class Customer(Struct, frozen=True, forbid_unknown_fields=True, gc=False):
