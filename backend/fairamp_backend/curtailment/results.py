@@ -151,6 +151,9 @@ class Relief(Struct, frozen=True):
     slow: int
     supplied: int
     capped: int
+    under_events: int
+    # The node's own head meter, on every phase.
+    head_trusted: bool = False
     # A worker did not answer, and the whole system's figures leave out its trees.
     partial: bool = False
 

@@ -101,5 +101,6 @@ def whole_relief(parts: Sequence[Relief]) -> Relief:
         believed=sum(part.believed for part in parts),
         slow=sum(part.slow for part in parts),
         supplied=sum(part.supplied for part in parts),
+        under_events=sum(part.under_events for part in parts),
         capped=sum(part.capped for part in parts),
     )

@@ -6,18 +6,20 @@ import numpy as np
 
 from fairamp_backend.curtailment.estimate.reserve import Reserve
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
+from fairamp_backend.curtailment.limits.bounds import Bounds
 from fairamp_backend.curtailment.results import LIT_STAGES, Relief
 from fairamp_backend.curtailment.status.available import available_kw
 from fairamp_backend.curtailment.status.delivered import delivered_kw, withheld_a
 from fairamp_backend.curtailment.status.node_views import homes_below, known
 from fairamp_backend.curtailment.status.power import Power
 from fairamp_backend.curtailment.topology.tree import TOTAL
+from fairamp_backend.foundation.arrays import Mask
 
 
 class ReliefFigures:
     """Arrays are by node unless they say otherwise. With no believed meter, a node's figures are NaN."""
 
-    def __init__(self, snapshot: Snapshot, reserve: Reserve) -> None:
+    def __init__(self, snapshot: Snapshot, reserve: Reserve, bounds: Bounds) -> None:
         state, demand = snapshot.state, snapshot.demand
         self.snapshot, self.network = snapshot, snapshot.network
         self.power = power = Power(snapshot)
@@ -27,10 +29,12 @@ class ReliefFigures:
         self.capped = homes_below(self.network, state.capped)
         # In a blackout, a meter that still reports shows no current either way.
         self.supplied = homes_below(self.network, demand.fresh & (state.current_a + state.export_a > 0))
+        self.under_events = homes_below(self.network, self._legs_under_events(bounds))
+        self.head_trusted = np.zeros(len(self.meters), dtype=bool)
+        self.head_trusted[snapshot.heads.rows] = snapshot.heads.state.trusted.reshape(-1, TOTAL).all(axis=1)
         if_known = np.where(self.believed > 0, 1, np.nan)[:, None]
 
-        self.load_a = snapshot.load_a * if_known
-        self.load_kw = power.of_nodes_kw(self.load_a)
+        self.load_kw = power.of_nodes_kw(snapshot.load_a) * if_known
         # Rounded down to a watt, so that the figure shown can be asked for.
         self.available_kw = np.floor(available_kw(snapshot, power, reserve) * 1000) / 1000 * if_known
         # By leg.
@@ -60,5 +64,12 @@ class ReliefFigures:
             "slow": self.slow[rows].tolist(),
             "supplied": self.supplied[rows].tolist(),
             "capped": self.capped[rows].tolist(),
+            "under_events": self.under_events[rows].tolist(),
+            "head_trusted": self.head_trusted[rows].tolist(),
         }
         return [Relief(**dict(zip(columns, own, strict=True))) for own in zip(*columns.values(), strict=True)]
+
+    def _legs_under_events(self, bounds: Bounds) -> Mask:
+        marked = np.zeros(self.snapshot.load_a.shape, dtype=bool)
+        marked.flat[[slot for _, slot in bounds.events]] = True
+        return self.network.legs_under(marked)

@@ -1,6 +1,6 @@
 """Where things stand, for people. Nothing here changes anything, so it may be read while a step runs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -29,19 +29,23 @@ class Views:
     """
 
     def __init__(self, previewer: Previewer, limits: Limits, publisher: Publisher, history: History) -> None:
-        snapshot = self._snapshot = previewer.snapshot
+        snapshot = self.snapshot = previewer.snapshot
         self.network = snapshot.network
+        self.schedule = previewer.schedule
         self._previewer = previewer
         self._limits = limits
         self._history = history
         self._state = snapshot.state
-        self._cap_a = snapshot.state.cap_a.copy()
+        self.cap_a = snapshot.state.cap_a.copy()
         self._confirmed = publisher.confirmed_until_ms > snapshot.now_ms
         self._refused = dict(publisher.refused)
         self._progress: dict[str | None, CapProgress] = {}
 
     def node_view(self, node: str | None = None) -> NodeView:
         return self._node_figures.views([self.network.row_of(node, "the request")])[0]
+
+    def views_of(self, nodes: Sequence[str]) -> list[NodeView]:
+        return self._node_figures.views([self.network.row_of(node, "the request") for node in nodes])
 
     def node_views(self) -> list[NodeView]:
         """The whole system first, and then each node before those below it."""
@@ -52,22 +56,22 @@ class Views:
 
     def homes_load_a(self, node: str) -> tuple[float, ...]:
         """By phase, what the homes below draw, whatever a head meter says."""
-        return tuple(self._snapshot.metered_a[self.network.row_of(node, "the request"), :TOTAL].tolist())
+        return tuple(self.snapshot.metered_a[self.network.row_of(node, "the request"), :TOTAL].tolist())
 
     def relief(self) -> ReliefFigures:
         """Worked out anew at each call."""
-        return ReliefFigures(self._snapshot, self._previewer.reserve)
+        return ReliefFigures(self.snapshot, self._previewer.reserve, self._limits.bounds)
 
     def meter_view(self, meter: str) -> MeterView:
         state, legs = self._state, self.network.legs_of(meter)
-        change = cap_change(meter, self._cap_a[legs].tolist(), state.reason[legs].tolist())
-        age_s = max(self._snapshot.now_ms - float(state.heard_ms[legs].max()), 0) / 1000
+        change = cap_change(meter, self.cap_a[legs].tolist(), state.reason[legs].tolist())
+        age_s = max(self.snapshot.now_ms - float(state.heard_ms[legs].max()), 0) / 1000
         doubt = int(self._history.doubt[legs][state.suspect[legs]].max(initial=BELIEVED))
         return MeterView(
             meter=meter,
             current_a=tuple(state.current_a[legs].tolist()) if state.read_ms[legs].max() > NEVER else None,
             age_s=round(age_s, 3) if age_s < np.inf else None,
-            silent=not self._snapshot.demand.reporting[legs].all(),
+            silent=not self.snapshot.demand.reporting[legs].all(),
             state=STATES[int(state.supply[legs].max())],
             cap_a=change.cap_a,
             reasons=change.reasons,
@@ -95,14 +99,14 @@ class Views:
         return int(np.count_nonzero(self._state.relay_open))
 
     def preview(self, event: Event, now_ms: int, shares: Shares | None = None) -> Preview:
-        others = {name: share for name, share in self._previewer.schedule.shares.items() if name != event.id}
+        others = {name: share for name, share in self.schedule.shares.items() if name != event.id}
         return self._previewer.event(event, now_ms, {**others, **(shares or {})})
 
     def preview_standing(self, limits: Mapping[str, tuple[Limit, ...]]) -> Preview:
         return self._previewer.standing(limits)
 
     def _count_progress(self, event: str | None) -> CapProgress:
-        capped = self._cap_a < np.inf
+        capped = self.cap_a < np.inf
         if event is not None:
             reasons = self._state.reason[capped].tolist()
             capped[capped] = [reason is not None and reason.event == event for reason in reasons]
@@ -124,13 +128,13 @@ class Views:
         """By the gateway's report, or by a reading that was taken under the cap."""
         confirmed = self._confirmed[self.network.leg_gateway[legs]]
         if len(self._refused_legs):
-            confirmed &= ~np.isin(np.arange(*legs.indices(len(self._cap_a))), self._refused_legs)
-        shown = self._snapshot.demand.reporting[legs] & (self._state.shown_cap_a[legs] == self._cap_a[legs])
+            confirmed &= ~np.isin(np.arange(*legs.indices(len(self.cap_a))), self._refused_legs)
+        shown = self.snapshot.demand.reporting[legs] & (self._state.shown_cap_a[legs] == self.cap_a[legs])
         acknowledged: Mask = confirmed | shown
         return acknowledged
 
     def _within_cap(self, legs: slice) -> Mask:
-        return self._snapshot.demand.fresh[legs] & ~exceeds(self._state.current_a[legs], self._cap_a[legs])
+        return self.snapshot.demand.fresh[legs] & ~exceeds(self._state.current_a[legs], self.cap_a[legs])
 
     @cached_property
     def _refused_legs(self) -> Ints:
@@ -146,4 +150,4 @@ class Views:
 
     @cached_property
     def _node_figures(self) -> NodeFigures:
-        return NodeFigures(self._snapshot, self._limits)
+        return NodeFigures(self.snapshot, self._limits)

@@ -66,7 +66,8 @@ class Nodes(_ByIds[NodeView], frozen=True):
 
     def answer(self, worker: Worker) -> dict[str, NodeView]:
         views = worker.control.views
-        return {node: views.node_view(node) for node in self.ids if node in views.network.nodes}
+        held = [node for node in self.ids if node in views.network.nodes]
+        return dict(zip(held, views.views_of(held), strict=True))
 
 
 class Meters(_ByIds[MeterView], frozen=True):
