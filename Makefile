@@ -6,13 +6,12 @@ LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hash
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 LOWEST := .venv-lowest
 
-.PHONY: demo test quick lowest lint compiled lock
+.PHONY: demo test quick lowest lint compiled servers lock
 
 demo: .venv/backend.installed
 	exec $(BIN)/fairamp demo $(ARGS)
 
-test: lint compiled
-	tests/install-servers.sh
+test: lint compiled servers
 	$(ONE_THREAD) $(BIN)/pytest -n 5 --dist worksteal
 
 # The linters, and every test that needs no server. It needs neither root nor Debian packages.
@@ -22,13 +21,15 @@ quick: lint compiled
 		$(BIN)/pytest --quick -n auto --dist worksteal -q -rfE
 
 # The tests, on the lowest version of each dependency that pyproject.toml allows. Needs uv.
-lowest:
-	tests/install-servers.sh
+lowest: servers
 	uv venv --quiet --clear --python $(PYTHON) $(LOWEST)
 	uv pip compile --quiet --python $(LOWEST) pyproject.toml --all-extras --no-deps \
 		--resolution lowest-direct -o $(LOWEST)/pins.txt
 	uv pip install --quiet --python $(LOWEST) -r $(LOWEST)/pins.txt --group build --group test -e ".[backend]"
 	$(ONE_THREAD) $(LOWEST)/bin/pytest -n 5 --dist worksteal $(ARGS)
+
+servers:
+	tests/install-servers.sh
 
 lint: .venv/test.installed
 	$(BIN)/ruff check .

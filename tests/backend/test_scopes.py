@@ -10,6 +10,9 @@ from tests.support.backend import Api, with_token
 
 PUBLIC = {
     ("POST", "/api/v1/session"),
+    ("GET", "/api/v1/session/provider"),
+    ("POST", "/api/v1/session/provider/begin"),
+    ("POST", "/api/v1/session/provider/finish"),
     ("GET", "/healthz"),
     ("GET", "/readyz"),
     ("GET", "/openapi.json"),
@@ -22,6 +25,7 @@ SCOPES = [
     (r"\w+ /session", ANY),
     (r"\w+ /(users|tokens|audit)", {"admin"}),
     (r"GET /imports/progress$", {"read", "registry"}),
+    (r"\w+ /accounts/.*/contact$", {"registry"}),
     (r"GET ", {"read"}),
     (r"POST /(event-previews|rewards/estimates)$", {"read"}),
     (r"POST /limit-previews$", {"read", "registry"}),
@@ -29,6 +33,7 @@ SCOPES = [
     (r"\w+ /(events|release|alarms|approvals)", {"control"}),
     (r"POST .*/(close-orders|calls)$", {"control"}),
     (r"\w+ /(nodes|customers|imports|accounts)", {"registry"}),
+    (r"\w+ /(portal-links|life-support-requests)", {"registry"}),
     (r"\w+ /rewards", {"rewards"}),
     (r"\w+ /(markets|market-jobs)", {"markets"}),
 ]

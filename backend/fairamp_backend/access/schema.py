@@ -1,4 +1,4 @@
-"""Tables of users, their credentials and the audit trail. Secrets are stored only as hashes."""
+"""Tables of users, their credentials and the audit trail. No secret is stored as it is."""
 
 from sqlalchemy import JSON, Boolean, Column, ForeignKey, Integer, LargeBinary, String, Table, Text
 
@@ -12,6 +12,10 @@ users = Table(
     Column("password_hash", Text, nullable=False),
     Column("disabled", Boolean, nullable=False),
     Column("created_ms", TIME_MS, nullable=False),
+    # Null for a local user. A user from the provider has an empty password_hash.
+    Column("provider_subject", String(64), index=True, unique=True),
+    # Whom an admin says that a user from the provider is: a local user, or the user's own name.
+    Column("person", ID),
 )
 
 tokens = Table(
@@ -36,6 +40,9 @@ sessions = Table(
     Column("token_id", ID, ForeignKey("tokens.id")),
     Column("csrf_token", String(64), nullable=False),
     Column("expires_ms", TIME_MS, nullable=False),
+    # For asking the provider about the session again. The token is encrypted.
+    Column("refresh_token", Text),
+    Column("recheck_ms", TIME_MS),
 )
 
 sign_in_attempts = Table(

@@ -16,6 +16,7 @@ from fairamp_shared.errors import InputError
 THROTTLE_WINDOW_S = 300
 # The tight bound is for one name from one address, so that a stranger cannot easily lock an operator out.
 _MOST_FAILURES_OF_PAIR, _MOST_FAILURES_OF_ADDRESS, _MOST_FAILURES_OF_NAME = 5, 30, 100
+_OF_A_CALLER = sessions.c["secret_hash", "user_name", "token_id", "csrf_token", "expires_ms"]
 
 
 class SignInError(InputError):
@@ -75,10 +76,17 @@ def session_caller(db: Connection, secret: str, now_ms: int) -> Caller | None:
     return session_callers(db, now_ms, sessions.c.secret_hash == secret_hash).get(secret_hash)
 
 
+def opened_caller(db: Connection, secret: str, now_ms: int) -> Caller:
+    """Of a session that this transaction has opened."""
+    if (caller := session_caller(db, secret, now_ms)) is None:
+        raise SignInError("this user has just been disabled")
+    return caller
+
+
 def session_callers(db: Connection, now_ms: int, *which: ColumnElement[bool]) -> dict[str, Caller]:
     """Of the valid sessions that meet the conditions, by the hash of their secret."""
     rows = db.execute(
-        select(sessions, users.c.role)
+        select(*_OF_A_CALLER, users.c.role)
         .outerjoin(users, (users.c.name == sessions.c.user_name) & ~users.c.disabled)
         .where(sessions.c.expires_ms > now_ms, *which)
     ).all()

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
 from fairamp_backend.access import audit, sessions, users
+from fairamp_backend.access.persons import is_from_provider
 from fairamp_backend.access.roles import Caller, Scope, digest
 from fairamp_backend.api.fields import Body, Id, from_ms
 from fairamp_backend.api.guard import (
@@ -42,6 +43,7 @@ class PasswordChange(Body):
 class Session(BaseModel):
     name: str
     user: str | None = Field(description="Null when the caller came in with a token.")
+    from_provider: bool = Field(description="Whether the user signed in through the utility's provider.")
     scopes: list[Scope]
     expires: datetime | None
     csrf_token: str | None = Field(description="A session sends this as X-CSRF-Token with every command.")
@@ -56,21 +58,19 @@ def sign_in(
     user = None
     if isinstance(body, PasswordSignIn):
         user = body.name.strip().lower()[:64]
-        sessions.check_password(backend.database, user, body.password, _address(request), now_ms)
+        sessions.check_password(backend.database, user, body.password, address_of(request), now_ms)
     with backend.database.write() as db:
         token_id = sessions.token_id_of(db, body.token, now_ms) if isinstance(body, TokenSignIn) else None
         secret = sessions.open_session(db, now_ms, now_ms + life_s * 1000, user=user, token_id=token_id)
-        if (caller := sessions.session_caller(db, secret, now_ms)) is None:
-            raise sessions.SignInError("this user has just been disabled")
-        audit.record(db, now_ms, caller.name, "session.open", _address(request))
-    secure = request.url.scheme == "https"
-    response.set_cookie(SESSION_COOKIE, secret, life_s, httponly=True, samesite="strict", secure=secure)
-    return _session(caller)
+        caller = sessions.opened_caller(db, secret, now_ms)
+        audit.record(db, now_ms, caller.name, "session.open", address_of(request))
+    set_session_cookie(response, secret, life_s, secure=request.url.scheme == "https")
+    return described(caller)
 
 
 @router.get("/session")
 async def who_am_i(caller: KnownInOutage) -> Session:
-    return _session(caller)
+    return described(caller)
 
 
 @router.delete("/session", status_code=204)
@@ -85,7 +85,7 @@ def sign_out(
     if cookie is not None and caller.csrf_token is not None:
         with outage_callers.revoking(secret_hash=digest(cookie)), backend.database.write() as db:
             sessions.close_session(db, cookie)
-            audit.record(db, backend.clock.now_ms(), caller.name, "session.close", _address(request))
+            audit.record(db, backend.clock.now_ms(), caller.name, "session.close", address_of(request))
     response.delete_cookie(SESSION_COOKIE, httponly=True, samesite="strict")
 
 
@@ -96,22 +96,29 @@ def change_own_password(
     """Ends all of the user's sessions."""
     if caller.user is None:
         raise ConflictError("a token has no password")
+    if is_from_provider(caller.user):
+        raise ConflictError("your password is kept by the provider; change it there")
     now_ms = backend.clock.now_ms()
-    sessions.check_password(backend.database, caller.user, body.current_password, _address(request), now_ms)
+    sessions.check_password(backend.database, caller.user, body.current_password, address_of(request), now_ms)
     password_hash = users.hash_password(body.new_password)
     with outage_callers.revoking(user=caller.user), backend.database.write() as db:
         users.change_user(db, caller.user, password_hash=password_hash)
         audit.record(db, now_ms, caller.name, "user.change", caller.user, "new password")
 
 
-def _address(request: Request) -> str:
+def set_session_cookie(response: Response, secret: str, life_s: int, *, secure: bool) -> None:
+    response.set_cookie(SESSION_COOKIE, secret, life_s, httponly=True, samesite="strict", secure=secure)
+
+
+def address_of(request: Request) -> str:
     return request.client.host[:64] if request.client else "unknown"
 
 
-def _session(caller: Caller) -> Session:
+def described(caller: Caller) -> Session:
     return Session(
         name=caller.name,
         user=caller.user,
+        from_provider=is_from_provider(caller.name),
         scopes=sorted(caller.scopes),
         expires=from_ms(caller.expires_ms),
         csrf_token=caller.csrf_token,

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Depends
 from pydantic import BaseModel, Field, StrictBool
 
 from fairamp_backend.access import audit, tokens, users
+from fairamp_backend.access.persons import is_from_provider
 from fairamp_backend.access.roles import Role, Scope
 from fairamp_backend.api.fields import Body, Id, Page, Paging, PathId, Search, Time, from_ms, to_ms
 from fairamp_backend.api.guard import Admin, AdminReader, Context, OutageCallers
@@ -26,6 +27,10 @@ class UserChange(Body):
     role: Role | None = None
     disabled: StrictBool | None = None
     password: NewPassword | None = None
+    person: Id | None = Field(
+        None,
+        description="For a user from the provider: their local user, or their own name if they have none.",
+    )
 
 
 class User(BaseModel):
@@ -33,6 +38,8 @@ class User(BaseModel):
     role: Role
     disabled: bool
     created: datetime
+    from_provider: bool
+    person: str = Field(description="Where a second person must approve, the user counts as this one.")
 
 
 class NewToken(Body):
@@ -67,11 +74,7 @@ class AuditEntry(BaseModel):
 @router.get("/users")
 def list_users(_: AdminReader, backend: Context, window: Paging) -> Page[User]:
     rows, total = backend.database.ask(users.page_of_users, window.offset, window.limit)
-    found = [
-        User(name=row.name, role=row.role, disabled=row.disabled, created=from_ms(row.created_ms))
-        for row in rows
-    ]
-    return Page(items=found, total=total)
+    return Page(items=[_user(row) for row in rows], total=total)
 
 
 @router.post("/users", status_code=201)
@@ -80,7 +83,7 @@ def add_user(body: NewUser, caller: Admin, backend: Context) -> User:
     with backend.database.write() as db:
         users.add_user(db, body.name, body.role, password_hash, now_ms)
         audit.record(db, now_ms, caller.name, "user.add", body.name, f"role {body.role}")
-    return User(name=body.name, role=body.role, disabled=False, created=from_ms(now_ms))
+    return _user(users.UserRecord(body.name, body.role, disabled=False, created_ms=now_ms, person=body.name))
 
 
 @router.patch("/users/{name:id}", status_code=204)
@@ -95,7 +98,9 @@ def change_user(
     if password_hash is not None:
         changes.append("new password")
     with outage_callers.revoking(user=name), backend.database.write() as db:
-        users.change_user(db, name, role=body.role, disabled=body.disabled, password_hash=password_hash)
+        users.change_user(
+            db, name, role=body.role, disabled=body.disabled, password_hash=password_hash, person=body.person
+        )
         audit.record(db, backend.clock.now_ms(), caller.name, "user.change", name, ", ".join(changes))
 
 
@@ -147,3 +152,7 @@ def read_audit_trail(
     return Page(
         items=[AuditEntry(time=from_ms(entry.time_ms), **vars(entry)) for entry in entries], total=total
     )
+
+
+def _user(row: users.UserRecord) -> User:
+    return User(created=from_ms(row.created_ms), from_provider=is_from_provider(row.name), **vars(row))

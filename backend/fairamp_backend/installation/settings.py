@@ -95,6 +95,8 @@ class BackendSettings(Settings, frozen=True):
             hosts["broker"] = self.broker.host
         if self.influx is not None and self.influx.plaintext_host is not None:
             hosts["influx"] = self.influx.plaintext_host
+        if self.oidc is not None:
+            hosts |= self.oidc.plaintext_hosts()
         address = urlsplit(self.database_url or "")
         if address.hostname and not _SECURE_SSL_MODES.intersection(
             parse_qs(address.query).get("sslmode", ())

@@ -4,11 +4,12 @@ import { startRouter } from "./core/router.js";
 import { session } from "./core/session.js";
 import { watchStatus } from "./core/status.js";
 import { signIn, signInAgain, signInWithLink } from "./pages/sign-in.js";
+import { signInWithAnswer } from "./parts/provider.js";
 import { applyTheme, shell } from "./parts/shell.js";
 import { ROUTES } from "./routes.js";
 
 async function enter() {
-  let problem = await signInWithLink();
+  let problem = (await signInWithAnswer()) ?? (await signInWithLink());
   if (session.name) return;
   try {
     Object.assign(session, await read("/session"));

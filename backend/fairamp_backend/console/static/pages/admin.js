@@ -1,5 +1,5 @@
 // Users, API tokens and the audit trail.
-import { command, path } from "../core/api.js";
+import { command, path, read } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { words } from "../core/format.js";
 import { nowMs } from "../core/status.js";
@@ -22,9 +22,11 @@ export function usersPage() {
   const list = (users) => table([
     ["Name", (user) => user.name],
     ["Role", (user) => words(user.role)],
+    ["Signs in with", (user) => (user.from_provider ? "The provider" : "A local password")],
+    ["Counts as", (user) => (user.person === user.name ? muted(user.name) : user.person)],
     ["State", (user) => (user.disabled ? muted("Disabled") : "Active")],
     ["Added", (user) => dateTime(user.created), "time"],
-    ["Change", (user) => button("Edit", () => editUser(user), { "aria-label": `Edit ${user.name}` }), "controls"],
+    ["Change", (user) => button("Edit", () => (user.from_provider ? editProviderUser : editUser)(user), { "aria-label": `Edit ${user.name}` }), "controls"],
   ], users, { key: (user) => user.name, none: "There are no users yet. Add an admin first, and keep the token for emergencies." });
   return adminPage("Users", pagedList("/users", list), button("Add a user", addUser));
 }
@@ -52,6 +54,27 @@ function editUser(user) {
     await command("PATCH", path`/users/${user.name}`, { role, password: password || null, disabled: Boolean(disabled) });
     toast(`${user.name} is saved.`);
   });
+}
+
+async function editProviderUser(user) {
+  const local = (await everyUser()).filter((other) => !other.from_provider).map(({ name }) => [name, `The local user ${name}`]);
+  const namesake = user.person !== user.name && !local.some(([name]) => name === user.person) ? [[user.person, user.person]] : [];
+  const fields = [
+    h("p", `${words(user.role)}, by their groups when the provider was last asked. Change the role there.`),
+    choiceField("Is the same person as", "person", [[user.name, "Nobody else"], ...namesake, ...local],
+      { value: user.person, hint: "One person cannot set a limit with one account and approve it with the other." }),
+    checkField("Disabled: may not sign in", "disabled", user.disabled),
+  ];
+  formDialog(`Edit ${user.name}`, fields, "Save", async ({ person, disabled }) => {
+    // A person that is sent is fixed, and a local user of the same name who is added later would not count.
+    await command("PATCH", path`/users/${user.name}`, { person: person === user.person ? null : person, disabled: Boolean(disabled) });
+    toast(`${user.name} is saved.`);
+  });
+}
+
+async function everyUser(offset = 0) {
+  const { items, total } = await read("/users", { offset, limit: 500 });
+  return items.length && offset + items.length < total ? [...items, ...(await everyUser(offset + items.length))] : items;
 }
 
 export function tokensPage() {

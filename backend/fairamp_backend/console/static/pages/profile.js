@@ -29,9 +29,14 @@ export function profilePage() {
         ["Signed in as", h("bdi", session.name)],
         ["Until", dateTime(session.expires)],
         ...session.scopes.map((scope) => [words(scope), `May ${SCOPES[scope] ?? scope}`]))),
-      panel("Password", session.user ? passwordForm() : empty("You signed in with a token, which has no password.")),
+      panel("Password", password()),
       panel("Display", [theme, h("p.note", `Times are shown and entered in this browser's zone, ${ZONE}.`)])),
   ];
+}
+
+function password() {
+  if (session.from_provider) return empty("You signed in through the utility's provider. It keeps your password, and your groups there give your role.");
+  return session.user ? passwordForm() : empty("You signed in with a token, which has no password.");
 }
 
 function passwordForm() {

@@ -1,10 +1,11 @@
-// Signing in: with a password, with a token, or with a link that carries a token.
+// Signing in: through the provider, with a password, with a token, or with a link that carries a token.
 import { ask } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
 import { sentence } from "../core/format.js";
 import { session } from "../core/session.js";
 import { openDialog } from "../parts/dialog.js";
 import { form, submit, textField } from "../parts/forms.js";
+import { leaveForProvider, openProviderWindow, providerForm, providerName } from "../parts/provider.js";
 import { brand } from "../parts/shell.js";
 
 async function open(credentials) {
@@ -20,13 +21,15 @@ export async function signInWithLink() {
   return open({ token }).catch((error) => `The link did not sign you in: ${error.message}`);
 }
 
-function forms(done) {
+// `provider` is its form, where there is one. The local form stays in view, for it is needed in a hurry.
+function forms(done, provider) {
   const run = (credentials) => open(credentials).then(done);
   return [
+    provider && [provider, h("p.note", { style: "margin: 1.25rem 0 0.5rem" }, "Or with a local account, which also works while the provider is down.")],
     form([
-      textField("User name", "name", { required: true, autofocus: true, autocomplete: "username", autocapitalize: "none", value: session.user }),
+      textField("User name", "name", { required: true, autofocus: !provider, autocomplete: "username", autocapitalize: "none", value: session.from_provider ? null : session.user }),
       textField("Password", "password", { type: "password", required: true, autocomplete: "current-password" }),
-    ], submit("Sign in"), run),
+    ], submit("Sign in", provider ? "" : "primary"), run),
     h("details",
       h("summary", "Use a token, or set up the first user"),
       h("p.note", "There is no default password. On its first start the server writes a token to ", h("code", "admin.token"),
@@ -36,26 +39,30 @@ function forms(done) {
   ];
 }
 
-export function signIn(problem) {
+export async function signIn(problem) {
+  const name = await providerName();
   document.title = "Sign in · Fairamp";
   return new Promise((done) => {
     fill(document.body, h("main.sign-in", brand(), h("section.panel",
       h("h1", "Sign in"),
       problem && h("p.problem", { role: "alert" }, h("span.alarm", sentence(problem))),
-      forms(done))));
-    document.querySelector("input").focus();
+      forms(done, name && providerForm(name, leaveForProvider)))));
+    document.querySelector(name ? "button" : "input").focus();
   });
 }
 
 // Over the page, so that whatever was being typed there is still there afterwards.
-export function signInAgain() {
+export async function signInAgain() {
+  if (document.querySelector("dialog.lasting")) return;
+  const name = await providerName();
   if (document.querySelector("dialog.lasting")) return;
   const before = JSON.stringify([session.name, session.scopes]);
-  const dialog = openDialog("Your session has ended", forms(() => {
+  const done = () => {
     if (JSON.stringify([session.name, session.scopes]) !== before) location.reload();
     dialog.close();
     dispatchEvent(new Event("changed"));
-  }));
+  };
+  const dialog = openDialog("Your session has ended", forms(done, name && providerForm(name, () => openProviderWindow(done))));
   dialog.classList.add("lasting");
   dialog.oncancel = (event) => event.preventDefault();
 }
