@@ -5,6 +5,7 @@ LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hash
 
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 LOWEST := .venv-lowest
+PROVIDER := tests/sign_in/provider
 
 .PHONY: demo test quick lowest lint compiled servers lock
 
@@ -30,6 +31,10 @@ lowest: servers
 
 servers:
 	tests/install-servers.sh
+	$(MAKE) --no-print-directory $(PROVIDER)/node_modules/.package-lock.json
+
+$(PROVIDER)/node_modules/.package-lock.json: $(PROVIDER)/package-lock.json
+	cd $(PROVIDER) && npm ci --ignore-scripts --no-audit --no-fund
 
 lint: .venv/test.installed
 	$(BIN)/ruff check .

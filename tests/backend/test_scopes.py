@@ -28,6 +28,7 @@ SCOPES = [
     (r"\w+ /accounts/.*/contact$", {"registry"}),
     (r"GET ", {"read"}),
     (r"POST /(event-previews|rewards/estimates)$", {"read"}),
+    (r"POST /shadow/(entry|exit)$", {"admin"}),
     (r"POST /limit-previews$", {"read", "registry"}),
     (r"\w+ .*/(disconnection-budget|enrolment)$", {"admin"}),
     (r"\w+ /(events|release|alarms|approvals)", {"control"}),

@@ -48,6 +48,7 @@ class BackendSettings(Settings, frozen=True):
     database_url: str | None = None
     allow_plaintext: bool = False
     simulated: bool = False
+    shadow: bool = False
     session_hours: Annotated[float, Meta(gt=0, le=168)] = 12
     step_s: Annotated[float, Meta(ge=0.1, le=60)] = 1
     history_s: Annotated[float, Meta(ge=0.5, le=900)] = 10
