@@ -96,6 +96,8 @@ class BackendSettings(Settings, frozen=True):
             hosts["broker"] = self.broker.host
         if self.influx is not None and self.influx.plaintext_host is not None:
             hosts["influx"] = self.influx.plaintext_host
+        if self.portal is not None:
+            hosts |= self.portal.plaintext_hosts()
         if self.oidc is not None:
             hosts |= self.oidc.plaintext_hosts()
         address = urlsplit(self.database_url or "")
