@@ -27,13 +27,15 @@ class EventPreview(_Previewing, frozen=True):
     event: Event
 
     def answer(self, worker: Worker) -> Preview | None:
-        views, shares, now_ms = worker.control.views, worker.control.assignment.shares, worker.clock.now_ms()
-        if self.event.node not in views.network.tree.row:
+        control, now_ms = worker.control, worker.clock.now_ms()
+        views, shares = control.views_for(self.event.node), control.assignment.shares
+        if views is None or self.event.node not in views.network.tree.row:
             return None
-        if self.event.node is not None or shares.situation is None:
+        situation = control.shadow_situation if None in control.assignment.shadow else shares.situation
+        if self.event.node is not None or situation is None:
             return views.preview(self.event, now_ms)
         part = previewed_part(
-            self.event, shares.situation, shares.grants.get(self.event.id), max(now_ms, self.event.starts_ms)
+            self.event, situation, shares.grants.get(self.event.id), max(now_ms, self.event.starts_ms)
         )
         return views.preview(self.event, now_ms, {self.event.id: part})
 
@@ -42,6 +44,11 @@ class StandingPreview(_Previewing, frozen=True):
     limits: dict[str, tuple[Limit, ...]]
 
     def answer(self, worker: Worker) -> Preview | None:
-        views = worker.control.views
-        own = {node: limits for node, limits in self.limits.items() if node in views.network.nodes}
+        """If any of the limits is real, those in shadow are left out."""
+        control = worker.control
+        real = {node: each for node, each in self.limits.items() if node not in control.assignment.shadow}
+        views = control.views if real else control.shadow_views
+        if views is None:
+            return None
+        own = {node: each for node, each in (real or self.limits).items() if node in views.network.nodes}
         return views.preview_standing(own) if own else None
