@@ -1,8 +1,12 @@
 """The `[locale]` table of the settings file."""
 
+import datetime as dt
 from functools import cache
 from pathlib import Path
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from msgspec import Meta
 
 from fairamp_backend.languages.catalogue import language_codes
 from fairamp_backend.languages.translator import Translator, translator_for
@@ -23,6 +27,8 @@ class LocaleSettings(Settings, frozen=True):
     language: str = "en"
     phone_region: str | None = None
     catalogues: Path | None = None
+    weekend: tuple[Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"], ...] = ("sat", "sun")
+    holidays: Annotated[tuple[dt.date, ...], Meta(max_length=500)] = ()
 
     def __post_init__(self) -> None:
         try:
