@@ -59,6 +59,14 @@ def plan_change(db: Connection, node: str | None, entering: bool, now_ms: int) -
     )
 
 
+def sides_of(db: Connection, node: str | None) -> tuple[bool, bool]:
+    """Whether the node is in shadow, and whether any below it is on the other side."""
+    if not (shadow := load_shadow(db)):
+        return False, False
+    below = _at_and_below(load_nodes(db), node)
+    return node in shadow, any((each in shadow) != (node in shadow) for each in below)
+
+
 def inheriting(db: Connection, nodes: Mapping[str, Node]) -> frozenset[str | None]:
     """Nodes that have come under one in shadow and have no span yet. Not those that were taken live there."""
     lasting = select(_span.node, _span.from_ms).where(_span.until_ms == FOREVER_MS)

@@ -8,7 +8,8 @@ export function isOpen(event) {
 }
 
 export function eventName(event) {
-  return event.name || `${words(event.kind)} ${setting(event.value_now, event.unit)}`;
+  const name = event.name || `${words(event.kind)} ${setting(event.value_now, event.unit)}`;
+  return event.shadow ? `Shadow: ${name}` : name;
 }
 
 export function eventLink(event) {
@@ -20,7 +21,8 @@ export function eventTerms(event) {
   const value = setting(event.value_now ?? event.value, event.unit);
   const where = event.node ?? "the whole system";
   const phases = event.phase ? ` on ${event.phase}` : event.unit === "A" ? " per phase" : "";
-  return event.kind === "shed" ? `Shed ${value}${phases} from ${where}` : `Limit ${where} to ${value}${phases}`;
+  const terms = event.kind === "shed" ? `Shed ${value}${phases} from ${where}` : `Limit ${where} to ${value}${phases}`;
+  return event.shadow ? `${terms} (shadow)` : terms;
 }
 
 export const EVENT_COLUMNS = [

@@ -1,4 +1,4 @@
-// The strip above every page. Its height never changes, so nothing below it moves when trouble comes.
+// The strip above every page. At a desk its height does not change when trouble comes, so nothing below it moves.
 import { command } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { NONE, count, number, quantity, sentence } from "../core/format.js";
@@ -12,6 +12,7 @@ import { eventLink, eventTerms } from "./event-text.js";
 import { button } from "./forms.js";
 import { flag, link, muted } from "./layout.js";
 import { isOver, reporting, tightest, wholeSupply } from "./loading.js";
+import { shadowBand } from "./shadow.js";
 import { toast } from "./toast.js";
 
 const STALE_AFTER_S = 60;
@@ -27,6 +28,7 @@ export function strip() {
   });
   const allowed = may("control") ? {} : { disabled: true, title: "Your role may not release or curtail" };
   return h("header.strip",
+    shadowBand(),
     h("div.readings", following(readings), button("Release everything", releaseEverything, { kind: "strong", ...allowed })),
     h("div.news", banner, following(stamp)));
 }
@@ -35,7 +37,7 @@ function readings(status) {
   const { system, events, alarms } = status;
   const worst = tightest(wholeSupply(status));
   const ageS = system.age_s === null ? null : system.age_s + silenceS();
-  const reading = (label, value) => h("div", h("dt", label), h("dd", value));
+  const reading = (label, value) => h("div", { "data-reading": label.split(",")[0] }, h("dt", label), h("dd", value));
   return h("dl",
     reading("Supply", worst.limit === null ? muted("No limit") : quantity(worst.limit, worst.unit)),
     reading(worst.phase ? `Load, ${worst.phase}` : "Load", quantity(worst.load, worst.unit)),
@@ -49,7 +51,9 @@ function readings(status) {
 function runningEvents(events) {
   const active = events?.filter((event) => event.state === "active");
   if (!active?.length) return muted(active ? "None" : NONE);
-  return active.length === 1 ? eventLink(active[0]) : link("#/curtail", `${active.length} running`);
+  const real = active.filter((event) => !event.shadow);
+  const shown = real.length ? real : active;
+  return shown.length === 1 ? eventLink(shown[0]) : link("#/curtail", `${shown.length} ${real.length ? "running" : "in shadow"}`);
 }
 
 function alarmCount(alarms) {
@@ -83,7 +87,7 @@ function news(status) {
   if (status.system.dark) {
     return ["warning", flag("warning", link("#/customers?dark=true", `${count(status.system.dark, "home")} without supply`))];
   }
-  const [next] = status.events ?? [];
+  const next = status.events?.find((event) => !event.shadow) ?? status.events?.[0];
   if (!next) return ["", "No event is running or scheduled."];
   if (next.state !== "active") return ["", `Next: ${eventTerms(next)}, from ${dateTime(next.starts)}.`];
   return ["", `${eventTerms(next)}, until ${next.ends ? dateTime(next.ends) : "released"}.`];
