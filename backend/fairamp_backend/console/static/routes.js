@@ -19,6 +19,7 @@ import { nodePage } from "./pages/node.js";
 import { overviewPage } from "./pages/overview.js";
 import { rewardsPage } from "./pages/rewards.js";
 import { seasonPage } from "./pages/season.js";
+import { shadowPage } from "./pages/shadow.js";
 
 export const ROUTES = {
   "": overviewPage,
@@ -42,6 +43,7 @@ export const ROUTES = {
   "markets": marketsPage,
   "markets/*": modelPage,
   "markets/*/*": marketJobPage,
+  "shadow": shadowPage,
   "admin": usersPage,
   "admin/tokens": tokensPage,
   "admin/audit": auditPage,

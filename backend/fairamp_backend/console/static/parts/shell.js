@@ -11,6 +11,7 @@ const MENU = [
   ["curtail", "Curtail"],
   ["events", "Events"],
   ["approvals", "Approvals"],
+  ["shadow", "Shadow"],
   ["alarms", "Alarms"],
   ["network", "Network"],
   ["customers", "Customers"],
