@@ -58,6 +58,8 @@ def test_one_moves_out_another_moves_in_and_billing_can_tell_them_apart(api):
         ["Bo", "Ada"],
         ["Ada", "Bo"],
     )
+    assert [api.read("/customers/flat")[key] for key in ("customer_class", "offer_a")] == ["normal", 0]
+    api.ok("PUT", "/customers/flat", FLAT | {"name": "Bo", "effective": day(8)})
 
     result = f"/rewards/settlements/{(preview := previewed(api))}"
     api.ok("POST", "/rewards/seasons/1/close", {"settlement": preview})

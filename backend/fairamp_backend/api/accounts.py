@@ -23,7 +23,7 @@ from fairamp_backend.registry.accounts.store import load_account, page_of_accoun
 from fairamp_backend.registry.changes import Changes
 from fairamp_backend.registry.exchange import Exchange, exchange_meter
 from fairamp_backend.service.backend import Backend
-from fairamp_backend.service.network_changes import NetworkChange, commit_change
+from fairamp_backend.service.network_changes import NetworkChange, commit_change, raise_alarms
 
 router = APIRouter(tags=["accounts"])
 
@@ -54,22 +54,22 @@ def put_account(
 
 @router.post("/accounts/{account:id}/move-in")
 def move_in(account: PathAccount, body: MeterMove, caller: Registrar, backend: Context) -> AccountDetail:
-    """It holds the meter from then on, in place of whoever did. Class, offer and floor stay as they are."""
+    """It holds the meter from then on, in place of whoever did, and brings its class and offer along."""
     now_ms = backend.clock.now_ms()
     move = moves.Move(account, body.meter, _effective_ms(body.effective, now_ms), caller.name)
     with backend.database.write() as db:
-        moves.move_in(db, move, now_ms)
+        raise_alarms(db, moves.move_in(db, move, now_ms), now_ms)
         audit.record(db, now_ms, caller.name, "account.move_in", account, _in_words(move))
     return _detail(backend, account)
 
 
 @router.post("/accounts/{account:id}/move-out")
 def move_out(account: PathAccount, body: MeterMove, caller: Registrar, backend: Context) -> AccountDetail:
-    """The meter earns for nobody until its next holder comes. It is limited as before."""
+    """The meter earns for nobody until its next holder comes. Class and offer end; life support stays."""
     now_ms = backend.clock.now_ms()
     move = moves.Move(account, body.meter, _effective_ms(body.effective, now_ms), caller.name)
     with backend.database.write() as db:
-        moves.move_out(db, move, now_ms)
+        raise_alarms(db, moves.move_out(db, move, now_ms), now_ms)
         audit.record(db, now_ms, caller.name, "account.move_out", account, _in_words(move))
     return _detail(backend, account)
 

@@ -106,6 +106,7 @@ class SettlementSummary(ClassAmounts):
     hours: float
     estimated: int = Field(description="Customers with an estimate among their figures.")
     incomplete: int = Field(description="Customers with missing readings or no baseline.")
+    awaited: int = Field(description="Customers whose interval data for an event has not arrived yet.")
     changed: int = Field(description="Customers with something due.")
     due: Money = Field(description="What posting it adds to the ledger.")
     classes: dict[CustomerClass, ClassAmounts]
@@ -170,6 +171,7 @@ class RewardLine(View):
     due: Money
     estimated: bool
     incomplete: bool
+    awaited: bool
     outliers: list[Outlier]
 
 

@@ -13,10 +13,12 @@ from fairamp_backend.database.rows import upsert
 from fairamp_backend.registry import schema
 from fairamp_backend.registry.accounts.assignment import assign, plan_assignment
 from fairamp_backend.registry.accounts.holdings import vacate
+from fairamp_backend.registry.accounts.personal_terms import life_support_in_doubt
 from fairamp_backend.registry.backdating import record_backdating
 from fairamp_backend.registry.checking import check_network
 from fairamp_backend.registry.counters import Counter, advance
 from fairamp_backend.registry.network import NamedCustomer, load_nodes
+from fairamp_backend.registry.parents import record_parents
 from fairamp_backend.registry.placements import place
 from fairamp_backend.registry.revisions import Unstated, revise
 from fairamp_backend.registry.safeguards import life_support
@@ -70,8 +72,9 @@ def apply_changes(db: Connection, changes: Changes, now_ms: int) -> list[Hazard]
         _change_nodes(db, changes, now_ms)
     _count_customers(db, changes)
     upsert(db, schema.customers, [_customer_row(named, revision) for named in changes.customers])
-    _change_places_and_holders(db, changes, present, now_ms)
+    handed_over = _change_places_and_holders(db, changes, present, now_ms)
     hazards = _change_terms(db, changes, present, now_ms)
+    hazards += life_support_in_doubt(db, handed_over, changes.effective_ms or now_ms, changes.by, now_ms)
     if changes.removed_meters:
         hazards += _remove_customers(db, changes, revision, now_ms)
     return hazards
@@ -105,6 +108,7 @@ def _change_nodes(db: Connection, changes: Changes, now_ms: int) -> None:
     advance(db, Counter.NODES)
     old_limits = {node.id: node.limits for node in load_nodes(db).values()}
     upsert(db, schema.nodes, [msgspec.to_builtins(node) for node in changes.nodes])
+    record_parents(db, changes.nodes, now_ms)
     new_limits = {node.id: node.limits for node in changes.nodes} | dict.fromkeys(changes.removed_nodes, ())
     for node, limits in new_limits.items():
         record_limits_change(db, node, old_limits.get(node, ()), limits, changes.by, now_ms)
@@ -115,15 +119,17 @@ def _change_nodes(db: Connection, changes: Changes, now_ms: int) -> None:
 
 def _change_places_and_holders(
     db: Connection, changes: Changes, present: Mapping[str, NamedCustomer], now_ms: int
-) -> None:
+) -> list[str]:
+    """Returns the meters that pass to another account."""
     effective_ms = now_ms if changes.effective_ms is None else changes.effective_ms
     # Control follows the new wiring at once, so it cannot be scheduled.
     moved = place(db, [named.customer for named in changes.customers], min(effective_ms, now_ms))
     record_backdating(db, moved, effective_ms, changes.by, now_ms, placed=True)
     assignment = plan_assignment(db, changes.customers, present, changes.effective_ms, now_ms)
     assign(db, assignment, present, effective_ms, now_ms)
-    handed_over = (meter for meter in assignment.holders if meter in present)
-    record_backdating(db, handed_over, effective_ms, changes.by, now_ms)
+    handed_over = [meter for meter in assignment.holders if meter in present]
+    record_backdating(db, handed_over, effective_ms, changes.by, now_ms, placed=True)
+    return handed_over
 
 
 def _change_terms(

@@ -59,9 +59,11 @@ def draft_customers(db: Connection, file: CustomerFile, effective_ms: int | None
         if stored is not None and then is not None:
             customer = replace(given, **{field: getattr(then.customer, field) for field in absent})
             named = NamedCustomer(customer, named.name if has_names else stored.name)
-            if _agreement(customer) == _agreement(then.customer) == _agreement(stored.customer):
-                left_out |= Unstated.TERMS
         named = accounts.with_account(index, named, stored)
+        if stored is not None and then is not None:
+            as_before = _agreement(named.customer) == _agreement(then.customer) == _agreement(stored.customer)
+            if as_before and not accounts.hands_over(meter):
+                left_out |= Unstated.TERMS
         needed = [column for column in filled if stored is None or column in table]
         try:
             _check_row(named, [column for column in needed if not filled[column][index]], nodes)

@@ -1,4 +1,4 @@
-"""A meter is exchanged: the new one takes over its place, its terms and its account."""
+"""A meter is exchanged: the new one takes over its place, its terms, its account and its like days."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,9 +6,11 @@ from typing import NamedTuple
 from msgspec.structs import replace
 from sqlalchemy import Connection, select
 
+from fairamp_backend.database.rows import upsert
 from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry.accounts.holdings import hand_over, holdings_of_meter, vacate
 from fairamp_backend.registry.accounts.moves import list_under
+from fairamp_backend.registry.accounts.schema import exchanges
 from fairamp_backend.registry.backdating import record_backdating
 from fairamp_backend.registry.changes import Changes
 from fairamp_backend.registry.counters import Counter, advance
@@ -59,5 +61,6 @@ def exchange_meter(
         hand_over(db, {new_meter: holding.account}, max(holding.from_ms, effective_ms))
         vacate(db, [new_meter], holding.until_ms)
     list_under(db, new_meter, old.name)
+    upsert(db, exchanges, [{"meter": new_meter, "time_ms": effective_ms, "old_meter": old_meter}])
     vacate(db, [old_meter], effective_ms)
     record_backdating(db, [old_meter], effective_ms, by, now_ms, placed=True)

@@ -38,6 +38,16 @@ nodes = Table(
     Column("limit_authors", JSON),
 )
 
+# A node's spans follow one another from time 0. A removed node keeps them.
+node_parents = Table(
+    "node_parents",
+    metadata,
+    Column("node", ID, primary_key=True),
+    Column("from_ms", TIME_MS, primary_key=True),
+    Column("until_ms", TIME_MS, nullable=False),
+    Column("parent", ID, index=True),
+)
+
 gateways = Table(
     "gateways",
     metadata,
@@ -90,7 +100,7 @@ placements = Table(
     Column("phases", String(8), nullable=False),
 )
 
-# Every change of a meter's past. It is `placed` if it may have changed which events the meter was under.
+# Every change of a meter's past. It is `placed` if it may change the meter's events or its baselines.
 backdatings = Table(
     "backdatings",
     metadata,

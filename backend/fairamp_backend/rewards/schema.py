@@ -1,6 +1,18 @@
 """Tables of seasons, their measurements and their ledger. Triggers refuse any change to what is posted."""
 
-from sqlalchemy import JSON, Boolean, Column, Double, Index, Integer, String, Table, Text
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    String,
+    Table,
+    Text,
+)
 
 from fairamp_backend.database.schema import ID, SERIAL, TIME_MS, metadata
 from fairamp_backend.registry.accounts.schema import ACCOUNT_ID
@@ -87,4 +99,50 @@ lines = Table(
     Column("outlier", Boolean, nullable=False),
     Column("line", Text, nullable=False),
     Index(None, "settlement", "meter", "account"),
+)
+
+interval_uploads = Table(
+    "interval_uploads",
+    metadata,
+    Column("id", SERIAL, primary_key=True),
+    Column("file_name", Text, nullable=False),
+    Column("state", String(16), nullable=False),
+    Column("meters", BigInteger, nullable=False),
+    Column("intervals", BigInteger, nullable=False),
+    Column("from_ms", TIME_MS, nullable=False),
+    Column("until_ms", TIME_MS, nullable=False),
+    Column("uploaded_ms", TIME_MS, nullable=False),
+    Column("uploaded_by", Text, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+# A meter's intervals that start in one UTC day, packed. Those from its gateway have the upload 0.
+interval_days = Table(
+    "interval_days",
+    metadata,
+    Column("meter", ID, primary_key=True),
+    Column("day_ms", TIME_MS, primary_key=True, index=True),
+    Column("upload", BigInteger, primary_key=True, index=True),
+    Column("intervals", LargeBinary, nullable=False),
+)
+
+# What is known of these meters in this time has changed. There is an `actor` if a person changed it.
+amendments = Table(
+    "reward_amendments",
+    metadata,
+    Column("id", SERIAL, primary_key=True),
+    Column("meters", JSON, nullable=False),
+    Column("from_ms", TIME_MS, nullable=False),
+    Column("until_ms", TIME_MS, nullable=False),
+    Column("recorded_ms", TIME_MS, nullable=False),
+    Column("actor", Text),
+    sqlite_autoincrement=True,
+)
+
+# One row: how far the store's journal of late readings has been reviewed.
+review = Table(
+    "reward_review",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("bookmark", JSON(none_as_null=True)),
 )

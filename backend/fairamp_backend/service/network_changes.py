@@ -39,12 +39,12 @@ def commit_change(db: Connection, change: NetworkChange, now_ms: int) -> bool:
     before = read_counters(db)
     hazards = apply_changes(db, change.changes, now_ms)
     audit.record(db, now_ms, change.changes.by, change.action, change.subject, change.detail)
-    _raise_alarms(db, [*change.hazards, *hazards], now_ms)
+    raise_alarms(db, [*change.hazards, *hazards], now_ms)
     after = read_counters(db)
     return any(after[counter] != before[counter] for counter in (Counter.NODES, Counter.GATEWAYS))
 
 
-def _raise_alarms(db: Connection, hazards: Sequence[Hazard], now_ms: int) -> None:
+def raise_alarms(db: Connection, hazards: Sequence[Hazard], now_ms: int) -> None:
     by_kind = defaultdict(list)
     for hazard in hazards:
         by_kind[hazard.kind].append(hazard)

@@ -23,6 +23,7 @@ class AccountColumn:
     ) -> None:
         self._given = table.ids("account", default=None)
         self._has_names = "name" in table
+        self._has_offers = "offer_a" in table
         self._dated = effective_ms is not None
         named = [meter for meter, account in zip(meters, self._given, strict=True) if account is not None]
         self._holders = holders_at(db, named, max(effective_ms or now_ms, now_ms))
@@ -44,11 +45,18 @@ class AccountColumn:
         if not (is_new and same_person and holder is not None and holder.provisional):
             if stored is not None:
                 self._handed_over.add(meter)
+                if not self._has_offers:
+                    # The offer on the meter is that of the last holder.
+                    named = replace(named, customer=replace(named.customer, offer_a=0.0))
             if not self._has_names:
                 # The name on the meter is that of the last holder.
                 named = replace(named, name=account.name if account else self._names.get(given, ""))
         self._names[given] = named.name
         return replace(named, account=given)
+
+    def hands_over(self, meter: str) -> bool:
+        """After `with_account`. The row's terms are then the newcomer's, whatever the last holder's were."""
+        return meter in self._handed_over
 
     def shown_in(self, found: Difference | None, row: int, named: NamedCustomer) -> Difference | None:
         """The row's difference, with that of its account."""

@@ -29,3 +29,12 @@ holdings = Table(
     Column("until_ms", TIME_MS, nullable=False),
     Column("account", ACCOUNT_ID, nullable=False, index=True),
 )
+
+# At this time, `meter` took the place of `old_meter`.
+exchanges = Table(
+    "exchanges",
+    metadata,
+    Column("meter", ID, primary_key=True),
+    Column("time_ms", TIME_MS, primary_key=True),
+    Column("old_meter", ID, nullable=False, index=True),
+)

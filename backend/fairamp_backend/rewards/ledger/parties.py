@@ -42,8 +42,8 @@ class _Piece(NamedTuple):
         return self._replace(from_ms=earlier.from_ms, until_ms=self.from_ms) == earlier
 
 
-def load_parties(db: Connection, season: Season) -> list[Party]:
-    """By account."""
+def load_parties(db: Connection, season: Season, only: str | None = None) -> list[Party]:
+    """By account: all, or `only` this one."""
     held, term, place = holdings.c, terms.c, placements.c
     query = (
         select(held.account, accounts.c.name, held.meter, term.customer_class, term.offer_a, term.rating_a)
@@ -61,6 +61,8 @@ def load_parties(db: Connection, season: Season) -> list[Party]:
         .join(accounts, accounts.c.id == held.account)
         .order_by(held.meter, term.from_ms, held.from_ms, place.from_ms)
     )
+    if only is not None:
+        query = query.where(held.account == only)
     for dated in (term, held, place):
         query = query.where(dated.from_ms + 0 < season.ends_ms, dated.until_ms > season.starts_ms)
     pieces: dict[tuple[str, str], list[_Piece]] = {}

@@ -66,6 +66,11 @@ def each_line(database: Database, settlement_id: int) -> Iterator[Line]:
         query = whole.where(tuple_(*_BY_METER) > (found[-1].meter, found[-1].account))
 
 
+def all_lines(db: Connection, settlement_id: int) -> Iterator[Line]:
+    """In no order."""
+    return map(_line, db.execute(_LINES.where(lines.c.settlement == settlement_id)))
+
+
 def shared_meters(db: Connection, settlement_id: int) -> set[str]:
     """Those that stand on the lines of several accounts."""
     query = select(lines.c.meter).where(lines.c.settlement == settlement_id).group_by(lines.c.meter)
@@ -118,7 +123,7 @@ def rewards_of_meter(db: Connection, meter: str) -> list[SeasonReward]:
         raise NotFoundError(f'there is no customer with the meter "{meter}"')
     return [
         SeasonReward(season, settlement, line)
-        for season, settlement in _standing(db)
+        for season, settlement in standing_settlements(db)
         for line in lines_of_meter(db, settlement.id, meter)
     ]
 
@@ -127,12 +132,12 @@ def rewards_of_account(db: Connection, account: str) -> list[SeasonReward]:
     load_account(db, account)
     return [
         SeasonReward(season, settlement, line)
-        for season, settlement in _standing(db)
+        for season, settlement in standing_settlements(db)
         if (line := line_of_account(db, settlement.id, account))
     ]
 
 
-def _standing(db: Connection) -> list[tuple[Season, Settlement]]:
+def standing_settlements(db: Connection) -> list[tuple[Season, Settlement]]:
     """Latest season first, with its last posted settlement, or while it is open, its preview."""
     state = settlements.c.state
     previewed = (state == SettlementState.READY) & (settlements.c.kind == SettlementKind.CLOSING)

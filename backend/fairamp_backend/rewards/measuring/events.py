@@ -1,12 +1,14 @@
 """Events as settlement sees them: when they ran, when they were known, and their overlaps."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 from sqlalchemy import Connection, select
 
 from fairamp_backend.registry.events import FINISH_MS
-from fairamp_backend.registry.network import load_nodes
+from fairamp_backend.registry.parents import lineage_at
+from fairamp_backend.registry.safeguards.shadow import event_in_shadow
 from fairamp_backend.registry.schema import events
 from fairamp_backend.rewards.measuring.rules.metering import MARGIN_MS
 from fairamp_backend.rewards.measuring.rules.window import Window
@@ -43,9 +45,9 @@ class PayableEvent(NamedTuple):
 
 
 def load_payable_events(db: Connection, start_ms: int, end_ms: int) -> list[PayableEvent]:
-    """Of the events that start in the range, in order."""
+    """Of the events that start in the range, in order. One in shadow is none."""
     query = select(events, FINISH_MS.label("finish_ms")).where(
-        events.c.starts_ms < FINISH_MS, start_ms - MARGIN_MS < FINISH_MS
+        events.c.starts_ms < FINISH_MS, start_ms - MARGIN_MS < FINISH_MS, ~event_in_shadow()
     )
     spans = [
         EventSpan(
@@ -60,14 +62,14 @@ def load_payable_events(db: Connection, start_ms: int, end_ms: int) -> list[Paya
         for row in db.execute(query)
     ]
     spans.sort(key=lambda span: (span.starts_ms, span.id))
-    parents = {node.id: node.parent for node in load_nodes(db).values()}
+    lineages = cache(partial(lineage_at, db))
     earlier: dict[str, list[EventSpan]] = {}
     later: dict[str, list[EventSpan]] = {span.id: [] for span in spans}
     known_ms = {span.id: span.announced_ms for span in spans}
     going: list[EventSpan] = []
     for span in spans:
         going = [other for other in going if other.ends_ms > span.starts_ms - MARGIN_MS]
-        earlier[span.id] = [other for other in going if _may_share_homes(span, other, parents)]
+        earlier[span.id] = [other for other in going if _may_share_homes(span, other, lineages)]
         # Whoever is told of one of two overlapping events could draw extra before the other.
         for other in earlier[span.id]:
             later[other.id].append(span)
@@ -86,12 +88,14 @@ def load_payable_events(db: Connection, start_ms: int, end_ms: int) -> list[Paya
     ]
 
 
-def _may_share_homes(one: EventSpan, other: EventSpan, parents: dict[str, str | None]) -> bool:
-    def upward(node: str | None) -> Iterator[str | None]:
-        while node is not None:
-            yield node
-            node = parents.get(node)
-        yield None
-
-    removed = any(span.node is not None and span.node not in parents for span in (one, other))
-    return removed or one.node in upward(other.node) or other.node in upward(one.node)
+def _may_share_homes(
+    one: EventSpan, other: EventSpan, lineages: Callable[[str, int], list[str] | None]
+) -> bool:
+    """By the tree at the start of either."""
+    if one.node is None or other.node is None or one.node == other.node:
+        return True
+    for at_ms in {one.starts_ms, other.starts_ms}:
+        for upper, lower in ((one.node, other.node), (other.node, one.node)):
+            if (lineage := lineages(lower, at_ms)) is None or upper in lineage:
+                return True
+    return False

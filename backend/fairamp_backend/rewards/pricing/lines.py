@@ -8,7 +8,7 @@ from enum import StrEnum
 from msgspec import Struct, field
 
 from fairamp_backend.curtailment.topology.model import CustomerClass
-from fairamp_backend.rewards.pricing.performance import ESTIMATED, INCOMPLETE, Totals
+from fairamp_backend.rewards.pricing.performance import ESTIMATED, INCOMPLETE, Remark, Totals
 from fairamp_backend.rewards.pricing.reward import Reward, Terms, added, summed
 from fairamp_backend.rewards.pricing.tariff import Tariff
 
@@ -62,6 +62,11 @@ class Line(Struct, frozen=True, gc=False):
     def incomplete(self) -> bool:
         return self.totals.remarks & INCOMPLETE.value != 0
 
+    @property
+    def awaited(self) -> bool:
+        """Interval data for one of its events is still to come."""
+        return self.totals.remarks & Remark.INTERVALS_AWAITED.value != 0
+
 
 class ClassSummary(Struct, frozen=True):
     customers: int
@@ -70,7 +75,7 @@ class ClassSummary(Struct, frozen=True):
 
 
 class Summary(Struct, frozen=True):
-    """`estimated`, `incomplete` and `changed` count customers; the last, those with something due.
+    """`estimated`, `incomplete`, `awaited` and `changed` count customers; the last, those with something due.
 
     `backdated_by` has the actors whose changes of a closed season's past are among what is due.
     """
@@ -87,6 +92,7 @@ class Summary(Struct, frozen=True):
     classes: dict[CustomerClass, ClassSummary]
     outliers: int = 0
     backdated_by: tuple[str, ...] = ()
+    awaited: int = 0
 
 
 def summarise(lines: Sequence[Line], event_hours: Sequence[float], tariff: Tariff) -> Summary:
@@ -107,6 +113,7 @@ def summarise(lines: Sequence[Line], event_hours: Sequence[float], tariff: Tarif
         amounts=summed((group.amounts for group in classes.values()), tariff),
         due=added((line.due for line in lines), tariff),
         classes=classes,
+        awaited=sum(line.awaited for line in lines),
         outliers=sum(bool(line.outliers) for line in lines),
     )
 

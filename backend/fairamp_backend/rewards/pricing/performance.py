@@ -24,9 +24,12 @@ class Remark(IntFlag):
     OTHER_CAP = 256
     # A correction found that the meter was not under the event after all.
     NOT_CONCERNED = 512
+    INTERVALS_AWAITED = 1024
+    FROM_INTERVALS = 2048
+    CAP_UNCONFIRMED = 4096
 
 
-ESTIMATED = Remark.GAP_BRIDGED | Remark.ENERGY_ESTIMATED | Remark.BASELINE_ESTIMATED
+ESTIMATED = Remark.GAP_BRIDGED | Remark.ENERGY_ESTIMATED | Remark.BASELINE_ESTIMATED | Remark.CAP_UNCONFIRMED
 INCOMPLETE = Remark.READINGS_MISSING | Remark.NO_BASELINE | Remark.SUSPECT_READINGS
 REMARK_TEXTS = {
     Remark.GAP_BRIDGED: "Estimate: a gap in the readings was filled from the energy counter.",
@@ -38,6 +41,12 @@ REMARK_TEXTS = {
     Remark.SUSPECT_READINGS: "Some readings were not believable. That time counts for nothing.",
     Remark.TRIPPED: "The supply was cut off for exceeding the cap. That time counts as above it.",
     Remark.OTHER_CAP: "For some of the time, the cap was not caused by this event, and earns nothing.",
+    Remark.INTERVALS_AWAITED: "The meter's interval data has not arrived yet, so the figures may change.",
+    Remark.FROM_INTERVALS: "Measured from the meter's interval data.",
+    Remark.CAP_UNCONFIRMED: (
+        "Estimate: the cap was sent, and the meter did not confirm it. "
+        "Nothing drawn above it counts against you."
+    ),
 }
 
 

@@ -64,7 +64,7 @@ async function addIfNew(address, { account, name }) {
 export function moveOutButton({ account, meter, ends }) {
   const fields = () => [
     timeField("From", "effective", { hint: BACKDATED }),
-    h("p.note", "The meter earns for nobody until its next holder comes. It is limited as before."),
+    h("p.note", "The meter earns for nobody until its next holder comes. The account's class and offer end here. Life support stays, and raises an alarm."),
   ];
   const open = () => formDialog(`Move ${account} out of ${meter}`, fields(), "Move out", async ({ effective }) => {
     await command("POST", path`/accounts/${account}/move-out`, { meter, effective: fromInput(effective) });
