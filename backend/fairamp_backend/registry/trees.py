@@ -23,7 +23,11 @@ def roots_of_gateways(network: Network) -> dict[str, str]:
     if len(set(node_roots.values())) > MAX_TREES:
         raise InputError(f"more than {MAX_TREES:,} nodes have no parent; put them under their substations")
     placed = [(customer.gateway, customer.node, customer.meter) for customer in network.customers]
-    placed += [(str(node.head_gateway), node.id, meter) for meter, node in network.heads.items()]
+    placed += [
+        (node.head_gateway, node.id, meter)
+        for meter, node in network.heads.items()
+        if node.head_gateway is not None
+    ]
     roots: dict[str, str] = {}
     for gateway, node, meter in placed:
         if roots.setdefault(gateway, node_roots[node]) != node_roots[node]:
