@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Depends, Query
 from fastapi.responses import HTMLResponse, StreamingResponse
 
 from fairamp_backend.api.account_bodies import PathAccount
@@ -15,6 +15,7 @@ from fairamp_backend.api.rewards_bodies import CustomerReward, RewardLine, Seaso
 from fairamp_backend.curtailment.topology.model import CustomerClass
 from fairamp_backend.files import csv_lines
 from fairamp_backend.foundation.errors import ConflictError
+from fairamp_backend.languages.translator import Translator
 from fairamp_backend.rewards.documents.payout import PAYOUT_HEADER, payout_rows
 from fairamp_backend.rewards.documents.statement import render_statement
 from fairamp_backend.rewards.ledger import results, settlements
@@ -24,11 +25,25 @@ from fairamp_backend.rewards.ledger.settlements import (
 )
 from fairamp_backend.rewards.ledger.statements import statement_of_account, statement_of_meter
 from fairamp_backend.rewards.seasons import load_season
+from fairamp_shared.errors import InputError
 
 router = APIRouter(tags=["rewards"])
 
 _SETTLEMENT = "/rewards/settlements/{settlement}"
 _TEXT = {"schema": {"type": "string"}}
+
+
+def _translator(
+    backend: Context,
+    language: Annotated[str | None, Query(max_length=16, description="As a household reads it.")] = None,
+) -> Translator | None:
+    locale = backend.settings.locale
+    if language is not None and language not in locale.languages:
+        raise InputError(f"language must be one of {', '.join(locale.languages)}")
+    return None if language is None else locale.translator(language)
+
+
+Language = Annotated[Translator | None, Depends(_translator)]
 
 
 @router.get(_SETTLEMENT)
@@ -56,19 +71,23 @@ def list_reward_lines(
 
 
 @router.get(f"{_SETTLEMENT}/statements/{{meter:id}}", responses={200: {"content": {"text/html": _TEXT}}})
-def read_statement(settlement: PathNumber, meter: PathId, _: Reader, backend: Context) -> HTMLResponse:
+def read_statement(
+    settlement: PathNumber, meter: PathId, _: Reader, backend: Context, language: Language
+) -> HTMLResponse:
     """A printable page with every event and the arithmetic, for the meter's last holder in the season."""
-    return HTMLResponse(render_statement(backend.database.ask(statement_of_meter, settlement, meter)))
+    statement = backend.database.ask(statement_of_meter, settlement, meter)
+    return HTMLResponse(render_statement(statement, language))
 
 
 @router.get(
     f"{_SETTLEMENT}/accounts/{{account:id}}/statement", responses={200: {"content": {"text/html": _TEXT}}}
 )
 def read_account_statement(
-    settlement: PathNumber, account: PathAccount, _: Reader, backend: Context
+    settlement: PathNumber, account: PathAccount, _: Reader, backend: Context, language: Language
 ) -> HTMLResponse:
     """A printable page with every event and the arithmetic."""
-    return HTMLResponse(render_statement(backend.database.ask(statement_of_account, settlement, account)))
+    statement = backend.database.ask(statement_of_account, settlement, account)
+    return HTMLResponse(render_statement(statement, language))
 
 
 @router.get(f"{_SETTLEMENT}/payout", responses={200: {"content": {"text/csv": _TEXT}}}, dependencies=HEAVY)

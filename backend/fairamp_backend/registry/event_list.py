@@ -8,7 +8,10 @@ from sqlalchemy import Connection, Row, select
 from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.database.rows import page
 from fairamp_backend.registry.events import FINISH_MS, event_row, to_event, unfinished
+from fairamp_backend.registry.safeguards.shadow import event_in_shadow, is_shadow_event
 from fairamp_backend.registry.schema import events
+
+_EVENTS = select(events, event_in_shadow().label("in_shadow"))
 
 
 @dataclass(frozen=True)
@@ -16,17 +19,19 @@ class NamedEvent:
     event: Event
     name: str
     created_by: str
+    in_shadow: bool = False
 
 
 def load_event(db: Connection, event_id: str) -> NamedEvent:
-    return _named(event_row(db, event_id))
+    row = event_row(db, event_id)
+    return NamedEvent(to_event(row), row.name, row.created_by, is_shadow_event(db, event_id))
 
 
 def page_of_events(
     db: Connection, start_ms: int | None, end_ms: int | None, node: str | None, offset: int, limit: int
 ) -> tuple[list[NamedEvent], int]:
     """Some of those that touch the range, the latest start first, and how many there are in all."""
-    query = select(events).order_by(events.c.starts_ms.desc(), events.c.id)
+    query = _EVENTS.order_by(events.c.starts_ms.desc(), events.c.id)
     if start_ms is not None:
         query = query.where((start_ms < FINISH_MS) | (events.c.starts_ms >= start_ms))
     if end_ms is not None:
@@ -38,9 +43,9 @@ def page_of_events(
 
 
 def running_and_next(db: Connection, now_ms: int, most: int) -> list[NamedEvent]:
-    soonest = select(events).where(unfinished(now_ms)).order_by(events.c.starts_ms).limit(most)
+    soonest = _EVENTS.where(unfinished(now_ms)).order_by(events.c.starts_ms).limit(most)
     return [_named(row) for row in db.execute(soonest)]
 
 
 def _named(row: Row[*tuple[Any, ...]]) -> NamedEvent:
-    return NamedEvent(to_event(row), row.name, row.created_by)
+    return NamedEvent(to_event(row), row.name, row.created_by, row.in_shadow)

@@ -21,19 +21,19 @@ class AccountColumn:
     def __init__(
         self, db: Connection, table: Table, meters: Sequence[str], effective_ms: int | None, now_ms: int
     ) -> None:
-        self._given = table.ids("account", default=None)
+        self.given = table.ids("account", default=None)
         self._has_names = "name" in table
         self._has_offers = "offer_a" in table
         self._dated = effective_ms is not None
-        named = [meter for meter, account in zip(meters, self._given, strict=True) if account is not None]
+        named = [meter for meter, account in zip(meters, self.given, strict=True) if account is not None]
         self._holders = holders_at(db, named, max(effective_ms or now_ms, now_ms))
-        self._accounts = find_accounts(db, [*filter(None, self._given), *self._holders.values()])
+        self._accounts = find_accounts(db, [*filter(None, self.given), *self._holders.values()])
         self._names: dict[str, str] = {}
         self._handed_over: set[str] = set()
 
     def with_account(self, index: int, named: NamedCustomer, stored: NamedCustomer | None) -> NamedCustomer:
         """The row's customer, with its account if that is not the holder already."""
-        meter, given = named.customer.meter, self._given[index]
+        meter, given = named.customer.meter, self.given[index]
         if given is None:
             return named
         account, holder = self._accounts.get(given), self._accounts.get(self._holders.get(meter, ""))

@@ -1,14 +1,18 @@
 """Gathering an account's statement, as of one settlement, whatever has happened since."""
 
-import datetime as dt
-
 from sqlalchemy import Connection, select
 
 from fairamp_backend.foundation.errors import NotFoundError
 from fairamp_backend.registry.accounts.store import load_account
 from fairamp_backend.rewards.documents.statement import Entry, Part, Statement
 from fairamp_backend.rewards.ledger.results import line_of_account, lines_of_meter, load_worked_out
-from fairamp_backend.rewards.ledger.settlements import Settlement, SettlementState, load_ledger, reference
+from fairamp_backend.rewards.ledger.settlements import (
+    Settlement,
+    SettlementKind,
+    SettlementState,
+    load_ledger,
+    reference,
+)
 from fairamp_backend.rewards.measuring.measurements import PERFORMANCE_COLUMNS
 from fairamp_backend.rewards.pricing.lines import Line
 from fairamp_backend.rewards.pricing.performance import Performance, Remark
@@ -37,21 +41,18 @@ def statement_of_meter(db: Connection, settlement_id: int, meter: str) -> Statem
 def _statement(db: Connection, settlement: Settlement, line: Line) -> Statement:
     season, account = load_season(db, settlement.season), load_account(db, line.account)
     entries = [
-        Entry(f"{posted.kind.capitalize()} {reference(posted)}", posted.posted_ms or 0, own.due)
+        Entry(reference(posted), posted.posted_ms or 0, own.due, posted.kind is SettlementKind.ADJUSTMENT)
         for posted in load_ledger(db, season.id)
         if posted.id <= settlement.id and (own := line_of_account(db, posted.id, account.id)) and own.due != 0
     ]
-    if settlement.state is SettlementState.POSTED:
-        status = f"Reference {reference(settlement)}."
-    else:
-        as_of = dt.datetime.fromtimestamp(settlement.started_ms // 1000, season.tariff.zone)
-        status = f"Preview as of {as_of:%Y-%m-%d %H:%M %Z}: not final, and not for payment."
     # An id that Fairamp made up means nothing to the customer.
     made_up = account.provisional or line.account == account.former_id
     number = "" if made_up else line.account
-    return Statement(
-        season.name, status, season.tariff, line, _parts(db, settlement, line), True, entries, number
-    )
+    parts = _parts(db, settlement, line)
+    statement = Statement(season.name, "", season.tariff, line, parts, True, entries, number)
+    if settlement.state is SettlementState.POSTED:
+        return statement._replace(reference=reference(settlement))
+    return statement._replace(preview_ms=settlement.started_ms)
 
 
 def _parts(db: Connection, settlement: Settlement, line: Line) -> list[Part]:
@@ -75,7 +76,8 @@ def _parts(db: Connection, settlement: Settlement, line: Line) -> list[Part]:
     latest = {(row.event, row.meter): row for row in db.execute(query) if row.id in used}
     return [
         Part(
-            event=f"{row.name}, meter {meter}" if line.meters else row.name,
+            event=row.name,
+            meter=meter if line.meters else None,
             starts_ms=row.starts_ms,
             event_hours=(row.ends_ms - row.starts_ms) / HOUR_MS,
             offer_a=terms.offer_a,
