@@ -3,8 +3,8 @@
 import sqlalchemy as sa
 from alembic import op
 
-revision = "0011"
-down_revision = "0010"
+revision = "0012"
+down_revision = "0011"
 
 _FOREVER_MS = 2**62
 _SERIAL = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
