@@ -22,6 +22,7 @@ router = APIRouter(tags=["status"])
 
 _WORST_NODES = 12
 _NEXT_EVENTS = 10
+_SHADOW_NODES = 20
 # The client then connects again by itself, and that is when a revoked caller is turned away.
 _UPDATES_A_STREAM = 30
 
@@ -32,9 +33,16 @@ class AlarmCounts(View):
     urgent: int = Field(description="Standing ones of that priority.")
 
 
+class ShadowScope(BaseModel):
+    system: bool = Field(description="Events on the whole system, and new trees, are in shadow.")
+    nodes: list[str] = Field(description="The first 20 in shadow under a live parent.")
+    live_nodes: list[str] = Field(description="The first 20 that are live under a parent in shadow.")
+
+
 class Status(BaseModel):
     time: datetime
     simulated: bool
+    shadow: ShadowScope | None = Field(description="Null while nothing is in shadow.")
     system: NodeState
     caps: CapCounts
     worst_nodes: list[NodeState]
@@ -88,6 +96,7 @@ async def _status(backend: Backend) -> Status:
     return Status(
         time=from_ms(now_ms),
         simulated=backend.settings.simulated,
+        shadow=_shadow_scope(backend),
         system=NodeState.model_validate(answer.system),
         caps=CapCounts.model_validate(answer.caps),
         worst_nodes=[NodeState.model_validate(view) for view in answer.worst_nodes],
@@ -100,6 +109,13 @@ async def _status(backend: Backend) -> Status:
         approval_requests=len(requests),
         budget_undecided=undecided,
     )
+
+
+def _shadow_scope(backend: Backend) -> ShadowScope | None:
+    if not (shadow := backend.worker.control.assignment.shadow):
+        return None
+    tops, live_tops = list(shadow.tops[:_SHADOW_NODES]), list(shadow.live_tops[:_SHADOW_NODES])
+    return ShadowScope(system=None in shadow, nodes=tops, live_nodes=live_tops)
 
 
 def _stored(backend: Backend, now_ms: int) -> tuple[list[ShortageEvent], AlarmCounts, bool]:

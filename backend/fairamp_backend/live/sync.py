@@ -64,7 +64,10 @@ class DatabaseSync:
     async def release_all(self, release: Release) -> None:
         """It takes effect now, and goes on record at the next refresh that reaches the database."""
         self._unrecorded.append(release)
-        self._control.release_all(release.paused_until_ms)
+        if release.events is None:
+            self._control.release_all(release.paused_until_ms)
+        else:
+            self._control.release_events(release.events)
 
     def is_recorded(self, release: Release) -> bool:
         return release not in self._unrecorded

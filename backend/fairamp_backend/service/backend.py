@@ -25,7 +25,9 @@ from fairamp_backend.live.system import LiveSystem
 from fairamp_backend.live.worker import Worker
 from fairamp_backend.market_jobs.runner import JobRunner
 from fairamp_backend.messages.messenger import Messenger
+from fairamp_backend.registry.safeguards.shadow_changes import hold_in_shadow
 from fairamp_backend.rewards.jobs.scheduler import RewardScheduler
+from fairamp_backend.shadow.running import ShadowRunner
 from fairamp_backend.telemetry.opening import open_store
 from fairamp_backend.telemetry.store import TelemetryStore
 from fairamp_shared.clock import SteadyClock
@@ -82,6 +84,7 @@ async def open_backend(settings: BackendSettings) -> AsyncIterator[Backend]:
         database = stack.enter_context(contextlib.closing(open_database(settings.database_url, folder)))
         store = stack.enter_context(contextlib.closing(open_store(settings.influx, folder)))
         database.run(_issue_first_token, folder / FIRST_TOKEN_FILE, clock.now_ms())
+        database.run(hold_in_shadow, settings.shadow, clock.now_ms())
 
         embedded, broker = None, settings.broker
         if broker is None:
@@ -107,6 +110,8 @@ async def open_backend(settings: BackendSettings) -> AsyncIterator[Backend]:
         for work in (*worker.tasks(settings.step_s), *sync.tasks()):
             backend.keep_running(thread.run(work))
         for work in (thread.watch(), *housekeeping.tasks(), jobs.run(), *rewards.tasks()):
+            backend.keep_running(work)
+        for work in ShadowRunner(worker, settings, database).tasks():
             backend.keep_running(work)
         if settings.database_url is not None:
             backend.keep_running(live.listen_to_peers())

@@ -56,6 +56,9 @@ class UsualDemand:
         self._recent = Recent.blank(0)
         # By node and half hour of the day: the mean load of a leg, and for how long it was watched.
         self._days = np.zeros((1, 2, _SLOTS))
+        # By node, for the half hour under way: that load summed over time, and the time.
+        self._under_way = np.zeros((1, 2))
+        self._half_hour = 0
         self._rows = np.zeros(0, np.intp)
 
     def set_network(self, network: Network) -> None:
@@ -65,6 +68,7 @@ class UsualDemand:
             self._recent.copy_from(recent, *network.matching_legs(list(old.index), np.diff(old.first_leg)))
         old_rows = [old.tree.row.get(node, -1) for node in network.tree.ids]
         self._days = np.concatenate((self._days, np.zeros((1, 2, _SLOTS))))[old_rows]
+        self._under_way = np.concatenate((self._under_way, np.zeros((1, 2))))[old_rows]
         self._rows = network.legs.slot // COLUMNS
 
     def without_supply(self, metered: Metered, now_ms: int) -> Mask:
@@ -79,11 +83,12 @@ class UsualDemand:
     def learn(self, metered: Metered, out: Mask, now_ms: int, elapsed_ms: int) -> None:
         recent, supplied = self._recent, metered.fresh & ~out
         load_a = np.maximum(metered.current_a, 0)
+        if now_ms // _SLOT_MS != self._half_hour:
+            self._end_half_hour()
+            self._half_hour = now_ms // _SLOT_MS
         legs = self._by_node(supplied)
-        mean_a, watched_ms = self._days[:, :, now_ms % DAY_MS // _SLOT_MS].T
-        watched_ms[legs > 0] = np.minimum(watched_ms[legs > 0] + elapsed_ms, _DAYS_REMEMBERED * _SLOT_MS)
-        now_a = self._by_node(load_a * supplied) / np.maximum(legs, 1)
-        mean_a += (now_a - mean_a) * (legs > 0) * _weight(elapsed_ms, watched_ms)
+        mean_a = self._by_node(load_a * supplied) / np.maximum(legs, 1)
+        self._under_way += np.column_stack((mean_a, legs > 0)) * elapsed_ms
 
         recent.watched_ms[supplied] = np.minimum(recent.watched_ms[supplied] + elapsed_ms, _RECENT_MS)
         weight = _weight(elapsed_ms, recent.watched_ms) * supplied
@@ -119,6 +124,14 @@ class UsualDemand:
         for node in saved.days.keys() & network.nodes.keys():
             self._days[network.tree.row[node]] = np.frombuffer(saved.days[node], "<f8").reshape(2, _SLOTS)
 
+    def _end_half_hour(self) -> None:
+        """Only now does it become usual, so that today's load is compared with that of other days."""
+        mean_a, watched_ms = self._days[:, :, self._half_hour % _SLOTS].T
+        summed, more_ms = self._under_way.T
+        watched_ms[:] = np.minimum(watched_ms + more_ms, _DAYS_REMEMBERED * _SLOT_MS)
+        mean_a += (summed / np.maximum(more_ms, 1) - mean_a) * _weight(more_ms, watched_ms)
+        self._under_way.fill(0)
+
     def _usual_a(self, now_ms: int) -> Floats:
         mean_a, watched_ms = self._days[:, :, now_ms % DAY_MS // _SLOT_MS].T
         usual_a: Floats = np.where(watched_ms > 0, mean_a, np.nan)[self._rows]
@@ -128,7 +141,7 @@ class UsualDemand:
         return np.bincount(self._rows, values, len(self._network.tree)).astype(float)
 
 
-def _weight(elapsed_ms: int, watched_ms: Floats) -> Floats:
+def _weight(elapsed_ms: Floats | int, watched_ms: Floats) -> Floats:
     """Of the newest value in a running mean."""
     return np.minimum(elapsed_ms / np.maximum(watched_ms, 1), 1)
 

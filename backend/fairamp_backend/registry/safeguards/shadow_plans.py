@@ -72,7 +72,7 @@ def inheriting(db: Connection, nodes: Mapping[str, Node]) -> frozenset[str | Non
     lasting = select(_span.node, _span.from_ms).where(_span.until_ms == FOREVER_MS)
     since_ms = {node or None: from_ms for node, from_ms in db.execute(lasting)}
     ended = select(_span.node, func.max(_span.until_ms)).where(_span.until_ms < FOREVER_MS)
-    left_ms = dict(db.execute(ended.group_by(_span.node)).tuples().all())
+    left_ms = dict(db.execute(ended.group_by(_span.node)).all())
     children, found = _children(nodes), set[str | None]()
     pending = [node for node in since_ms if node is None or node in nodes]
     while pending:

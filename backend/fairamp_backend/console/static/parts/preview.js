@@ -9,6 +9,7 @@ import { formDialog, infoDialog } from "./dialog.js";
 import { effectByClass, effectFigures, stageText } from "./effect.js";
 import { eventTerms } from "./event-text.js";
 import { facts } from "./layout.js";
+import { shadowSide } from "./shadow.js";
 import { toast } from "./toast.js";
 
 export function proposeEvent(proposal, started = () => {}) {
@@ -20,16 +21,18 @@ export function proposeEvent(proposal, started = () => {}) {
 }
 
 export async function previewDialog(proposal, label, confirm) {
+  const side = await shadowSide(proposal.node);
   const preview = await ask("/event-previews", proposal);
   const steps = proposal.steps ?? [];
   const content = [
+    side.note,
     h("p.lead", eventTerms(proposal), steps.length > 0 && " at first. The figures are for its tightest value."),
     effectFigures(preview),
     facts(
       ["Starts", proposal.starts ? dateTime(proposal.starts) : "Now"],
       ...steps.map((step) => [`From ${dateTime(step.time)}`, setting(step.value, proposal.unit)]),
       ["Ends", proposal.ends ? dateTime(proposal.ends) : "When it is released"],
-      ["Estimated cost", await estimatedCost(proposal, preview)],
+      !side.inShadow && ["Estimated cost", await estimatedCost(proposal, preview)],
       ["How far it goes", stageText(preview)]),
     effectByClass(preview),
   ];

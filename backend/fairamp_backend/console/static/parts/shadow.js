@@ -9,13 +9,17 @@ const SUBJECTS = { network: "node", customers: "meter", events: "event" };
 const NOUNS = { node: "node", meter: "home", event: "event" };
 
 // `subject` is { node }, { meter } or { event }. No node is the whole system.
-export async function inShadow(subject) {
+async function inShadow(subject) {
   return (await read("/shadow/subject", subject)).in_shadow;
 }
 
 // For the preview of a limit on this node.
-export async function shadowNote(node) {
-  const { in_shadow, mixed } = await read("/shadow/subject", { node });
+export async function shadowSide(node) {
+  const subject = await read("/shadow/subject", { node });
+  return { inShadow: subject.in_shadow, note: note(subject) };
+}
+
+function note({ in_shadow, mixed }) {
   if (in_shadow) {
     const live = mixed && " Live homes below are left alone, and count as protected here.";
     return h("p.shadow-note", h("b", "Shadow."), " This is only worked out and recorded. It sheds no real load.", live);
