@@ -83,7 +83,12 @@ def test_nothing_of_a_shadow_decision_reaches_the_gateway(postgres_server, broke
         api.ok("PUT", "/nodes/north", {"parent": "sub", "limits": [{"value": 30}]})
         deep = api.ok("POST", "/events", {"node": "north", "value": 1})
         api.ok("POST", "/events", {"node": "north", "value": 20, "starts": in_hours(0.5)})
-        assert api.post("/meters/n1/close-orders", json={"reason": "clear"}).status_code == 409
+        assert (
+            api.post(
+                "/meters/n1/close-orders", json={"reason": "Clear", "nobody_on_the_line": True}
+            ).status_code
+            == 409
+        )
         would_cut(api, 2)
 
         # A real limit above both: the live home makes room for the 60 A in shadow.

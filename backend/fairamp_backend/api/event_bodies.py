@@ -88,6 +88,7 @@ class ShortageEvent(BaseModel):
     stopped: datetime | None
     notice_minutes: float
     created_by: str
+    shadow: bool = Field(description="It is only worked out and recorded, and reaches no home.")
     caps: CapCounts | None = Field(description="Null in lists.")
 
 
@@ -137,6 +138,7 @@ def describe_event(named: NamedEvent, now_ms: int, caps: CapCounts | None = None
         stopped=from_ms(event.stopped_ms),
         notice_minutes=event.notice_ms / 60_000,
         created_by=named.created_by,
+        shadow=named.in_shadow,
         caps=caps,
     )
 
