@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from fairamp_edge.devices.settings import DlmsSource, Source, SwitchSettings
+from fairamp_edge.devices.settings import DlmsSource, HeadEndSource, Source, SwitchSettings
 from fairamp_edge.enforcement import Policy, Timing
+from fairamp_edge.slow.settings import SlowSettings
 from fairamp_shared.ids import check_gateway_id, check_id
 from fairamp_shared.mqtt import BrokerSettings
 from fairamp_shared.settings import Settings
@@ -35,6 +36,8 @@ class MeterSettings(Settings, frozen=True, kw_only=True):
     protected: bool = False
     fallback_a: _FallbackA | None = None
     always_reclose: bool = False
+    # A feeder head's meter is never slow.
+    head: bool = False
 
     def __post_init__(self) -> None:
         check_id(self.id, "meter")
@@ -42,7 +45,7 @@ class MeterSettings(Settings, frozen=True, kw_only=True):
 
     @property
     def has_limiter(self) -> bool:
-        return isinstance(self.source, DlmsSource) and self.source.limiter
+        return isinstance(self.source, DlmsSource | HeadEndSource) and self.source.limiter
 
     @property
     def circuits_to_shed(self) -> list[CircuitSettings]:
@@ -88,6 +91,7 @@ class GatewaySettings(Settings, frozen=True, kw_only=True):
     enforcement: Timing = Timing()
     outbox: OutboxSettings = OutboxSettings()
     home: HomeSettings = HomeSettings()
+    slow: SlowSettings | None = None
 
     def __post_init__(self) -> None:
         check_gateway_id(self.gateway)
@@ -96,6 +100,26 @@ class GatewaySettings(Settings, frozen=True, kw_only=True):
             raise ValueError('"poll_s" must not be longer than "report_s"')
         if self.enforcement.stale_s < 2 * self.poll_s:
             raise ValueError('"stale_s" under [enforcement] must be at least twice "poll_s"')
+        if self.slow is not None and self.slow.report_s < self.report_s:
+            raise ValueError('"report_s" under [slow] must not be shorter than the gateway\'s "report_s"')
+        for meter in self.meters:
+            self._check_slow(meter)
+
+    def is_slow(self, meter: MeterSettings) -> bool:
+        return self.slow is not None and not meter.head
+
+    def _check_slow(self, meter: MeterSettings) -> None:
+        if self.is_slow(meter) and meter.switches:
+            raise ValueError(
+                f'meter "{meter.id}": under [slow] a meter has no relay, warning or circuits, '
+                "because only what its limiter is told ends by itself"
+            )
+        if isinstance(meter.source, HeadEndSource) and self.slow is None:
+            raise ValueError(f'meter "{meter.id}": a "head_end" source needs a [slow] table')
+        if meter.head and (meter.switches or meter.has_limiter):
+            raise ValueError(
+                f'meter "{meter.id}": a head is only read; give it no switch, and "limiter = false"'
+            )
 
 
 def _refuse_repeats(names: list[str], what: str) -> None:

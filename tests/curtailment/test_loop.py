@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from fairamp_backend.curtailment.results import Reason
-from fairamp_backend.curtailment.topology.model import PHASES, Customer, Limit, Node, Unit
+from fairamp_backend.curtailment.topology.model import PHASES, Customer, CustomerClass, Limit, Node, Unit
 from fairamp_shared.wire import Reading, SupplyState
 from tests.curtailment.street import QUICK, Street, homes
 
@@ -307,3 +307,10 @@ def test_homes_that_draw_next_to_nothing_are_not_put_in_the_dark_to_even_out_tur
     for _ in range(30):
         street.run(5)
         assert len(street.dark) == 1
+
+
+def test_a_floor_under_one_ampere_does_not_leave_a_limit_exceeded():
+    customers = [*homes(4, floor_a=0), Customer("x", "g-f", "f", customer_class=CustomerClass.SENSITIVE)]
+    street = Street(customers, 20)
+    street.event(22)
+    assert street.run(60)[-1] <= 22

@@ -72,3 +72,15 @@ async def test_a_meter_whose_clock_has_stopped_is_flagged_and_gets_no_cap(device
 def test_a_reversed_meter_cannot_limit():
     with pytest.raises(ValueError, match="limit the home's export"):
         DlmsSource(tcp="127.0.0.1", limiter=True, reverse=True)
+
+
+async def test_a_slow_meter_is_disconnected_and_relit_by_its_limiter_alone(devices, tmp_path):
+    async with dlms_rig(tmp_path, "none", phases=1) as rig:
+        meter, limiter = devices.slow_meter(rig.source)
+        rig.meter.set_load(4)
+        await limiter.limit(0, 600)
+        rig.pass_time(60)
+        assert (await meter.read()).supply_on is False
+        await limiter.limit(5, 600)
+        rig.pass_time(60)
+        assert (await meter.read()).supply_on is True

@@ -34,7 +34,7 @@ from fairamp_backend.curtailment.status.views import Views
 from fairamp_backend.curtailment.topology.model import Limit
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.foundation.arrays import Floats
-from fairamp_shared.wire import CapReport, CloseOrder, Reading
+from fairamp_shared.wire import CapReport, CloseOrder, Reading, SlowMeters
 
 _DEFAULTS = ControlSettings()
 
@@ -107,6 +107,10 @@ class Dispatcher:
     def set_reporting_period(self, gateway: str, seconds: float) -> None:
         """Without this, each meter's period is learned from its readings."""
         self._estimator.set_reporting_period(gateway, seconds)
+
+    def set_slow_meters(self, gateway: str, slow: SlowMeters | None) -> None:
+        """What a gateway says of its customers' meters. None is that they are not slow."""
+        self._estimator.set_slow_meters(gateway, slow)
 
     def observe(self, readings: Iterable[Reading], now_ms: int) -> None:
         """Ignores readings that are old, out of order, from the future, unsure of their time or unknown."""

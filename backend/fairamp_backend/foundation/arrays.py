@@ -6,3 +6,6 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+
+# The fractions of its multiples spread evenly between 0 and 1, however many are taken.
+GOLDEN_RATIO = 0.618_033_988_7

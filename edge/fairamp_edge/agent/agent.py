@@ -46,7 +46,10 @@ class Agent:
         """However this ends, short of a kill, what the agent switched off is switched on again."""
         for link in {self._uplink, self._home_link}:
             self._start(link.run())
-        polls = [self._start(self._poll(meter, wiring.meter)) for meter, wiring in self._wired.items()]
+        polls = [
+            self._start(self._poll(meter, self._wired[meter].meter, every_s, first_s))
+            for meter, (every_s, first_s) in _polling(self._settings).items()
+        ]
         log.info("gateway %s is up: %d meters, fairamp %s", self._settings.gateway, len(polls), __version__)
         notify_systemd("READY=1")
         try:
@@ -104,8 +107,8 @@ class Agent:
         self._uplink.send(effects.messages)
         self._home_link.send(effects.home_notices)
 
-    async def _poll(self, name: str, meter: Meter) -> None:
-        poll_s = self._settings.poll_s
+    async def _poll(self, name: str, meter: Meter, every_s: float, first_s: float) -> None:
+        await asyncio.sleep(first_s)
         while True:
             try:
                 sample = await meter.read()
@@ -113,8 +116,10 @@ class Agent:
                 self.gateway.meter_failed(name, _explain(error))
             else:
                 self.gateway.observe(name, sample)
-            # All meters keep one beat, so that their readings share a batch.
-            await asyncio.sleep(poll_s - (monotonic_s() - self.gateway.started_s) % poll_s + 0.001)
+            # Meters keep the gateway's beat, so that their readings share a batch.
+            await asyncio.sleep(
+                every_s - (monotonic_s() - self.gateway.started_s - first_s) % every_s + 0.001
+            )
 
     async def _carry_out(self, order: Order) -> None:
         wiring = self._wired[order.meter]
@@ -142,6 +147,18 @@ class Agent:
         self._tasks.discard(task)
         if not task.cancelled():
             self._crash = self._crash or task.exception()
+
+
+def _polling(settings: GatewaySettings) -> dict[str, tuple[float, float]]:
+    """By meter: how often, and how soon. Slow meters are read one after another, as their link is shared."""
+    polling = {meter.id: (settings.poll_s, 0.0) for meter in settings.meters}
+    if settings.slow is not None:
+        slow, every_s = (
+            [meter.id for meter in settings.meters if settings.is_slow(meter)],
+            settings.slow.report_s,
+        )
+        polling |= {meter: (every_s, every_s * place / len(slow)) for place, meter in enumerate(slow)}
+    return polling
 
 
 def _explain(error: Exception) -> str:

@@ -30,9 +30,12 @@ def wire(settings: GatewaySettings, devices: Devices) -> dict[str, Wiring]:
     wired = {}
     for meter in settings.meters:
         try:
-            port = devices.meter(meter.source)
+            if settings.is_slow(meter):
+                port, limiter = devices.slow_meter(meter.source)
+            else:
+                port, limiter = devices.meter(meter.source), devices.limiter(meter.source)
             switches = {name: devices.switch(each, meter.source) for name, each in meter.switches.items()}
-            wired[meter.id] = Wiring(port, switches, devices.limiter(meter.source))
+            wired[meter.id] = Wiring(port, switches, limiter)
         except InputError as error:
             raise InputError(f'meter "{meter.id}": {error}') from None
     return wired

@@ -11,6 +11,7 @@ from fairamp_edge.core.close_orders import CloseOrders
 from fairamp_edge.core.effects import Host, Order
 from fairamp_edge.core.home import Home
 from fairamp_edge.core.refusals import refusals
+from fairamp_edge.core.slow_homes import SlowHomes
 from fairamp_edge.core.timekeeper import Timekeeper
 from fairamp_edge.enforcement.dark_time import NEVER_DARK
 from fairamp_edge.storage.safeguards import Protection
@@ -37,10 +38,13 @@ class Control:
         self.clock = Timekeeper(saved.offset_ms, saved.lane, random)
         self.caps = Caps()
         self.caps.resume(saved.cap_set, saved.caps_end_s, now_s, self.clock.offset_ms is not None)
+        self._slow = settings.slow and SlowHomes(settings, settings.slow, saved, random, now_s)
         self.homes = {
             meter.id: Home(meter, settings, saved.homes.get(meter.id, SavedHome()), random.getrandbits(32))
             for meter in settings.meters
+            if not settings.is_slow(meter)
         }
+        self.homes |= self._slow.homes if self._slow else {}
         self.relay_operations = saved.relay_operations
         self.dropped_readings = saved.dropped_readings
         self.must_save = True
@@ -86,7 +90,7 @@ class Control:
     def stop(self) -> None:
         self._stopping = self.must_save = True
         for home in self.homes.values():
-            home.release()
+            home.stop()
 
     def step(self, now_s: float) -> list[Order]:
         """Decide, record, and only then act."""
@@ -102,7 +106,14 @@ class Control:
             self._advance(home, now_s, time_ms)
         if self.must_save and now_s >= self._retry_save_s:
             self.save(now_s)
-        return [order for home in due for order in home.orders(now_s, recorded=not self.must_save)]
+        orders = [order for home in due for order in home.orders(now_s, recorded=not self.must_save)]
+        # After a reboot the caps wait for the time. Lifting them meanwhile would cost two commands each.
+        waiting = (
+            self.caps.is_unjudged and now_s - self._started_s < resume.BOOT_WAIT_S and not self._stopping
+        )
+        if self._slow and not waiting:
+            orders += self._slow.orders(now_s, may_limit=not (self.must_save or self._stopping))
+        return orders
 
     def save(self, now_s: float) -> None:
         saved = Saved(
@@ -144,6 +155,8 @@ class Control:
         if (accepted := self.caps.accepted) and accepted.caps and not self.caps.in_force:
             detail = "the caps were not renewed; the fallback applies until fresh ones come"
             yield Fault("caps_expired", detail)
+        if self._slow:
+            yield from self._slow.faults(now_s)
         for home in self.homes.values():
             yield from home.faults(now_s)
 

@@ -18,7 +18,7 @@ from fairamp_edge.storage.segment import Batch, Origin
 from fairamp_shared import __version__, codec, topics
 from fairamp_shared.logs import ErrorCounts
 from fairamp_shared.topics import Channel
-from fairamp_shared.wire import CapSet, Fault, Health, Message, Refusal, Stored, TimeReply
+from fairamp_shared.wire import CapSet, Fault, Health, Message, Refusal, SlowMeters, Stored, TimeReply
 
 log = logging.getLogger("fairamp.edge")
 
@@ -45,6 +45,7 @@ class Gateway:
         self._notifies_homes = settings.home.uplink or settings.home.broker is not None
         self._host = host
         self._report_s = settings.report_s
+        self._slow = settings.slow and SlowMeters(settings.slow.report_s, settings.slow.command_s)
         self._topics = {channel: topics.topic(settings.gateway, channel) for channel in Channel}
         self._connected = self._stopping = False
         self._refusal: Refusal | None = None
@@ -128,7 +129,7 @@ class Gateway:
     @property
     def unrestored(self) -> list[str]:
         """The meters with a switch or limiter that the agent has yet to put back."""
-        return [meter for meter, home in self.homes.items() if not home.outputs.is_restored]
+        return [meter for meter, home in self.homes.items() if not home.is_restored]
 
     @property
     def could_deliver(self) -> bool:
@@ -196,6 +197,7 @@ class Gateway:
             errors=dict(self.errors.counts),
             faults=self._faults.listed,
             report_s=self._report_s,
+            slow=self._slow,
         )
         return self._publish(Channel.HEALTH, health, retain=True)
 

@@ -58,6 +58,13 @@ class Home:
             return SupplyState.OPEN
         return SupplyState.FREE if self.cap_a is None else SupplyState.WARNED
 
+    @property
+    def is_restored(self) -> bool:
+        return self.outputs.is_restored
+
+    def stop(self) -> None:
+        self.release()
+
     def set_cap(self, cap: HomeCap, now_s: float) -> None:
         if self.cap.tripping is Tripping.FORBIDDEN and cap.tripping is Tripping.STRICT:
             # The household has seen no countdown, and nobody has judged that cutting it would help.

@@ -19,7 +19,8 @@ class MeterStatus:
         self._clock_stopped = False
         self._unsure_until_s = -math.inf
 
-    def observe(self, sample: Sample, now_s: float) -> None:
+    def observe(self, sample: Sample, now_s: float, hold_s: float = 0.0) -> None:
+        """`hold_s` is the time to the next poll, where that is long."""
         self._misses = 0
         self._fault = None
         if sample.problems:
@@ -29,7 +30,7 @@ class MeterStatus:
             self._fault = Fault("no_current", detail, self._meter)
         self._clock_stopped = sample.clock_stopped
         if sample.direction_unsure:
-            self._unsure_until_s = now_s + _UNSURE_HOLD_S
+            self._unsure_until_s = now_s + hold_s + _UNSURE_HOLD_S
 
     def miss(self, error: str) -> None:
         self._misses += 1

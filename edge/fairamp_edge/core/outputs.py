@@ -45,6 +45,11 @@ class Outputs:
             self._all.append(self.limiter)
         self._flowing_since_s: float | None = None
 
+    def forget_limiter(self) -> None:
+        """A slow meter's is worked through the queue of commands."""
+        self._all = [output for output in self._all if output is not self.limiter]
+        self.limiter = None
+
     def want(self, state: State) -> None:
         if self.relay:
             self.relay.want(state.supply.dark)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from fairamp_edge.core.home import Home
+from fairamp_edge.core.slow_home import SlowHome
 from fairamp_edge.enforcement import Tripping
 from fairamp_edge.enforcement.dark_time import Relief
 from fairamp_edge.enforcement.relay import has_openings_left
@@ -22,7 +23,7 @@ def refusals(cap_set: CapSet, homes: dict[str, Home], now_s: float) -> Iterator[
     for order in cap_set.close_orders:
         if order.meter not in homes:
             yield Refusal(_NO_SUCH_METER, order.meter)
-        elif not homes[order.meter].policy.has_relay:
+        elif homes[order.meter].outputs.relay is None:
             yield Refusal("there is no relay to close", order.meter)
 
 
@@ -33,6 +34,10 @@ def _why_not_enforced(home: Home | None, cap_a: PhaseCaps, now_s: float) -> str 
         return None
     if home.policy.protected:
         return "the customer is protected"
+    if isinstance(home, SlowHome):
+        return home.why_not_enforced(now_s) or (
+            home.dark_time.relief and _RELIEF_REASONS[home.dark_time.relief]
+        )
     disconnects = 0 in cap_a
     if disconnects and not home.policy.has_relay:
         return "there is no relay to disconnect with"

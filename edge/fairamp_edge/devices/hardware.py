@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Hashable
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Protocol, Self, TypeVar, cast
 
 from fairamp_edge.devices.direction.orientation import OrientedMeter
 from fairamp_edge.devices.feedback import SwitchWithFeedback
+from fairamp_edge.devices.head_end import HeadEndMeter, load_adapter
 from fairamp_edge.devices.ports import Limiter, Meter, Switch
 from fairamp_edge.devices.settings import (
     DLMS_PORT,
@@ -15,6 +17,7 @@ from fairamp_edge.devices.settings import (
     DlmsSwitch,
     GpioInput,
     GpioSwitch,
+    HeadEndSource,
     ModbusSource,
     OnModbus,
     Source,
@@ -45,6 +48,7 @@ class Devices:
         self._state_folder = state_folder
         self._connections: dict[Hashable, _Connection] = {}
         self._counters: dict[bytes, InvocationCounter] = {}
+        self._adapters: dict[Path, ModuleType] = {}
 
     async def __aenter__(self) -> Self:
         return self
@@ -67,6 +71,8 @@ class Devices:
             from fairamp_edge.devices.dlms.meter import DlmsMeter
 
             return DlmsMeter(self._dlms(source))
+        if isinstance(source, HeadEndSource):
+            return self._head_end(source)
         from fairamp_edge.devices.p1.meter import P1Meter
 
         return self._shared(source, lambda: P1Meter(source))
@@ -90,6 +96,21 @@ class Devices:
         from fairamp_edge.devices.dlms.limiter import DlmsLimiter
 
         return DlmsLimiter(self._dlms(source))
+
+    def slow_meter(self, source: Source) -> tuple[Meter, Limiter | None]:
+        if isinstance(source, HeadEndSource) and source.limiter:
+            return self.meter(source), self._head_end(source)
+        if not (isinstance(source, DlmsSource) and source.limiter):
+            return self.meter(source), None
+        from fairamp_edge.devices.dlms.slow import SlowDlmsMeter
+
+        both = SlowDlmsMeter(self.meter(source), self._dlms(source))
+        return both, both
+
+    def _head_end(self, source: HeadEndSource) -> HeadEndMeter:
+        if source.adapter not in self._adapters:
+            self._adapters[source.adapter] = load_adapter(source.adapter)
+        return HeadEndMeter(self._adapters[source.adapter], source)
 
     def _modbus_meter(self, source: ModbusSource) -> Meter:
         from fairamp_edge.devices.modbus.meter import ModbusMeter

@@ -26,6 +26,9 @@ class Sample(Struct, frozen=True):
     direction_unsure: bool = False
     # The meter's own clock stands still while its values change.
     clock_stopped: bool = False
+    # What a slow meter says of itself: its cap, infinite for none; and whether its relay is closed.
+    cap_a: float | None = None
+    supply_on: bool | None = None
 
 
 class Meter(Protocol):

@@ -130,15 +130,27 @@ class DlmsSource(Settings, frozen=True, kw_only=True, tag_field="type", tag="dlm
             raise ValueError(
                 '"secrets_file" goes with security = "password" or "encrypted", and they need it'
             )
-        if self.limiter and self.reverse in (True, "power"):
-            raise ValueError('"limiter" does not go with "reverse": the meter would limit the home\'s export')
+        _refuse_reversed_limiter(self.limiter, self.reverse)
 
     @property
     def uses_hdlc(self) -> bool:
         return self.serial is not None or self.framing == "hdlc"
 
 
-Source = ModbusSource | P1Source | DlmsSource
+class HeadEndSource(Settings, frozen=True, kw_only=True, tag_field="type", tag="head_end"):
+    adapter: Path
+    # What the head-end calls the meter.
+    address: Annotated[str, Meta(min_length=1, max_length=200)]
+    limiter: bool = True
+    timeout_s: Annotated[float, Meta(gt=0, le=900)] = 180
+    reverse: Reverse = False
+    never_exports: bool = False
+
+    def __post_init__(self) -> None:
+        _refuse_reversed_limiter(self.limiter, self.reverse)
+
+
+Source = ModbusSource | P1Source | DlmsSource | HeadEndSource
 
 
 class ModbusInput(OnModbus, frozen=True, kw_only=True, tag="input"):
@@ -194,6 +206,11 @@ class DlmsSwitch(Settings, frozen=True, kw_only=True, tag_field="type", tag="dlm
 
 
 SwitchSettings = CoilSwitch | RegisterSwitch | GpioSwitch | DlmsSwitch
+
+
+def _refuse_reversed_limiter(limiter: bool, reverse: Reverse) -> None:
+    if limiter and reverse in (True, "power"):
+        raise ValueError('"limiter" does not go with "reverse": the meter would limit the home\'s export')
 
 
 def _one_of(**keys: object) -> None:

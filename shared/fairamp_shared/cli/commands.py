@@ -45,6 +45,7 @@ COMMANDS = {
     "market reactive": Command(f"{_BACKEND}.market_reactive", "clear a reactive power market"),
     "user set": Command(f"{_BACKEND}.user_set", "add a user, or reset their password"),
     "token issue": Command(f"{_BACKEND}.token_issue", "make an API token and print it"),
+    "catalogue": Command(f"{_BACKEND}.catalogue", "print the households' texts, to reword or translate"),
     "cert": Command(f"{_BACKEND}.cert", "look after the certificates of gateways and servers"),
     "deploy": Command(f"{_BACKEND}.deploy", "prepare the secrets and settings of a production stack"),
     "backup": Command(f"{_BACKEND}.backup", "copy all that a backend has stored"),

@@ -40,6 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how people take a cap (default: ideal)",
     )
     parser.add_argument(
+        "--slow-meters",
+        action="store_true",
+        help="meters report every 15 minutes under a head meter, and commands land late or never",
+    )
+    parser.add_argument(
         "--meters",
         type=Path,
         metavar="METERS.csv",
@@ -49,7 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--control", type=Path, metavar="FILE.toml", help="settings of the control loop to try"
     )
     parser.add_argument(
-        "--seed", type=whole_number(0, 2**32), default=0, metavar="N", help="picks the realistic households"
+        "--seed",
+        type=whole_number(0, 2**32),
+        default=0,
+        metavar="N",
+        help="picks the realistic households, and what befalls each slow command",
     )
     parser.add_argument(
         "--seeds",
@@ -67,8 +76,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.limit_a is None and args.shortages is None:
         raise InputError("give --limit-a, or a file of --shortages")
-    if args.seeds > 1 and args.households != "realistic":
-        raise InputError("ideal households are all alike; --seeds needs --households realistic")
+    if args.seeds > 1 and args.households != "realistic" and not args.slow_meters:
+        raise InputError(
+            "ideal households are all alike; --seeds needs --households realistic or --slow-meters"
+        )
     tariff = settling_tariff(args)
     settings = load_settings(args.control, ControlSettings) if args.control else ControlSettings()
     customers = read_customers(args.meters, table_options(args)).customers if args.meters else None
@@ -121,6 +132,7 @@ def _replay(
             seed,
             recorder.watch if recorder else None,
             lambda share: progress((len(runs) + share) / args.seeds),
+            args.slow_meters,
         )
         runs.append((comparison, recorder))
     runs.sort(key=lambda run: (-run[0].fairamp.dark_minutes, -run[0].fairamp.overload_ah))

@@ -13,6 +13,7 @@ from fairamp_simulators.replay.engine import Outcome, overload_ah, run
 from fairamp_simulators.replay.homes import Homes, IdealHomes, Moment
 from fairamp_simulators.replay.realistic import RealisticHomes, ReboundingHomes
 from fairamp_simulators.replay.scenario import STEP_S, Scenario
+from fairamp_simulators.replay.slow import SlowLoop
 from fairamp_simulators.replay.strategies import (
     FIXED_CAP_A,
     ClosedLoop,
@@ -43,6 +44,7 @@ class Comparison:
     quarter_hourly: Outcome
     fixed_cap: Outcome
     rota: Outcome
+    slow_meters: bool = False
 
     @property
     def uncontrolled_overload_ah(self) -> float:
@@ -77,6 +79,7 @@ def compare(
     seed: int = 0,
     watch: Callable[[Moment], None] | None = None,
     progress: Callable[[float], None] = lambda _: None,
+    slow_meters: bool = False,
 ) -> Comparison:
     """`watch` is shown every step of the run under the controller."""
     demand_a, summed_a = np.zeros_like(scenario.limit_a), np.zeros(len(scenario.network.legs))
@@ -91,7 +94,7 @@ def compare(
     def under(strategy: Strategy, watch: Callable[[Moment], None] | None = None) -> Outcome:
         return run(scenario, strategy, homes_of(scenario, households, seed), watch)
 
-    fairamp = under(ClosedLoop(scenario, settings), watch_controller)
+    fairamp = under(controller(scenario, settings, seed, slow_meters), watch_controller)
     quarter_hourly = under(QuarterHourly(scenario, settings))
     progress((1 + _CONTROLLER_SHARE) / 2)
     fixed_cap = under(FixedCap(scenario))
@@ -102,8 +105,22 @@ def compare(
     progress(1)
     demand_ah = scenario.by_home(summed_a) * STEP_S / 3600
     return Comparison(
-        scenario, households, settings, seed, demand_a, demand_ah, fairamp, quarter_hourly, fixed_cap, rota
+        scenario,
+        households,
+        settings,
+        seed,
+        demand_a,
+        demand_ah,
+        fairamp,
+        quarter_hourly,
+        fixed_cap,
+        rota,
+        slow_meters,
     )
+
+
+def controller(scenario: Scenario, settings: ControlSettings, seed: int, slow_meters: bool) -> Strategy:
+    return SlowLoop(scenario, settings, seed) if slow_meters else ClosedLoop(scenario, settings)
 
 
 def homes_of(scenario: Scenario, households: Households, seed: int) -> Homes:
@@ -118,8 +135,8 @@ def non_compliance(comparison: Comparison) -> NonCompliance:
     people = _people(scenario, seed)
     ignoring = np.array([household.temper is Temper.NEVER for household in people])
     complying = [replace(household, trips_to_learn=0) for household in people]
-    controller = ClosedLoop(scenario, comparison.settings)
-    return NonCompliance(ignoring, run(scenario, controller, RealisticHomes(scenario, complying, seed)))
+    fairamp = controller(scenario, comparison.settings, seed, comparison.slow_meters)
+    return NonCompliance(ignoring, run(scenario, fairamp, RealisticHomes(scenario, complying, seed)))
 
 
 def _people(scenario: Scenario, seed: int) -> list[Household]:

@@ -93,7 +93,7 @@ def run(
         minutes_held_back=np.maximum.reduceat(held_steps, first_leg) * _STEP_MINUTES,
         operations=operations,
         overload_ah=overload_ah(scenario, load_a),
-        cap_changes=cap_changes,
+        cap_changes=cap_changes if sent.commands is None else sent.commands,
         capped_hours=capped_steps * _STEP_H,
     )
 

@@ -32,6 +32,8 @@ class Orders(NamedTuple):
     cap_a: Floats
     listed: frozenset[int] = frozenset()
     lenient: frozenset[int] = frozenset()
+    # To slow meters, since the start. Their caps are those that have landed.
+    commands: int | None = None
 
 
 class Homes(Protocol):
@@ -40,7 +42,7 @@ class Homes(Protocol):
 
 
 class IdealHomes:
-    """Each draws `min(demand, cap)` from 20 s after the cap was sent."""
+    """Each draws `min(demand, cap)` from 20 s after the cap was sent, or as soon as a slow meter holds it."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._cap_a = np.full(len(scenario.network.legs), np.inf)
@@ -49,7 +51,8 @@ class IdealHomes:
 
     def live(self, step: int, time_ms: int, demand_a: Floats, sent: Orders) -> Moment:
         self._on_the_way.append(sent.cap_a)
-        cap_a = self._on_the_way.popleft()
+        after_delay_a = self._on_the_way.popleft()
+        cap_a = after_delay_a if sent.commands is None else sent.cap_a
         if cap_a is not self._cap_a:
             self._cap_a = cap_a
             self._supply = np.select([cap_a == 0, cap_a < np.inf], [OPEN, CAPPED], FREE).astype(float)

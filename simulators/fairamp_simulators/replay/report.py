@@ -20,6 +20,11 @@ _HOUSEHOLDS = {
     "late, the rest never. They cut more than they must, and make up half of the energy later. Their "
     "gateways run the real enforcement, which can open the relay of a home that stays over its cap.",
 }
+_SLOW_METERS = (
+    "Under Fairamp the meters are slow: each reports every 15 minutes, below a head meter that reports every "
+    "10 s. A command lands 30 to 180 s late, one in 20 is lost, and each meter trips by itself. Cap changes "
+    "count the commands sent, repeats and renewals included. The other three ways command at once."
+)
 _METHOD = (
     "Overload is the ampere-hours drawn above the limit. With no control it is also the least that could be "
     'withheld. "Every 15 minutes" is the same allocation from a snapshot of the true demand, with no '
@@ -38,6 +43,8 @@ def replay_report(
     scenario, kwh_per_ah = comparison.scenario, voltage_v / 1000
     homes = len(scenario.network.customers)
     notes = [_HOUSEHOLDS[comparison.households], _METHOD, f"Energy is counted at {voltage_v:g} V."]
+    if comparison.slow_meters:
+        notes.append(_SLOW_METERS)
     if filled := scenario.profiles.filled_values:
         notes.append(f"{filled:,} values were missing from the profiles and have been filled in.")
     if len(comparisons) > 1:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fairamp_backend.curtailment.allocate.ceilings import TOLERANCE_A
+from fairamp_backend.curtailment.allocate.queues import sum_ahead
 from fairamp_backend.curtailment.topology.network import Legs
 from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL, Tree
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
@@ -38,15 +39,9 @@ def fewest_homes(
         # The sort is stable, so ties go by the customer's number.
         order = np.lexsort((*reversed(ranks(queue, frees_a)), slot[queue]))
         queue, frees_a = queue[order], frees_a[order]
-        needed = queue[_freed_before_a(slot[queue], frees_a) < excess_a[slot[queue]] - TOLERANCE_A]
+        needed = queue[sum_ahead(slot[queue], frees_a) < excess_a[slot[queue]] - TOLERANCE_A]
         by_customer = np.full(legs.customer[-1] + 1 if len(legs) else 0, -1)
         by_customer[legs.customer[needed]] = slot[needed]
         cause = np.maximum(cause, by_customer[legs.customer])
         draw_a[cause >= 0] = 0
     return cause
-
-
-def _freed_before_a(slot: Ints, draw_a: Floats) -> Floats:
-    """For each leg in a queue that is sorted by slot, what those ahead of it in its slot draw."""
-    ahead_a = draw_a.cumsum() - draw_a
-    return ahead_a - ahead_a[slot.searchsorted(slot)]

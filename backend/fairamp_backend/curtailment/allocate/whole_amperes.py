@@ -3,16 +3,9 @@
 import numpy as np
 
 from fairamp_backend.curtailment.allocate.ceilings import TOLERANCE_A, Caps
+from fairamp_backend.curtailment.allocate.queues import sum_ahead
 from fairamp_backend.curtailment.topology.network import Network
-from fairamp_backend.foundation.arrays import Floats, Ints
-
-_LEAST_CAP_A = 1.0
-_GOLDEN_RATIO = 0.618_033_988_7
-
-
-def lowest_lit_cap_a(floor_a: Floats) -> Floats:
-    """A cap of 0 disconnects, so a floor of 0 is not quite reached."""
-    return np.maximum(floor_a, _LEAST_CAP_A)
+from fairamp_backend.foundation.arrays import GOLDEN_RATIO, Floats
 
 
 def whole_amperes(
@@ -23,12 +16,12 @@ def whole_amperes(
     Rounding alone would waste a sixth of the supply under a ceiling of 5.9 A. Homes that have the extra
     ampere keep it, and among the others the order changes from day to day.
     """
-    cap_a = np.maximum(np.floor(caps.cap_a + TOLERANCE_A), lowest_lit_cap_a(network.legs.floor_a))
+    cap_a = np.maximum(np.floor(caps.cap_a + TOLERANCE_A), network.legs.lit.floor_a)
     claimants = ((load_a > cap_a) & (caps.cap_a > cap_a + TOLERANCE_A)).nonzero()[0]
     if not len(claimants):
         return cap_a
     higher_a = np.floor(cap_a[claimants]) + 1
-    place = ((network.legs.customer[claimants] + day) * _GOLDEN_RATIO) % 1
+    place = ((network.legs.customer[claimants] + day) * GOLDEN_RATIO) % 1
     lacks_it = present_a[claimants] < higher_a
     order = np.lexsort((place, lacks_it, caps.cause[claimants]))
     claimants, higher_a = claimants[order], higher_a[order]
@@ -37,15 +30,9 @@ def whole_amperes(
     drawn_a = cap_a[claimants]
     freed_a = np.minimum(load_a[claimants], caps.cap_a[claimants]) - drawn_a
     cost_a = np.minimum(load_a[claimants], higher_a) - drawn_a
-    reached = _running_sum(cause, cost_a) <= np.bincount(cause, freed_a)[cause] + TOLERANCE_A
+    reached = sum_ahead(cause, cost_a) + cost_a <= np.bincount(cause, freed_a)[cause] + TOLERANCE_A
     raised_a = cap_a.copy()
     raised_a[claimants[reached]] = higher_a[reached]
     # The amperes that a feeder has left over may not fit through a transformer below it.
     exceeded = network.tree.sum_below(network.legs.slot, np.minimum(load_a, raised_a)) > room_a + TOLERANCE_A
     return np.where(network.legs_under(exceeded), cap_a, raised_a) if exceeded.any() else raised_a
-
-
-def _running_sum(group: Ints, values: Floats) -> Floats:
-    """Within each group of a sorted list."""
-    running = values.cumsum()
-    return running - (running - values)[group.searchsorted(group)]

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from fairamp_backend.curtailment.allocate.ceilings import Caps, Ceilings
-from fairamp_backend.curtailment.allocate.whole_amperes import lowest_lit_cap_a, whole_amperes
+from fairamp_backend.curtailment.allocate.whole_amperes import whole_amperes
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
 from fairamp_backend.curtailment.estimate.witnesses import Witnessed
 from fairamp_backend.curtailment.limits.bounds import Limits
@@ -26,7 +26,7 @@ class Cycle:
 
     @cached_property
     def ceilings(self) -> Ceilings:
-        tree, legs = self.network.tree, self.network.legs
+        tree, legs = self.network.tree, self.network.legs.lit
         return Ceilings(tree, legs, self.state.reference_a, self.settings.volunteers_under_ceiling)
 
     @cached_property
@@ -65,6 +65,6 @@ class Cycle:
 
     def relight(self, legs: Mask) -> None:
         """Bring homes back from rotation, at their floor and for the same reason."""
-        self.state.cap_a[legs] = lowest_lit_cap_a(self.network.legs.floor_a[legs])
+        self.state.cap_a[legs] = self.network.legs.lit.floor_a[legs]
         self.state.changed_ms[legs] = self.now_ms
         self.changed |= legs

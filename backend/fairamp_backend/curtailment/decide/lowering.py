@@ -3,7 +3,8 @@
 import numpy as np
 
 from fairamp_backend.curtailment.allocate.allocation import share_among_lit
-from fairamp_backend.curtailment.decide import rotating
+from fairamp_backend.curtailment.allocate.ceilings import Caps
+from fairamp_backend.curtailment.decide import rotating, slow_commands
 from fairamp_backend.curtailment.decide.budget import BudgetCheck
 from fairamp_backend.curtailment.decide.cycle import Cycle
 from fairamp_backend.curtailment.decide.overloads import Overloads
@@ -20,7 +21,8 @@ def lower_caps(cycle: Cycle, budget: BudgetCheck, shortfalls: Overloads) -> None
     if short.any() or budget.dark.any() or shortfalls.any():
         dark_cause = rotating.who_goes_dark(cycle, budget, shortfalls, returning)
         if short.any() or (dark_cause >= 0).any():
-            _share_the_shortage(cycle, short, np.maximum(cycle.demand.expected_a, returning_a), dark_cause)
+            load_a = np.maximum(cycle.demand.expected_a, returning_a)
+            _share_the_shortage(cycle, budget, short, load_a, dark_cause)
     returning |= cycle.state.in_rotation & cycle.demand.unenforced
     if returning.any():
         cycle.relight(returning & ~cycle.changed)
@@ -44,12 +46,29 @@ def _short_of_supply(cycle: Cycle, returning_a: Floats) -> Mask:
     return short
 
 
-def _share_the_shortage(cycle: Cycle, short: Mask, load_a: Floats, dark_cause: Ints) -> None:
+def _share_the_shortage(
+    cycle: Cycle, budget: BudgetCheck, short: Mask, load_a: Floats, dark_cause: Ints
+) -> None:
     room_a = np.where(short, cycle.aim_a - cycle.snapshot.out_of_reach_a, np.inf)
-    caps = share_among_lit(cycle.ceilings, load_a, room_a, dark_cause)
+    cap_a, caps = _fair_caps(cycle, load_a, room_a, dark_cause)
     dark = dark_cause >= 0
-    cap_a = cycle.in_whole_amperes(caps, load_a, room_a, dark)
-    cycle.set_caps(dark | _in_the_way(cycle, cap_a, load_a), cap_a, caps)
+    chosen = dark | _in_the_way(cycle, cap_a, load_a)
+    if cycle.demand.drift_a is not None:
+        # These cut by themselves, so a cap on one meter's word would darken other homes.
+        unconfirmed_a = cycle.witnessed.unconfirmed_a
+        fair = (
+            _fair_caps(cycle, load_a, room_a + unconfirmed_a, dark_cause)
+            if unconfirmed_a.any()
+            else (cap_a, caps)
+        )
+        slow_commands.lower(cycle, *fair, load_a, budget)
+        chosen &= ~cycle.state.slow | dark
+    cycle.set_caps(chosen, cap_a, caps)
+
+
+def _fair_caps(cycle: Cycle, load_a: Floats, room_a: Floats, dark_cause: Ints) -> tuple[Floats, Caps]:
+    caps = share_among_lit(cycle.ceilings, load_a, room_a, dark_cause)
+    return cycle.in_whole_amperes(caps, load_a, room_a, dark_cause >= 0), caps
 
 
 def _in_the_way(cycle: Cycle, cap_a: Floats, load_a: Floats) -> Mask:

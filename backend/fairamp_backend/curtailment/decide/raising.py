@@ -4,7 +4,7 @@ import numpy as np
 
 from fairamp_backend.curtailment.allocate.allocation import share_among_lit
 from fairamp_backend.curtailment.allocate.ceilings import Caps
-from fairamp_backend.curtailment.decide import rotating
+from fairamp_backend.curtailment.decide import rotating, slow_commands
 from fairamp_backend.curtailment.decide.cycle import Cycle
 from fairamp_backend.foundation.arrays import Floats, Mask
 
@@ -29,6 +29,8 @@ def raise_caps(cycle: Cycle, random: np.random.Generator) -> None:
     caps, cap_a = _fair_caps(cycle)
     due &= _effect_can_be_seen(cycle, cap_a)
     raised = due & (cap_a > state.cap_a) & _worth_raising(cycle, cap_a)
+    if cycle.demand.drift_a is not None:
+        raised, cap_a, caps = slow_commands.raises(cycle, due, raised, cap_a, caps)
     # A cap that another limit still needs takes that limit as its reason.
     cycle.set_caps(due & (state.orphaned | state.eased) & (cap_a <= state.cap_a), state.cap_a, caps)
     raised &= _release_is_due(cycle, raised & (state.orphaned | (state.eased & (cap_a == np.inf))), random)
@@ -55,6 +57,8 @@ def _fair_caps(cycle: Cycle) -> tuple[Caps, Floats]:
     wants_more = demand.held_back & (demand.possible_a > state.cap_a * state.cap_share)
     share = np.where(wants_more, state.cap_share, 1)
     left_unused_a = np.where(wants_more, state.cap_a, 0) * (1 - share)
+    if demand.drift_a is not None:
+        left_unused_a -= np.minimum(demand.drift_a, 0) * wants_more
     room_a = cycle.aim_a - cycle.snapshot.out_of_reach_a + cycle.snapshot.below(left_unused_a)
     # The cap at which a home would draw all that it wants.
     enough_a = demand.possible_a / share
@@ -119,4 +123,4 @@ def _must_give_way(cycle: Cycle, raised: Mask, cap_a: Floats, caps: Caps) -> Mas
     load_a = np.where(raised, after_raise_a, demand.expected_a)
     over = cycle.snapshot.below(load_a) + cycle.snapshot.out_of_reach_a > cycle.limits.limit_a
     giving: Mask = (cap_a < np.minimum(demand.expected_a, cycle.state.cap_a)) & over.ravel()[caps.cause]
-    return giving
+    return giving & ~cycle.state.slow

@@ -27,7 +27,7 @@ def who_goes_dark(cycle: Cycle, budget: BudgetCheck, shortfalls: Overloads, retu
     room_a[_may_pass(cycle, shortfalls, load_a, room_a)] = np.inf
     # Whoever has had fewest turns goes first, and whoever has just had one goes last.
     turns = np.where(state.in_rotation, np.inf, np.round(state.dark_s / cycle.settings.turn_s))
-    cause = disconnect(network.tree, network.legs, load_a, room_a, turns, spared=cycle.demand.unenforced)
+    cause = disconnect(network.tree, network.legs.lit, load_a, room_a, turns, spared=cycle.demand.unenforced)
 
     going = cause >= 0
     if going.any() or budget.dark.any():
@@ -47,7 +47,7 @@ def who_stays_dark(cycle: Cycle) -> Ints:
         return np.full(len(dark), -1)
     room_a = cycle.limits.limit_a * (1 - _ROOM_TO_RETURN) - cycle.witnessed.beyond_caps_a
     newest_first = np.where(dark, -state.changed_ms, np.inf)
-    cause = disconnect(network.tree, network.legs, _load_within_caps(cycle, dark), room_a, newest_first)
+    cause = disconnect(network.tree, network.legs.lit, _load_within_caps(cycle, dark), room_a, newest_first)
     return np.where(dark, cause, -1)
 
 
@@ -57,7 +57,7 @@ def _may_pass(cycle: Cycle, shortfalls: Overloads, load_a: Floats, room_a: Float
     So a tenth of the limit is borne for a third of a turn, and less for longer, up to a whole turn.
     """
     settings, limit_a = cycle.settings, cycle.limits.limit_a
-    shortfall_a = cycle.snapshot.below(least_draw(cycle.network.legs, load_a)) - room_a
+    shortfall_a = cycle.snapshot.below(least_draw(cycle.network.legs.lit, load_a)) - room_a
     shortfalls.follow(shortfall_a, cycle.elapsed_ms)
     turn_ms = settings.turn_s * 1000
     borne_enough = shortfalls.as_much_as(_SLIGHT * limit_a, turn_ms / 3) | shortfalls.longer_than(turn_ms)
@@ -75,4 +75,4 @@ def _load_within_caps(cycle: Cycle, returning: Mask) -> Floats:
     # A cap of 0 that is disobeyed is about to go back to the floor.
     returning = returning | (state.in_rotation & demand.unenforced)
     load_a = np.where(state.relay_open & demand.fresh & state.capped, state.cap_a, load_a)
-    return np.where(returning, cycle.network.legs.floor_a, load_a)
+    return np.where(returning, cycle.network.legs.lit.floor_a, load_a)

@@ -35,10 +35,13 @@ class Demand:
     held_back: Mask
     # Its relay does not open when it should. All the legs of such a home are marked.
     unenforced: Mask
+    # What a head meter adds to a slow meter's estimate, or takes off it. None if there is no such meter.
+    drift_a: Floats | None = None
 
     @property
     def load_a(self) -> Floats:
-        return self.seen_a + self.unseen_a
+        load_a = self.seen_a + self.unseen_a
+        return load_a if self.drift_a is None else load_a + self.drift_a
 
 
 def estimate(
@@ -50,7 +53,9 @@ def estimate(
     seen_a = state.current_a * fresh
     unseen_a = _unseen_load(legs, state, fresh, acknowledged, now_ms)
 
-    state.wanted_a[state.wanted_ms < now_ms - settings.household_memory_ms] = 0
+    # Slow meters have rules of their own.
+    fast = ~state.slow
+    state.wanted_a[fast & (state.wanted_ms < now_ms - settings.household_memory_ms)] = 0
     possible_a = np.maximum(seen_a, state.wanted_a * fresh)
     limited = np.minimum(state.cap_a, state.shown_cap_a) < np.inf
     # A volunteer's offer counts from the last level that no cap had touched.
@@ -72,11 +77,12 @@ def estimate(
             unenforced=nobody,
         )
 
-    over = fresh & households.exceeds(state.current_a, state.cap_a)
-    at_cap = fresh & households.sits_at_cap(state)
+    watched = fresh & fast
+    over = watched & households.exceeds(state.current_a, state.cap_a)
+    at_cap = watched & households.sits_at_cap(state)
     yet_to_notice = households.has_yet_to_notice_raise(state, settings, now_ms)
-    holding = fresh & ~over & households.holds_back(state, yet_to_notice)
-    tripped = fresh & ~over & relays.is_open_by_order(state)
+    holding = watched & ~over & households.holds_back(state, yet_to_notice)
+    tripped = watched & ~over & relays.is_open_by_order(state)
     _remember_wanted(state, over, at_cap, holding | tripped, now_ms)
     households.learn_cap_share(state, at_cap, holding & ~yet_to_notice & ~tripped)
     possible_a = np.where(at_cap, MAX_CURRENT_A, np.maximum(seen_a, state.wanted_a * fresh))
@@ -89,7 +95,7 @@ def estimate(
 
     non_compliant = households.is_non_compliant(state, over, settings, now_ms)
     unenforced = relays.fails_to_open(state, over, settings, now_ms)
-    fixed = non_compliant | (fresh & relays.returns_from_strict_trip(state, settings, now_ms))
+    fixed = non_compliant | (watched & relays.returns_from_strict_trip(state, settings, now_ms))
     return Demand(
         reporting=reporting,
         fresh=fresh,

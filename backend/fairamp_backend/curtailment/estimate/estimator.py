@@ -3,9 +3,11 @@
 import numpy as np
 
 from fairamp_backend.curtailment.estimate.demand import estimate
+from fairamp_backend.curtailment.estimate.drift import with_drift
 from fairamp_backend.curtailment.estimate.heads import Heads
 from fairamp_backend.curtailment.estimate.recording import record
 from fairamp_backend.curtailment.estimate.reserve import Reserve
+from fairamp_backend.curtailment.estimate.slow_meters import with_slow_meters
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
 from fairamp_backend.curtailment.measure.periods import (
     LONGEST_PERIOD_S,
@@ -24,6 +26,7 @@ from fairamp_backend.curtailment.validate.history import DOUBTS, History
 from fairamp_backend.curtailment.validate.rules import LARGEST_SERVICE_A
 from fairamp_backend.curtailment.validate.validation import Suspects, validate
 from fairamp_backend.foundation.arrays import Mask
+from fairamp_shared.wire import SlowMeters
 
 _SHOWN_PERIODS_EVERY_MS = 10_000
 
@@ -40,6 +43,7 @@ class Estimator:
         self.reserve = Reserve(self.network.tree)
         self.inbox = Inbox(settings.silent_after_s * 1000, settings.voltage_v)
         self._periods_s: dict[str, float] = {}
+        self._slow: dict[str, SlowMeters] = {}
         self._shown_periods_s: dict[str, float] = {}
         self._shown_periods_ms = -np.inf
         self._periods_changed = False
@@ -78,9 +82,18 @@ class Estimator:
             self.inbox.oldest_ms = max(self.inbox.oldest_ms, self.silent_after_ms(gateway))
             self._periods_changed = True
 
+    def set_slow_meters(self, gateway: str, slow: SlowMeters | None) -> None:
+        if slow != self._slow.get(gateway):
+            others = {name: each for name, each in self._slow.items() if name != gateway}
+            self._slow = others if slow is None else others | {gateway: slow}
+            self.inbox.oldest_ms = max(self.inbox.oldest_ms, self.silent_after_ms(gateway))
+            self._periods_changed = True
+
     def silent_after_ms(self, gateway: str) -> float:
         """By the period that it states, or else by the one that its meters have shown."""
         period_s = self._periods_s.get(gateway) or self._shown_periods_s.get(gateway, 0)
+        if slow := self._slow.get(gateway):
+            period_s = slow.report_s
         return max(period_s * PERIODS_TO_SILENCE, self._settings.silent_after_s) * 1000
 
     def record(self, samples: Samples, now_ms: float) -> None:
@@ -123,6 +136,9 @@ class Estimator:
 
     def look(self, acknowledged: Mask, now_ms: float) -> Snapshot:
         demand = estimate(self.network.legs, self.state, acknowledged, self._settings, now_ms)
+        if self._slow:
+            demand = with_slow_meters(demand, self.network, self.state, now_ms)
+            demand = with_drift(demand, self.network, self.state, self.heads, self._settings, now_ms)
         return Snapshot(self.network, self._settings, self.state, self.heads, demand, now_ms)
 
     def follow(self, snapshot: Snapshot) -> None:
@@ -144,7 +160,11 @@ class Estimator:
         if not self._periods_changed:
             return
         self._periods_changed = False
-        by_gateway = np.array([self._periods_s.get(name) for name in self.network.gateways], dtype=float)
+        slow = [self._slow.get(name) for name in self.network.gateways]
+        command_s = np.array([each.command_s if each else 0 for each in slow], dtype=float)
+        self.state.command_s = command_s[self.network.leg_gateway]
+        periods_s = self._periods_s | {name: each.report_s for name, each in self._slow.items()}
+        by_gateway = np.array([periods_s.get(name) for name in self.network.gateways], dtype=float)
         stated_s = by_gateway[self.network.leg_gateway]
         self.state.period_stated = ~np.isnan(stated_s)
         np.copyto(self.state.period_s, stated_s, where=self.state.period_stated)

@@ -28,6 +28,8 @@ class HomesBelow(NamedTuple):
     net_a: Floats
     capped: Mask
     oldest_read_ms: Floats
+    # So many of the meters are slow that a round waits for them.
+    slow: Mask
 
 
 @dataclass(slots=True)
@@ -39,6 +41,7 @@ class HeadState(ByLeg):
     current_a: Annotated[Floats, 0.0]
     watts_per_a: Annotated[Floats, np.nan]
     unmetered_a: Annotated[Floats, np.nan]
+    uncapped_unmetered_a: Annotated[Floats, 0.0]
     trusted: Annotated[Mask, False]
     trusted_ms: Annotated[Floats, NEVER]
     # The round that is under way, and the extremes of the differences in it.
@@ -122,7 +125,9 @@ class Heads:
             check_heads(self.checks, this_round)
         believed = fresh & (self.checks.doubt == BELIEVED)
         agreed_a = np.clip(np.nan_to_num(state.unmetered_a), state.least_gap_a, state.most_gap_a)
-        np.copyto(state.unmetered_a, self._in_good_time(agreed_a, homes, ended), where=ended & believed)
+        agreed_a = self._as_before_caps(self._in_good_time(agreed_a, homes, ended), homes)
+        np.copyto(state.unmetered_a, agreed_a, where=ended & believed)
+        np.copyto(state.uncapped_unmetered_a, agreed_a, where=ended & believed & ~homes.capped)
         state.trusted = believed & (ended | state.trusted)
         state.trusted_ms[state.trusted] = now_ms
         # What a suspect head showed last may be false too.
@@ -142,6 +147,11 @@ class Heads:
         return np.where(
             state.high_rounds >= _ROUNDS_FOR_GREAT_RISE, agreed_a, np.minimum(agreed_a, at_once_a)
         )
+
+    def _as_before_caps(self, agreed_a: Floats, homes: HomesBelow) -> Floats:
+        """Slow rounds take an hour to find a head out. Meanwhile it must not drive caps to the floors."""
+        most_a = np.maximum(self.state.uncapped_unmetered_a, 0) + ordinary_difference_a(homes.net_a)
+        return np.where(homes.slow & homes.capped, np.minimum(agreed_a, most_a), agreed_a)
 
     @property
     def suspect(self) -> Mask:

@@ -15,6 +15,8 @@ _AVERAGED_OVER = 20
 # Mean rises kept in reserve. More trades overload for curtailment; `fairamp bench control` shows both.
 _RISES = 2.2
 _MOST_SHARE = 0.05
+# Of the load on slow meters, which moves for minutes before a cap can follow.
+_SLOW_RESERVE = 0.03
 # Whoever has bought a reduction should not get much more than was sold.
 _MOST_SHARE_OF_SHED = 0.1
 
@@ -39,6 +41,7 @@ class Reserve:
             self._rise_a = np.vstack((old._rise_a, np.zeros(COLUMNS)))[
                 [old._rows.get(n, -1) for n in tree.ids]
             ]
+        self._slow_share: Floats | float = 0.0
         self._last: _Seen | None = None
 
     def follow(self, snapshot: Snapshot) -> None:
@@ -47,6 +50,12 @@ class Reserve:
             return
         state, demand = snapshot.state, snapshot.demand
         current_a = np.where(demand.fresh, state.current_a, np.nan)
+        if demand.drift_a is not None:
+            current_a[state.slow] = np.nan
+            slow_a = snapshot.below(demand.load_a * state.slow)
+            self._slow_share = np.minimum(slow_a / np.maximum(snapshot.metered_a, 1e-9), 1)
+        else:
+            self._slow_share = 0.0
         if self._last is not None:
             last_ms, last_a, was_held_back = self._last
             # What lies above the cap is the loop's own work, and so is a rise by a home that was held back.
@@ -58,7 +67,7 @@ class Reserve:
         self._last = _Seen(snapshot.now_ms, current_a, demand.held_back)
 
     def less_reserve_a(self, limit_a: Floats, margin: float) -> Floats:
-        with_reserve_a = limit_a * (1 - margin) - _RISES * self._rise_a
+        with_reserve_a = limit_a * (1 - margin - _SLOW_RESERVE * self._slow_share) - _RISES * self._rise_a
         return np.maximum(with_reserve_a, limit_a * (1 - margin - _MOST_SHARE))
 
     def aim_a(self, limit_a: Floats, shed_a: Mapping[int, float], margin: float) -> Floats:

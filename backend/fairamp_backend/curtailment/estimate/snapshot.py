@@ -14,6 +14,8 @@ from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL
 from fairamp_backend.foundation.arrays import Floats, Mask
 
 _HEAD_POWER_WITHIN = 0.15
+# A head is compared with the fast meters without waiting for this share of slow ones.
+_FEW_SLOW = 0.1
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,12 @@ class Snapshot:
         return np.zeros_like(self.seen_a) if self.demand.fresh.all() else self.below(self.demand.unseen_a)
 
     @cached_property
+    def drift_a(self) -> Floats:
+        return np.zeros_like(self.seen_a) if self.demand.drift_a is None else self.below(self.demand.drift_a)
+
+    @cached_property
     def metered_a(self) -> Floats:
-        return self.seen_a + self.unseen_a
+        return self.seen_a + self.unseen_a + self.drift_a
 
     @cached_property
     def unmetered_a(self) -> Floats:
@@ -66,7 +72,8 @@ class Snapshot:
         heads = self.heads
         if not heads.meters:
             return self.metered_a
-        gap_a = heads.flow_a(self._net_a.flat[heads.slots]) - self.metered_a.flat[heads.slots]
+        net_a = self._net_a + np.minimum(self.drift_a, 0)
+        gap_a = heads.flow_a(net_a.flat[heads.slots]) - self.metered_a.flat[heads.slots]
         extra_a = np.where(heads.state.trusted, gap_a, heads.unmetered_a(self.now_ms))
         return np.maximum(self.metered_a + heads.spread(extra_a), 0)
 
@@ -125,11 +132,19 @@ class Snapshot:
 
     def homes_below_heads(self) -> HomesBelow:
         state, fresh, slots = self.state, self.demand.fresh, self.heads.slots
+        tree, rows = self.network.tree, self.network.legs.slot // COLUMNS
         read_ms = np.where(fresh, state.read_ms, np.inf)
-        oldest_read_ms = self.network.tree.least_below(self.network.legs.slot // COLUMNS, read_ms)
+        oldest_read_ms = tree.least_below(rows, np.where(state.slow, np.inf, read_ms))
+        slow = np.zeros(len(tree), dtype=bool)
+        if self.demand.drift_a is not None:
+            slow = self.below(state.slow)[:, TOTAL] > _FEW_SLOW * self.network.legs_by_slot[:, TOTAL]
+            # Or the load of those not yet read would be taken for unmetered load.
+            read_ms[state.slow & state.awaited & ~fresh] = NEVER
+            oldest_read_ms = np.where(slow, tree.least_below(rows, read_ms), oldest_read_ms)
         return HomesBelow(
-            metered_a=self.metered_a.flat[slots],
+            metered_a=(self.seen_a + self.unseen_a).flat[slots],
             net_a=self._net_a.flat[slots],
             capped=self.below(state.capped).flat[slots] > 0,
             oldest_read_ms=oldest_read_ms[slots // COLUMNS],
+            slow=slow[slots // COLUMNS],
         )

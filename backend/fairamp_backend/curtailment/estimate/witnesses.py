@@ -51,23 +51,43 @@ class Witnessed:
         A meter can be wrong in all its values at once, and within its rating. Leaving out the largest such
         load means that one false meter darkens no other home. A trusted head is a second witness.
         """
-        snapshot, state = self.snapshot, self.snapshot.state
-        seen_a = snapshot.demand.seen_a
-        protected = snapshot.network.legs.customer_class == PROTECTED
-        lone_a = np.where(protected & (seen_a > ORDINARY_HOME_A), seen_a - state.ordinary_a, 0)
-        lone_a += self._unenforced_excess_a
+        lone_a = self._beyond_relays_a
         if lone_a.any():
-            lone_a[snapshot.under_trusted_head] = 0
+            lone_a = lone_a * ~self.snapshot.under_trusted_head
+        return self.snapshot.network.largest_home_below(lone_a)
+
+    @cached_property
+    def unconfirmed_a(self) -> Floats:
+        """The same, also under a trusted head that shows less than the homes. Slow meters make no room for it."""
+        snapshot, heads = self.snapshot, self.snapshot.heads
+        shown_a = heads.state.current_a * _NOT_AT_ONE_MOMENT
+        confirmed = np.zeros(snapshot.seen_a.shape, dtype=bool)
+        confirmed.flat[heads.slots] = heads.state.trusted & (shown_a >= snapshot.metered_a.flat[heads.slots])
+        lone_a = self._beyond_relays_a * ~snapshot.network.legs_under(confirmed)
         return snapshot.network.largest_home_below(lone_a)
 
     @cached_property
+    def _beyond_relays_a(self) -> Floats:
+        """By leg."""
+        seen_a, legs = self.snapshot.demand.seen_a, self.snapshot.network.legs
+        large_protected = (legs.customer_class == PROTECTED) & (seen_a > ORDINARY_HOME_A)
+        return (
+            np.where(large_protected, seen_a - self.snapshot.state.ordinary_a, 0) + self._unenforced_excess_a
+        )
+
+    @cached_property
     def load_a(self) -> Floats:
-        """A slow meter's home may have met its cap since it was last read, and is taken to have."""
+        """A home that is seldom read may have met its cap since, and is taken to have."""
         snapshot, state = self.snapshot, self.snapshot.state
-        slow = state.period_s * 1000 > snapshot.settings.patience_ms
-        outdated = (slow & snapshot.demand.over_cap & ~snapshot.demand.non_compliant).nonzero()[0]
+        seldom = state.period_s * 1000 > snapshot.settings.patience_ms
+        outdated = (seldom & snapshot.demand.over_cap & ~snapshot.demand.non_compliant).nonzero()[0]
         slots = snapshot.network.legs.slot[outdated]
         excused_a = snapshot.network.tree.sum_below(slots, state.current_a[outdated] - state.cap_a[outdated])
+        if snapshot.demand.drift_a is not None:
+            # A slow meter counts only with what it has shown, and will still draw once its command lands.
+            demand = snapshot.demand
+            shown_a = np.where(demand.unenforced, state.current_a, np.minimum(state.current_a, state.cap_a))
+            excused_a += snapshot.below(np.maximum(demand.seen_a - shown_a, 0) * state.slow)
         return snapshot.seen_a - excused_a + self.unmetered_a - self.lone_word_a
 
     @cached_property

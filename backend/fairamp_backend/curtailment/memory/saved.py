@@ -86,6 +86,7 @@ class Memory(msgspec.Struct, frozen=True):
         for meter in self.unmetered_a.keys() & heads.index.keys():
             cells = heads.cells_of(meter)
             heads.state.unmetered_a[cells] = self.unmetered_a[meter]
+            heads.state.uncapped_unmetered_a[cells] = np.nan_to_num(self.unmetered_a[meter])
             heads.state.trusted_ms[cells] = saved_ms
             heads.checks.proven_a[cells] = self.proven_a.get(meter, 0)
         schedule.restore(self.baselines, saved_ms + self.pause_left_ms)

@@ -29,6 +29,8 @@ class LegState(ByLeg):
     period_s: Annotated[Floats, 0.0]
     period_stated: Annotated[Mask, False]
     last_interval_s: Annotated[Floats, 0.0]
+    # How long a command takes to reach a slow meter. Zero for any other.
+    command_s: Annotated[Floats, 0.0]
 
     # The newest reading that was believed. Neither current is ever negative.
     read_ms: Annotated[Floats, NEVER]
@@ -46,6 +48,13 @@ class LegState(ByLeg):
     cap_share: Annotated[Floats, 1.0]  # How much of a cap it uses when it holds back.
     over_since_ms: Annotated[Floats, np.inf]
     tripped_ms: Annotated[Floats, NEVER]  # When a strict gateway last had it open.
+
+    # Of a slow meter: the reading last taken in; what the home is likely to draw, and as of when.
+    taken_ms: Annotated[Floats, NEVER]
+    likely_a: Annotated[Floats, 0.0]
+    likely_ms: Annotated[Floats, NEVER]
+    repeated_ms: Annotated[Floats, NEVER]  # When a reading last showed that its command was lost.
+    readings_over_cap: Annotated[Floats, 0.0]  # In a row, though the cap has had time to land.
 
     # What the controller has decided.
     cap_a: Annotated[Floats, np.inf]
@@ -71,6 +80,10 @@ class LegState(ByLeg):
     @property
     def capped(self) -> Mask:
         return self.cap_a < np.inf
+
+    @property
+    def slow(self) -> Mask:
+        return self.command_s > 0
 
     @property
     def in_rotation(self) -> Mask:
@@ -110,5 +123,8 @@ class LegState(ByLeg):
         return lifted | below_floor
 
 
-_NOT_STORED = ("reason", "heard", "awaited", "joined_ms", "period_stated", "last_interval_s", "eased")
+_NOT_STORED = (
+    *("reason", "heard", "awaited", "joined_ms", "period_stated", "last_interval_s", "eased"),
+    *("taken_ms", "likely_a", "likely_ms", "repeated_ms", "readings_over_cap"),
+)
 REMEMBERED = tuple(name for name in starting_values(LegState) if name not in _NOT_STORED)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fairamp_backend.curtailment.allocate.whole_amperes import lowest_lit_cap_a
 from fairamp_backend.curtailment.estimate.reserve import Reserve
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
 from fairamp_backend.curtailment.results import LIT_STAGES, Stage
@@ -25,7 +24,7 @@ def _spare_by_stage_a(snapshot: Snapshot) -> dict[Stage, Floats]:
     """By leg. Only a believed home that keeps to its caps is counted on, and a protected one never."""
     legs, demand = snapshot.network.legs, snapshot.demand
     counted_on = demand.fresh & (demand.fixed_a == 0) & ~demand.unenforced
-    floor_a = lowest_lit_cap_a(legs.floor_a)
+    floor_a = legs.lit.floor_a
     spare_a = np.maximum(demand.seen_a - floor_a, 0) * counted_on
 
     volunteer_a = spare_a * (legs.customer_class == VOLUNTEER)

@@ -45,7 +45,7 @@ class Limit(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Node(Struct, frozen=True, forbid_unknown_fields=True):
-    """A head meter measures all that flows into the node, and reports through `head_gateway`, or else by SCADA."""
+    """A head meter measures all that flows into the node. It reports through `head_gateway`, or SCADA."""
 
     id: str
     parent: str | None = None

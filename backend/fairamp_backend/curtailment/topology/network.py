@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from operator import attrgetter
@@ -18,6 +18,7 @@ from fairamp_shared.wire import MAX_METERS_PER_GATEWAY
 
 CLASSES = tuple(CustomerClass)
 VOLUNTEER, NORMAL, SENSITIVE, PROTECTED = range(len(CLASSES))
+_LEAST_CAP_A = 1.0
 
 
 class ClassOrder(NamedTuple):
@@ -60,6 +61,16 @@ class Legs:
         """Of some legs in rising order, the first of each customer."""
         first: Ints = legs[np.diff(self.customer[legs], prepend=-1) != 0]
         return first
+
+    @property
+    def lit(self) -> "Legs":
+        """With the lowest cap that leaves a home lit as each floor. A cap of 0 disconnects."""
+        return self._with_raised_floors or self
+
+    @cached_property
+    def _with_raised_floors(self) -> "Legs | None":
+        too_low = (self.floor_a < _LEAST_CAP_A).any()
+        return replace(self, floor_a=np.maximum(self.floor_a, _LEAST_CAP_A)) if too_low else None
 
     @cached_property
     def by_class(self) -> ClassOrder:

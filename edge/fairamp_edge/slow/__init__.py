@@ -1,0 +1,1 @@
+"""Meters that are read seldom, and that commands reach late or never."""
