@@ -17,7 +17,7 @@ HOME = Customer("m", "g", "feeder")
         (FEEDER * 2, [], 'node "feeder" is listed twice'),
         ([Node(f"n{i}", f"n{i - 1}" if i else None) for i in range(20)], [], "more than 16 levels"),
         ([Node("t", limits=(Limit(-1),))], [], 'node "t": the limit is -1'),
-        ([Node("t", head_meter="h")], [], "both a head meter and its gateway"),
+        ([Node("t", head_gateway="h")], [], "needs a head meter"),
         (FEEDER, [HOME, HOME], 'meter "m" is listed twice'),
         ([Node("feeder", head_meter="m", head_gateway="g")], [HOME], 'meter "m" is listed twice'),
         ([], [HOME], 'meter "m" names the unknown node "feeder"'),

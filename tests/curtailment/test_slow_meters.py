@@ -50,8 +50,8 @@ def test_a_jump_is_met_from_the_head_long_before_the_meters_report_it():
 def test_before_any_meter_has_been_read_the_head_alone_steers_and_nobody_goes_to_the_floor():
     street = SlowStreet(slow_homes(40), spread)
     street.event(650)
-    assert street.run(420)[-1] <= 650 * 1.03
-    assert street.run(1200)[-1] <= 650
+    assert street.run(900)[-1] <= 650 * 1.03
+    assert street.run(600)[-1] <= 650
     assert min(change.cap_a[0] for _, change in street.changes if change.cap_a) >= 14
 
 

@@ -58,7 +58,7 @@ class Witnessed:
 
     @cached_property
     def unconfirmed_a(self) -> Floats:
-        """The same, also under a trusted head that shows less than the homes. Slow meters make no room for it."""
+        """The same, and also under a trusted head that shows less than the homes."""
         snapshot, heads = self.snapshot, self.snapshot.heads
         shown_a = heads.state.current_a * _NOT_AT_ONE_MOMENT
         confirmed = np.zeros(snapshot.seen_a.shape, dtype=bool)
