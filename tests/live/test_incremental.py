@@ -1,6 +1,7 @@
 """Random changes, checked and taken up a part at a time, against the whole network read afresh."""
 
 import random
+from collections import Counter
 from copy import copy
 
 import numpy as np
@@ -115,27 +116,30 @@ def test_a_worker_that_reads_only_changes_has_its_own_trees_as_they_are_stored(d
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_an_edit_in_place_sends_the_sets_that_a_whole_new_network_would(seed):
+def test_an_edit_sends_the_sets_that_a_whole_new_network_would(seed):
     chance = random.Random(seed)
     network = Network(
         NODES, [Customer(meter, GATEWAYS[n % 3], "a1", rating_a=63) for n, meter in enumerate(METERS)]
     )
     quick, slow = Dispatcher(network), Dispatcher(network)
-    held, in_place = {quick: {}, slow: {}}, 0
+    held, kinds = {quick: {}, slow: {}}, Counter()
     for now_ms in range(1000, 60_000, 1000):
-        customer = varied(chance, chance.choice(network.customers))
-        network = edited(network, network.nodes, [customer], ())
-        in_place += network.edit is not None
-        quick.set_network(network)
-        slow.set_network(_without_its_edit(network))
+        for _ in range(chance.randint(1, 3)):
+            meter, leaving = chance.sample(METERS, 2)
+            customer = varied(chance, network.customer(meter) or Customer(meter, "g1", "a1", rating_a=63))
+            network = edited(network, network.nodes, [customer], [leaving] if chance.random() < 0.2 else ())
+            kinds[network.edit and network.edit.kept_legs is None] += 1
+            quick.set_network(network)
+            slow.set_network(_without_its_edit(network))
         readings = [Reading(each.meter, now_ms, (chance.uniform(18, 22),)) for each in network.customers]
         for dispatcher, sets in held.items():
-            dispatcher.set_events([Event("e", 170, 0)])
+            dispatcher.set_events([Event("e", 120, 0)])
             dispatcher.observe(readings, now_ms)
             for gateway, cap_set in dispatcher.step(now_ms).cap_sets.items():
                 sets[gateway] = cap_set.caps, cap_set.protected and set(cap_set.protected)
         assert held[quick] == held[slow]
-    assert in_place > 25
+        assert quick.memory(now_ms).encode() == slow.memory(now_ms).encode()
+    assert min(kinds[True], kinds[False]) > 20
     assert any(caps for caps, _ in held[quick].values())
 
 

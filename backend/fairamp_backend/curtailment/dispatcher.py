@@ -68,9 +68,9 @@ class Dispatcher:
 
     def set_network(self, network: Network) -> None:
         """Meters keep their caps and history. One that has left, or has become protected, loses its cap."""
-        old, edit = self.network, network.edit
+        old, edit = self.network, network.edit_of(self.network)
         self._looked = self._views = None
-        if edit is not None and edit.of_network == id(old) and network.index is old.index:
+        if edit is not None and network.index is old.index:
             self._estimator.edit_network(network)
             self._outgoing.edit(network, self._estimator.state, edit)
             if network.nodes is not old.nodes:
@@ -80,7 +80,7 @@ class Dispatcher:
         self._schedule.set_network(network)
         self._law.set_tree(network.tree)
         self._publisher.set_gateways(network.gateways, self._stepped_ms)
-        self._outgoing.start_over()
+        self._outgoing.start_over(None if edit is None else network.gateways_touched_by(edit))
 
     def set_events(self, events: Iterable[Event]) -> None:
         """The whole list. Raises InputError, and then changes nothing."""

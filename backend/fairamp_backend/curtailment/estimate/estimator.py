@@ -52,11 +52,10 @@ class Estimator:
     def set_network(self, network: Network) -> list[Customer]:
         """Returns the customers who leave with a cap."""
         old = self.network
-        source, target = network.matching_legs(list(old.index), np.diff(old.first_leg))
+        source, target = network.legs_from(old)
         leaving = old.whole_homes(self.state.capped) & ~old.whole_homes(source)
-        state, history = LegState.blank(len(network.legs)), History.blank(len(network.legs))
-        state.copy_from(self.state, source, target)
-        history.copy_from(self.history, source, target)
+        state = self.state.renumbered(len(network.legs), source, target)
+        history = self.history.renumbered(len(network.legs), source, target)
         heads = Heads(network)
         heads.carry_over(self.heads)
         leg_counts = np.concatenate((np.diff(network.first_leg), np.full(len(heads.meters), TOTAL)))

@@ -16,6 +16,18 @@ class ByLeg:
     def blank(cls, count: int) -> Self:
         return cls(**{name: np.full(count, start) for name, start in starting_values(cls).items()})
 
+    def renumbered(self, count: int, source: Ints, target: Ints) -> Self:
+        """With so many rows. The `target` rows are our `source` rows, and the rest are blank."""
+        if not len(source):
+            return self.blank(count)
+        origin = np.full(count, -1)
+        origin[target] = source
+        new, columns = np.flatnonzero(origin < 0), {}
+        for name, start in starting_values(type(self)).items():
+            columns[name] = getattr(self, name).take(origin, mode="clip")
+            columns[name][new] = start
+        return type(self)(**columns)
+
     def copy_from(self, other: Self, source: Ints, target: Ints) -> None:
         for name in starting_values(type(self)):
             getattr(self, name)[target] = getattr(other, name)[source]

@@ -45,23 +45,23 @@ class Memory(msgspec.Struct, frozen=True):
         """Of one node and all below it, at a cost that follows their size."""
         network, state, heads = estimator.network, estimator.state, estimator.heads
         tree, legs = network.tree, network.legs_below(row)
-        customers = network.customers_of(legs)
+        numbers = network.legs.customer[network.legs.one_a_home(legs)]
+        gateways = [network.gateways[number] for number in np.unique(network.leg_gateway[legs]).tolist()]
         nodes = set(tree.ids[row : tree.ends[row]])
-        reasons: dict[Reason | None, int] = {}
-        reason_of_leg = [reasons.setdefault(reason, len(reasons)) for reason in state.reason[legs].tolist()]
+        reasons, reason_of_leg = _distinct(state.reason[legs].tolist())
         own_heads = [meter for meter, node in network.heads.items() if node.id in nodes]
         unmetered_a = heads.unmetered_a(loop_ms)
         return cls(
             saved_ms=wall_ms,
-            meters=[customer.meter for customer in customers],
-            leg_counts=[len(customer.phases) for customer in customers],
+            meters=[network.customers[number].meter for number in numbers.tolist()],
+            leg_counts=(network.first_leg[numbers + 1] - network.first_leg[numbers]).tolist(),
             numbers={
                 name: (getattr(state, name)[legs] - _origin(name, loop_ms)).astype("<f8").tobytes()
                 for name in REMEMBERED
             },
-            reasons=list(reasons),
+            reasons=reasons,
             reason_of_leg=reason_of_leg,
-            versions={customer.gateway: publisher.links[customer.gateway].version for customer in customers},
+            versions={gateway: publisher.links[gateway].version for gateway in gateways},
             baselines={event: each for event, each in schedule.baselines.items() if each.node in nodes},
             unmetered_a={meter: unmetered_a[heads.cells_of(meter)].tolist() for meter in own_heads},
             proven_a={meter: heads.checks.proven_a[heads.cells_of(meter)].tolist() for meter in own_heads},
@@ -103,6 +103,15 @@ class Memory(msgspec.Struct, frozen=True):
             return msgspec.msgpack.decode(zlib.decompress(data[len(_HEADER) :]), type=cls)
         except (zlib.error, msgspec.DecodeError) as error:
             raise InputError(f"the controller's saved memory is damaged: {error}") from None
+
+
+def _distinct(reasons: list[Reason | None]) -> tuple[list[Reason | None], list[int]]:
+    """And the place of each among them. Thousands of legs share one object, which is hashed only once."""
+    identities = np.fromiter(map(id, reasons), np.uintp, len(reasons))
+    _, firsts, which = np.unique(identities, return_index=True, return_inverse=True)
+    in_order = dict.fromkeys(reasons[first] for first in sorted(firsts.tolist()))
+    places = {reason: place for place, reason in enumerate(in_order)}
+    return list(places), np.array([places[reasons[first]] for first in firsts], np.intp)[which].tolist()
 
 
 def _origin(name: str, now_ms: float) -> float:

@@ -29,9 +29,9 @@ def cap_changes(network: Network, state: LegState, legs: Mask) -> Iterator[tuple
     return zip(customers, changes, strict=True)
 
 
-def caps_by_gateway(network: Network, state: LegState) -> dict[str, dict[str, PhaseCaps]]:
+def caps_by_gateway(network: Network, state: LegState, legs: Mask) -> dict[str, dict[str, PhaseCaps]]:
     caps: dict[str, dict[str, PhaseCaps]] = defaultdict(dict)
-    for customer, change in cap_changes(network, state, state.cap_a < math.inf):
+    for customer, change in cap_changes(network, state, legs & state.capped):
         if change.cap_a is not None:
             caps[customer.gateway][customer.meter] = change.cap_a
     return caps

@@ -22,26 +22,34 @@ class Outgoing:
         self.close_orders: list[CloseOrder] = []
         self._publisher = publisher
         self._changes: list[CapChange] = []
+        # The gateways whose caps and protected meters are to be passed on again. None is all.
+        self._behind: set[str] | None = None
         self.start_over()
 
-    def start_over(self) -> None:
-        """After a new network or restored memory, everything is passed on again."""
-        self._behind = True
+    def start_over(self, gateways: set[str] | None = None) -> None:
+        """After a new network or restored memory, everything is passed on again, to all or to these."""
+        self._behind = None if gateways is None or self._behind is None else self._behind | gateways
         self._announced: list[Event] | None = None
         self._trips: tuple[dict[str, tuple[str, ...]], frozenset[str]] | None = None
         self._ordered: list[CloseOrder] | None = None
 
     def catch_up(self, network: Network, state: LegState) -> None:
-        if self._behind:
-            self._behind = False
+        gateways = set(self._publisher.gateways) if self._behind is None else self._behind
+        self._behind = set()
+        if gateways:
             self._changes += [change for _, change in cap_changes(network, state, state.honour(network.legs))]
-            self._publisher.set_caps(caps_by_gateway(network, state))
-            self._publisher.set_protected(relays.protected_by_gateway(network))
+            legs = network.legs_of_gateways(gateways)
+            caps, protected = (
+                caps_by_gateway(network, state, legs),
+                relays.protected_by_gateway(network, legs),
+            )
+            self._publisher.set_homes(gateways, caps, protected)
 
     def edit(self, network: Network, state: LegState, edit: Edit) -> None:
         """Pass on only what concerns the edited customers."""
-        if self._behind:
+        if self._behind is None:
             return
+        self.catch_up(network, state)
         for before in edit.before:
             now, legs = network.customers[network.index[before.meter]], network.legs_of(before.meter)
             if now.gateway != before.gateway:

@@ -1,6 +1,6 @@
 """Cap sets for the gateways: versions, acknowledgements, resending and renewal."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from fairamp_shared.wire import CapReport, CapSet, CloseOrder, Notice, PhaseCaps
 
 _FIRST_RESEND_MS = 3000
+# Sets that go out together queue behind each other. So many caps are given a second more to be acknowledged.
+_CAPS_A_SECOND = 50_000
 _HIGHEST_VERSION = 2**53
 
 
@@ -66,11 +68,20 @@ class Publisher:
         self.outranked = {name: fence for name, fence in self.outranked.items() if name in present}
         self.refused = {name: meters for name, meters in self.refused.items() if name in present}
 
-    def set_caps(self, caps: dict[str, dict[str, PhaseCaps]]) -> None:
-        """All the caps, by gateway."""
-        for name, link in self.links.items():
-            if link.caps != caps.get(name, {}):
-                link.caps = caps.get(name, {})
+    def set_homes(
+        self,
+        gateways: Set[str],
+        caps: Mapping[str, dict[str, PhaseCaps]],
+        protected: Mapping[str, tuple[str, ...]],
+    ) -> None:
+        """All the caps and protected meters of these gateways.
+
+        One that `protected` does not name is told nothing of them, and so keeps what it has learned.
+        """
+        for name in self.links.keys() & gateways:
+            link, homes = self.links[name], (caps.get(name, {}), protected.get(name))
+            if (link.caps, link.protected) != homes:
+                link.caps, link.protected = homes
                 self._touch(name)
 
     def change(self, gateway: str, meter: str, cap_a: PhaseCaps | None) -> None:
@@ -95,10 +106,6 @@ class Publisher:
 
     def set_trips(self, listed: Mapping[str, tuple[str, ...]], strict: frozenset[str]) -> None:
         self._set_everywhere("may_trip", {**listed, **dict.fromkeys(strict)}, ())
-
-    def set_protected(self, meters: Mapping[str, tuple[str, ...]]) -> None:
-        """A gateway that is not named is told nothing, and so keeps what it has learned."""
-        self._set_everywhere("protected", meters, None)
 
     def set_close_orders(self, orders: Mapping[str, tuple[CloseOrder, ...]]) -> None:
         """An order is sent until its gateway has acknowledged it, and never again."""
@@ -146,7 +153,9 @@ class Publisher:
     def publish(self, fence: int, now_ms: float, wall_ms: int, unheard: set[str]) -> dict[str, CapSet]:
         """What is due. An `unheard` gateway may hold caps that we forgot, and gets no empty set yet."""
         sets = {}
-        for i in (self.due_ms <= now_ms).nonzero()[0].tolist():
+        due = (self.due_ms <= now_ms).nonzero()[0].tolist()
+        queued_ms = sum(len(self.links[self.gateways[i]].caps) for i in due) // _CAPS_A_SECOND * 1000
+        for i in due:
             name = self.gateways[i]
             link = self.links[name]
             if now_ms >= self._leaving_until_ms.get(name, np.inf):
@@ -165,14 +174,14 @@ class Publisher:
                     protected=link.protected,
                     close_orders=link.close_orders,
                 )
-                self._sent(i, link, now_ms)
+                self._sent(i, link, now_ms, queued_ms)
         return sets
 
-    def _sent(self, i: int, link: Link, now_ms: float) -> None:
+    def _sent(self, i: int, link: Link, now_ms: float, queued_ms: float) -> None:
         if link.content_version is None:
             link.content_version, link.resend_ms = link.version, _FIRST_RESEND_MS
         link.sent_ms = now_ms
-        self.due_ms[i] = now_ms + min(link.resend_ms, self._life_ms / 3)
+        self.due_ms[i] = now_ms + min(link.resend_ms + queued_ms, self._life_ms / 3)
         link.resend_ms = min(2 * link.resend_ms, self._life_ms)
         self.waiting_since_ms[i] = min(self.waiting_since_ms[i], now_ms) if link.caps else np.inf
 

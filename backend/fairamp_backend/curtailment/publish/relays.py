@@ -17,10 +17,10 @@ def meters_by_gateway(network: Network, legs: Mask) -> dict[str, tuple[str, ...]
     return {gateway: tuple(listed) for gateway, listed in meters.items()}
 
 
-def protected_by_gateway(network: Network) -> dict[str, tuple[str, ...]]:
+def protected_by_gateway(network: Network, legs: Mask) -> dict[str, tuple[str, ...]]:
     """Every gateway of the network is told, also that it has none."""
     return dict.fromkeys(network.gateways, ()) | meters_by_gateway(
-        network, network.legs.customer_class == PROTECTED
+        network, legs & (network.legs.customer_class == PROTECTED)
     )
 
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from fairamp_backend.curtailment.topology.editing import edited
 from fairamp_backend.curtailment.topology.model import CustomerClass
-from fairamp_backend.curtailment.topology.network import PROTECTED, Edit, Network
+from fairamp_backend.curtailment.topology.network import PROTECTED, Network
 from fairamp_backend.curtailment.topology.tree import COLUMNS
 from fairamp_backend.foundation.arrays import Mask
 from fairamp_shared.wire import CapSet
@@ -39,8 +39,8 @@ class Reach:
         made = whole
         if beyond or not same_nodes:
             made = _beyond_reach(whole, beyond)
-            follows = same_nodes and whole.edit is not None and whole.edit.of_network == id(self._whole)
-            made.edit = Edit(id(self._made), whole.edit.before) if follows and whole.edit else None
+            edit = whole.edit_of(self._whole) if same_nodes else None
+            made.edit = None if edit is None else edit._replace(of_network=id(self._made))
         self._whole, self._beyond, self._made = whole, beyond, made
         return made
 

@@ -130,4 +130,6 @@ def _merged(network: Network, added: Network, leaving: Collection[str]) -> Netwo
     index.update(zip(added.index, range(count, len(counts)), strict=True))
     added.index = index
     added.customers = [*compress(network.customers, kept.tolist()), *added.customers]
+    before = [network.customers[number] for number in np.flatnonzero(~kept).tolist()]
+    added.edit = Edit(id(network), before, kept_legs)
     return added

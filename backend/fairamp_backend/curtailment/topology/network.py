@@ -1,7 +1,7 @@
 """A checked network, and its customers as arrays."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -82,11 +82,15 @@ class Legs:
 
 
 class Edit(NamedTuple):
-    """How a network differs from the one with this `id()`, whose legs and gateways it numbers alike:
-    by the changed customers, as they were."""
+    """How a network differs from the one with this `id()`: by the changed or removed customers, as they were.
+
+    Without `kept_legs` it numbers legs and gateways alike. With it, those of the old legs come first, in
+    their order, and are followed by the legs of the changed and the new customers.
+    """
 
     of_network: int
     before: list[Customer]
+    kept_legs: Mask | None = None
 
 
 class Network:
@@ -171,6 +175,27 @@ class Network:
     def customers_of(self, legs: Mask | Ints) -> list[Customer]:
         """`legs` is a mask, or numbers in rising order."""
         return [self.customers[index] for index in dict.fromkeys(self.legs.customer[legs].tolist())]
+
+    def edit_of(self, old: "Network") -> Edit | None:
+        return self.edit if self.edit is not None and self.edit.of_network == id(old) else None
+
+    def gateways_touched_by(self, edit: Edit) -> set[str]:
+        """For one that has renumbered the legs: the gateways that have gained or lost a customer by it."""
+        kept = 0 if edit.kept_legs is None else np.count_nonzero(edit.kept_legs)
+        gained = {self.gateways[number] for number in np.unique(self.leg_gateway[kept:]).tolist()}
+        return gained | {each.gateway for each in edit.before}
+
+    def legs_of_gateways(self, gateways: Container[str]) -> Mask:
+        return np.array([name in gateways for name in self.gateways], dtype=bool)[self.leg_gateway]
+
+    def legs_from(self, old: "Network") -> tuple[Ints, Ints]:
+        """Pairs the old network's legs with ours. After an edit, only its customers are looked up."""
+        if (edit := self.edit_of(old)) is None or edit.kept_legs is None:
+            return self.matching_legs(list(old.index), np.diff(old.first_leg))
+        kept, others = np.flatnonzero(edit.kept_legs), np.flatnonzero(~edit.kept_legs)
+        leg_counts = np.array([len(each.phases) for each in edit.before], dtype=np.intp)
+        source, target = self.matching_legs([each.meter for each in edit.before], leg_counts)
+        return np.concatenate((kept, others[source])), np.concatenate((np.arange(len(kept)), target))
 
     def matching_legs(self, meters: Sequence[str], leg_counts: Ints) -> tuple[Ints, Ints]:
         """Pairs each of our legs of these meters with its place in a list that has `leg_counts` a meter.
