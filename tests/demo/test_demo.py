@@ -3,6 +3,7 @@ import re
 import signal
 from collections import Counter
 
+import httpx
 import psutil
 import pytest
 
@@ -50,7 +51,7 @@ def test_generated_homes_on_mosquitto_and_influxdb(tmp_path):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_it_prints_one_link_and_leaves_no_process_behind(tmp_path, monkeypatch, how):
+def test_it_prints_its_links_and_leaves_no_process_behind(tmp_path, monkeypatch, how):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     with Server([FAIRAMP, "demo", "--port", 0], tmp_path / "log") as demo:
         [(url, token)] = wait_for(
@@ -66,6 +67,8 @@ def test_it_prints_one_link_and_leaves_no_process_behind(tmp_path, monkeypatch, 
             }
             assert {tuple(home["phases"]) for home in homes} == {("L1",), ("L2",), ("L3",)}
             assert api.read("/status")["simulated"]
+            [household] = re.findall(r"http://\S+/h/\S+", demo.output())
+            assert "You are using" in httpx.get(household, trust_env=False).text
         children = psutil.Process(demo.process.pid).children(recursive=True)
         assert len(children) >= 5  # The broker and four agents.
         demo.stop(how)

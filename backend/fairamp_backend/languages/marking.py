@@ -1,4 +1,10 @@
-"""Marking a text that is translated later than it is written."""
+"""How a text is marked for translation, and how it names its values."""
+
+import re
+
+PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
+# A text's context, if it has one, and its English.
+Key = tuple[str | None, str]
 
 
 def translatable(text: str) -> str:

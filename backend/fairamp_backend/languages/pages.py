@@ -5,7 +5,7 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup, escape
 
-from fairamp_backend.languages.catalogue import PLACEHOLDER
+from fairamp_backend.languages.marking import PLACEHOLDER
 from fairamp_backend.languages.translator import Translator, Value
 
 

@@ -2,12 +2,13 @@
 
 import datetime as dt
 import math
-from decimal import Decimal
+from decimal import MAX_PREC, Decimal, localcontext
 from functools import cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from fairamp_backend.languages.catalogue import PLACEHOLDER, load_catalogue
+from fairamp_backend.languages.catalogue import load_catalogue
+from fairamp_backend.languages.marking import PLACEHOLDER
 from fairamp_shared.errors import InputError
 
 Value = str | int | float | Decimal
@@ -28,9 +29,7 @@ class Translator:
         self.tag = language.replace("_", "-")
         self.name = self._locale.display_name or language
         self.direction = self._locale.text_direction
-        # Translators: The ten digits, from zero to nine.
         digits = self.pgettext("digits", "0123456789")
-        # Translators: Either gregorian or solar-hijri.
         self._calendar = self.pgettext("calendar", "gregorian")
         if len(digits) != len(_LATIN_DIGITS):
             raise InputError(f'{language}.po: "{digits}" must be the ten digits from zero to nine')
@@ -73,7 +72,6 @@ class Translator:
         """Such as "lights, fridge and television"."""
         if len(items) < 2:
             return "".join(items)
-        # Translators: Between the items of a list.
         most = self.pgettext("list", ", ").join(items[:-1])
         return self.pgettext("list", "{most} and {last}", most=most, last=items[-1])
 
@@ -83,7 +81,6 @@ class Translator:
     def time(self, time_ms: int) -> str:
         """Such as "18:30"."""
         moment = self.local(time_ms)
-        # Translators: A time of day. For a 12-hour clock, write {hour12}:{minute} {period}.
         return self.pgettext(
             "time: also {hour12} and {period}",
             "{hour}:{minute}",
@@ -132,7 +129,11 @@ class Translator:
         # The language's own grouping: India's is not by thousands.
         whole = self._locale.decimal_formats[None].pattern.partition(".")[0]
         pattern = f"{whole}.{fraction}" if fraction else whole
-        written = format_decimal(value.copy_abs(), pattern, self._locale, numbering_system=self._numbering)
+        # Babel rounds to the context's precision, and the largest amounts have more digits than the default.
+        with localcontext(prec=MAX_PREC):
+            written = format_decimal(
+                value.copy_abs(), pattern, self._locale, numbering_system=self._numbering
+            )
         # The mark keeps the sign on the left in a right-to-left line.
         minus = "\u200e−" if self.direction == "rtl" else "-"
         return (minus if value < 0 else "") + self.digits(written)
@@ -146,7 +147,6 @@ class Translator:
 
             solar = JalaliDate(date)
             year, day = solar.year, solar.day
-            # Translators: The twelve Solar Hijri months. Other calendars do not use them.
             months = self.gettext(
                 "Farvardin Ordibehesht Khordad Tir Mordad Shahrivar Mehr Aban Azar Dey Bahman Esfand"
             ).split()

@@ -3,14 +3,18 @@
 import argparse
 import asyncio
 import logging
+import os
 import signal
 import socket
 import sys
 import tempfile
 from pathlib import Path
+from zoneinfo import available_timezones
 
 from msgspec.structs import asdict, replace
 
+from fairamp_backend.installation.locale_settings import LocaleSettings
+from fairamp_backend.installation.portal_settings import PortalSettings
 from fairamp_backend.installation.settings import DEFAULT_PORT, BackendSettings
 from fairamp_shared.cli.arguments import add_json, number, whole_number
 from fairamp_shared.cli.output import print_json, print_table
@@ -79,16 +83,17 @@ def run(args: argparse.Namespace) -> int:
 
 
 async def _until_interrupted(args: argparse.Namespace, profiles: Profiles, folder: Path) -> Outcome | None:
-    def show_link(link: str) -> None:
+    def show_links(console: str, household: str) -> None:
         print(
             f"{len(profiles.meters)} simulated homes are reporting, and a shortage is on its way. Open\n\n"
-            f"    {link}\n\nCtrl-C stops everything.",
+            f"    {console}\n\nfor the control room, with the messages that homes would get, and\n\n"
+            f"    {household}\n\nfor one household's own page. Ctrl-C stops everything.",
             file=sys.stderr if args.json else sys.stdout,
             flush=True,
         )
 
     demo = asyncio.create_task(
-        run_demo(profiles, _settings(args), folder, args.seconds, show_link, args.lying_meter)
+        run_demo(profiles, _settings(args), folder, args.seconds, show_links, args.lying_meter)
     )
     for signal_number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         # A second Ctrl-C must not cut the clean-up short.
@@ -100,11 +105,21 @@ async def _until_interrupted(args: argparse.Namespace, profiles: Profiles, folde
 
 
 def _settings(args: argparse.Namespace) -> BackendSettings:
-    settings = BackendSettings() if args.config is None else load_settings(args.config, BackendSettings)
+    if args.config is None:
+        settings = BackendSettings(locale=LocaleSettings(time_zone=_local_zone()))
+    else:
+        settings = load_settings(args.config, BackendSettings)
     port = _free(settings.http.port) if args.port is None else args.port
     # Not MQTT's usual port, where a real gateway or another program might look for its own broker.
     embedded = replace(settings.embedded_broker, port=settings.embedded_broker.port or _free(0))
-    return replace(settings, http=replace(settings.http, port=port), embedded_broker=embedded)
+    portal = settings.portal or PortalSettings(port=0)
+    return replace(settings, http=replace(settings.http, port=port), embedded_broker=embedded, portal=portal)
+
+
+def _local_zone() -> str:
+    """This machine's, so that a household's page agrees with the clock on the wall."""
+    name = os.environ.get("TZ") or str(Path("/etc/localtime").resolve()).rpartition("zoneinfo/")[2]
+    return name if name in available_timezones() else "UTC"
 
 
 def _free(wanted: int) -> int:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
-from fairamp_backend.curtailment.topology.model import DEFAULT_RATING_A, PHASES, Limit
+from fairamp_backend.curtailment.topology.model import DEFAULT_RATING_A, PHASES, CustomerClass, Limit
 from fairamp_backend.foundation.arrays import Floats, Ints
 from fairamp_simulators.fleet.layout import Layout, lay_out
 
@@ -37,6 +37,13 @@ class DemoNetwork:
         """On each phase: three quarters of the least demand, so that supply is short throughout."""
         supply_a = _SUPPLY_SHARE * float(self._load_a.sum(axis=1).min()) / self.phases
         return round(supply_a) if supply_a > 20 else round(supply_a, 2)
+
+    @property
+    def home_to_watch(self) -> str:
+        """The normal home whose least demand is highest, which the shortage is surest to limit."""
+        homes = zip(self.layout.customers, self._load_a.min(axis=0).tolist(), strict=True)
+        watched, _ = max(homes, key=lambda home: (home[0].customer_class is CustomerClass.NORMAL, home[1]))
+        return watched.meter
 
     def feeder_limit(self, feeder: str) -> Limit:
         """A standing limit with room to spare, as real feeders have."""

@@ -57,10 +57,13 @@ async def run_demo(
     base: BackendSettings,
     folder: Path,
     seconds: float | None,
-    show_link: Callable[[str], None],
+    show_links: Callable[[str, str], None],
     lying_meter: bool = False,
 ) -> Outcome | None:
-    """For `seconds` from when the homes report; with None, until it is cancelled."""
+    """For `seconds` from when the homes report; with None, until it is cancelled.
+
+    `show_links` is given the console's link and a household's.
+    """
     if len(profiles.meters) > MAX_HOMES:
         raise InputError(
             f"the demo runs {MAX_HOMES:,} homes at most; for {len(profiles.meters):,}, use `fairamp replay`"
@@ -80,7 +83,10 @@ async def run_demo(
         await asyncio.to_thread(seed_past_season, backend.database, backend.store, backend.clock.now_ms())
         async with running_fleet(api, layout, Homes(profiles.meters, hour.demand_at), folder) as fleet:
             await fleet.until_reporting(api)
-            show_link(f"{url}/#token={token}")
+            household = await api.call(
+                "POST", f"/customers/{quote(network.home_to_watch, safe='')}/portal-link"
+            )
+            show_links(f"{url}/#token={token}", household["url"])
             await _schedule_shortage(api, network.limit_a, seconds)
             if lying_meter:
                 _start_lying(fleet.homes, layout)

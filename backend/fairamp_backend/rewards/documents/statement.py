@@ -39,7 +39,7 @@ class Entry(NamedTuple):
     reference: str
     posted_ms: int
     amount: Decimal
-    adjustment: bool | None = None
+    adjustment: bool = False
 
 
 class Statement(NamedTuple):

@@ -14,6 +14,7 @@ import { button } from "../parts/forms.js";
 import { holdersPanel } from "../parts/holdings.js";
 import { columns, facts, flag, heading, link, linkTo, muted, panel } from "../parts/layout.js";
 import { capsPanel, tripsPanel } from "../parts/meter-past.js";
+import { portalPanel } from "../parts/portal-links.js";
 import { capText, explain, stateFlag } from "../parts/reasons.js";
 import { rewardsPanel } from "../parts/settlement.js";
 
@@ -36,7 +37,7 @@ export async function meterPage(meter) {
       tripsPanel(meter),
       doubtsPanel(meter),
       rewardsPanel(path`/meters/${meter}/rewards`),
-    ], [live(load, (customer) => h("div.stack", identity(customer), present(customer), terms(customer)), 2), holdersPanel(meter), alarmsOf(meter)]),
+    ], [live(load, (customer) => h("div.stack", identity(customer), present(customer), terms(customer)), 2), holdersPanel(meter), portalPanel(meter), alarmsOf(meter)]),
   ];
 }
 

@@ -1,0 +1,1 @@
+"""Each page of a household, and what its form does."""
