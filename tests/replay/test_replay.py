@@ -19,7 +19,9 @@ from fairamp_simulators.benchmarks.call import delivered_mw
 from fairamp_simulators.households import ProfileOptions, Profiles, read_profiles
 from fairamp_simulators.replay.comparison import compare, homes_of, non_compliance
 from fairamp_simulators.replay.engine import overload_ah, run
+from fairamp_simulators.replay.homes import Moment
 from fairamp_simulators.replay.scenario import Scenario
+from fairamp_simulators.replay.slow import SlowLink, SlowLoop
 from fairamp_simulators.replay.strategies import ClosedLoop
 from tests.support.browser import open_report, page  # noqa: F401
 from tests.support.data import REPOSITORY, public_data
@@ -136,6 +138,34 @@ def test_the_targets_on_measured_homes():
     assert outcome.cap_changes_per_hour <= 10
 
 
+def test_the_targets_on_slow_meters():
+    day = dt.date(2018, 12, 12)
+    options = ProfileOptions("kWh", first_day=day, last_day=day)
+    profiles = read_profiles(public_data("households/swiss_269_homes_kwh.csv"), options)
+    scenario = Scenario.steady(profiles, 3893)
+    least_ah = np.maximum(profiles.current_a.clip(min=0).sum(axis=1) - 3893, 0).sum() / 4
+    outcome = run(scenario, SlowLoop(scenario, ControlSettings(), seed=0), homes_of(scenario, "ideal", 0))
+    assert outcome.overload_ah <= 0.015 * least_ah
+    assert outcome.curtailed_ah <= 1.25 * least_ah
+    assert (outcome.cap_changes_per_hour <= 6, outcome.dark_minutes) == (True, 0)
+
+
+def test_the_slow_link_is_as_late_and_as_lossy_as_it_says():
+    scenario = Scenario.steady(hour_of(*[20] * 2000), 1e6)
+    link = SlowLink(scenario, seed=0)
+    for meter in scenario.network.index:
+        link.want(meter, 10)
+    landed = [np.count_nonzero(link.carry(step).cap_a == 10) for step in range(30)]
+    # The orders of one step are in force in the next.
+    assert (landed[1], landed[17]) == (0, landed[-1])
+    assert landed[-1] == pytest.approx(1900, abs=30)
+    assert landed[9] == pytest.approx(1900 * (100 - 30) / 150, abs=70)
+    assert link.orders.commands == 2000
+    nothing = np.zeros(2000)
+    read = [link.read(Moment(step, 0, nothing, nothing, nothing, nothing)) for step in range(90)]
+    assert sorted(np.concatenate(read).tolist()) == list(range(2000))
+
+
 def test_a_call_of_one_megawatt_delivers_about_that():
     delivered = delivered_mw(seed=0)
     assert 1 <= delivered["mean_mw"] <= delivered["most_mw"] <= 1.3
@@ -192,3 +222,12 @@ def test_the_report_draws_and_shows_names_as_text(page, profiles_csv, tmp_path):
     text = page.inner_text("body")
     assert "Under Fairamp every home stays lit" in text
     assert "<b>a</b>" in text
+
+
+def test_with_slow_meters_a_cap_comes_later_and_seeds_differ(profiles_csv, capsys):
+    def replayed(*flags):
+        assert main(["replay", profiles_csv, "--unit", "A", "--limit-a", "30", "--json", *flags]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    least_ah, most_ah = replayed("--slow-meters", "--seeds", "2")["spread"]["overload_ah"]
+    assert replayed()["overload_ah"] < least_ah < most_ah

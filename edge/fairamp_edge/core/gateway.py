@@ -45,7 +45,8 @@ class Gateway:
         self._notifies_homes = settings.home.uplink or settings.home.broker is not None
         self._host = host
         self._report_s = settings.report_s
-        self._slow = settings.slow and SlowMeters(settings.slow.report_s, settings.slow.command_s)
+        slow = settings.slow
+        self._slow = None if slow is None else SlowMeters(slow.report_s, slow.command_s)
         self._topics = {channel: topics.topic(settings.gateway, channel) for channel in Channel}
         self._connected = self._stopping = False
         self._refusal: Refusal | None = None

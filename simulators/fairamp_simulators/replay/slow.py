@@ -69,8 +69,8 @@ class SlowLink:
         while self._on_the_way and self._on_the_way[0][0] <= next_s:
             lands_s, home, held_a[home], seconds = heapq.heappop(self._on_the_way)
             self._ends_s[home] = lands_s + seconds
-        cap_a = self._with(held_a) if held_a else self.orders.cap_a
-        self.orders = Orders(cap_a, commands=sum(queue.sent_commands for queue in self.queues.values()))
+        caps_a = self._with(held_a) if held_a else self.orders.cap_a
+        self.orders = Orders(caps_a, commands=sum(queue.sent_commands for queue in self.queues.values()))
         return self.orders
 
     def _with(self, held_a: dict[int, float]) -> Floats:

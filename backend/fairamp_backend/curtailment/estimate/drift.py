@@ -77,4 +77,5 @@ def _room_to_rise_a(demand: Demand, state: LegState, now_ms: float) -> Floats:
 
 def _uneven_weights(legs: Ints) -> Floats:
     """A few homes draw most of any load. Were all taken to be alike, the ceiling would be far too low."""
-    return -np.log1p(-((legs + 1) * GOLDEN_RATIO % 1))
+    exponential: Floats = -np.log1p(-((legs + 1) * GOLDEN_RATIO % 1))
+    return exponential
