@@ -1,11 +1,15 @@
 import contextlib
+import gc
 
 import pytest
+from argon2 import PasswordHasher
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
+from fairamp_backend.access import users
 from fairamp_backend.database.engine import open_database
 from tests.support import quick
+from tests.support.migrated import start_migrated
 
 quick.guard_servers()
 
@@ -18,6 +22,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 # Hypothesis would also draw literals from whichever of our modules a worker happens to have imported.
 providers._get_local_constants = lambda: providers._local_constants
+# A real hash takes a third of a second. The processes that tests start keep the real cost.
+users._hasher = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
+# As in `fairamp serve`. By default, the collector would walk every imported library again and again.
+gc.set_threshold(100_000, 20, 20)
 
 
 def pytest_addoption(parser):
@@ -26,6 +34,10 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     quick.enabled = config.getoption("--quick")
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
@@ -42,5 +54,6 @@ def database_url(request):
 
 @pytest.fixture
 def database(database_url, tmp_path):
+    start_migrated(database_url, tmp_path)
     with contextlib.closing(open_database(database_url, tmp_path)) as opened:
         yield opened

@@ -3,8 +3,8 @@
 set -eu
 PATH="$PATH:/usr/sbin"
 missing=""
-for pair in mosquitto:mosquitto influxd:influxdb mbpoll:mbpoll chromium:chromium \
-    systemd-analyze:systemd bearerbox:kannel node:nodejs npm:npm; do
+for pair in mosquitto:mosquitto influxd:influxdb mbpoll:mbpoll \
+    chromium-headless-shell:chromium-headless-shell systemd-analyze:systemd bearerbox:kannel node:nodejs npm:npm; do
     command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
 ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || command -v initdb >/dev/null || missing="$missing postgresql"

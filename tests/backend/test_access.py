@@ -1,6 +1,7 @@
 import stat
 
 import pytest
+from argon2 import extract_parameters
 from sqlalchemy import select
 
 from fairamp_backend.access import schema
@@ -93,6 +94,9 @@ def test_the_command_line_makes_users_and_tokens(api, tmp_path):
         == 0
     )
     assert "admin" in signed_in(api, "first").read("/session")["scopes"]
+    with api.backend.database.read() as db:
+        cost = extract_parameters(db.scalar(select(schema.users.c.password_hash)))
+    assert cost.memory_cost >= 64 * 1024 and cost.time_cost >= 3
     token = run_fairamp("token", "issue", "metrics", "--scope", "read", "--data", tmp_path).stdout.strip()
     assert Api(api.url, token).read("/session")["scopes"] == ["read"]
 

@@ -8,7 +8,7 @@ import httpx
 import pytest
 
 from fairamp_backend.installation.oidc_settings import OidcSettings, RoleGroups
-from tests.support.backend import Api
+from tests.support.backend import TRUSTING_NOBODY, Api
 from tests.support.processes import Server, free_port, program
 
 FOLDER = Path(__file__).with_name("provider")
@@ -47,7 +47,7 @@ class Directory(Server):
 
     def answer(self, client, sub):
         """Begin as `client`, and give what the provider sends the browser back with."""
-        with httpx.Client(trust_env=False, timeout=60) as browser:
+        with httpx.Client(trust_env=False, timeout=60, verify=TRUSTING_NOBODY) as browser:
             page = browser.get(client.ok("POST", "/session/provider/begin")["url"], follow_redirects=True)
             resumed = browser.send(browser.post(page.url, data={"sub": sub}).next_request)
         return dict(httpx.URL(resumed.headers["Location"]).params)

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import ssl
 import threading
 
 import httpx
@@ -11,9 +12,12 @@ from fairamp_backend.api.server import serving
 from fairamp_backend.broker.embedded import EmbeddedSettings
 from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.installation.settings import BackendSettings, HttpSettings
+from tests.support.migrated import start_migrated
 from tests.support.processes import free_port, wait_for
 
 PASSWORD = "correct horse battery"
+# httpx would read every public authority's certificate again for each client.
+TRUSTING_NOBODY = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 QUICK = ControlSettings(silent_after_s=10, settle_s=1, response_s=5, release_s=1, turn_s=30, cap_life_s=60)
 
 
@@ -22,6 +26,7 @@ class Api(httpx.Client):
 
     def __init__(self, url, token=None, **options):
         headers = {"Authorization": f"Bearer {token}"} if token else {}
+        options.setdefault("verify", TRUSTING_NOBODY)
         super().__init__(base_url=f"{url}/api/v1", headers=headers, timeout=60, trust_env=False, **options)
         self.url, self.token = url, token
 
@@ -64,6 +69,7 @@ def running_backend(folder, token=None, **settings):
         history_s=0.5,
     )
     started, failures = [], []
+    start_migrated(settings.get("database_url"), folder)
 
     async def serve():
         async with serving(replace(quick, **settings)) as (backend, url):

@@ -1,5 +1,7 @@
 """Chromium for tests of pages. Import the `page` fixture; it fails a test whose page logged an error."""
 
+import asyncio
+import functools
 from contextlib import contextmanager
 
 import pytest
@@ -12,20 +14,41 @@ from tests.support.processes import program
 def open_page(**options):
     """A page whose `errors` list gathers script errors and Content-Security-Policy violations.
 
-    Playwright's own event loop runs while this is open and would break asyncio tests, so no browser
-    outlives its test.
+    It shares the browser with other tests, but no cookie, storage or cache.
     """
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium"))
+    with _chromium(program("chromium-headless-shell")).in_use() as browser:
+        context = browser.new_context(**{"viewport": {"width": 1200, "height": 900}, **options})
         try:
-            page = browser.new_page(**{"viewport": {"width": 1200, "height": 900}, **options})
+            page = context.new_page()
             page.set_default_timeout(90_000)
             page.errors = []
             page.on("pageerror", lambda error: page.errors.append(str(error)))
             page.on("console", lambda entry: entry.type == "error" and page.errors.append(entry.text))
             yield page
         finally:
-            browser.close()
+            context.close()
+
+
+class _Chromium:
+    """Started once in each process of the tests. It ends with that process, which holds its pipe."""
+
+    def __init__(self, path):
+        self._browser = sync_playwright().start().chromium.launch(executable_path=path)
+        self._loop = asyncio.get_running_loop()
+        asyncio._set_running_loop(None)
+
+    @contextmanager
+    def in_use(self):
+        """Playwright marks its own event loop as running, which would break the asyncio tests that follow."""
+        before = asyncio._get_running_loop()
+        asyncio._set_running_loop(self._loop)
+        try:
+            yield self._browser
+        finally:
+            asyncio._set_running_loop(before)
+
+
+_chromium = functools.cache(_Chromium)
 
 
 @pytest.fixture

@@ -6,11 +6,13 @@ import os
 import httpx
 
 from fairamp_backend.telemetry.settings import InfluxSettings
+from tests.support.backend import TRUSTING_NOBODY
 from tests.support.data import REPOSITORY
 from tests.support.processes import Server, free_port, program, wait_for
 
 ADMIN = ("admin", "the admin's password")
 USER = ("fairamp", "pass:wörd")
+_PLAIN = {"timeout": 60, "trust_env": False, "verify": TRUSTING_NOBODY}
 
 
 class Influx(Server):
@@ -35,7 +37,7 @@ class Influx(Server):
 
     def start(self):
         super().start()
-        wait_for(lambda: httpx.get(f"{self.url}/ping", timeout=60, trust_env=False).is_success, "InfluxDB")
+        wait_for(lambda: httpx.get(f"{self.url}/ping", **_PLAIN).is_success, "InfluxDB")
         if self._needs_users:
             password = ADMIN[1].replace("'", "\\'")
             self.run(f"CREATE USER {ADMIN[0]} WITH PASSWORD '{password}' WITH ALL PRIVILEGES")
@@ -46,7 +48,7 @@ class Influx(Server):
     def run(self, statement, database=""):
         """As the admin. Returns the results."""
         form = {"q": statement, "db": database}
-        response = httpx.post(f"{self.url}/query", data=form, auth=ADMIN, timeout=60, trust_env=False)
+        response = httpx.post(f"{self.url}/query", data=form, auth=ADMIN, **_PLAIN)
         assert response.is_success and '"error"' not in response.text, response.text
         return response.json()["results"]
 

@@ -1,6 +1,9 @@
 """The web application: every route, behind the checks that apply to all of them."""
 
-from fastapi import FastAPI
+from functools import cache
+
+from fastapi import APIRouter, FastAPI
+from starlette.routing import BaseRoute
 
 from fairamp_backend.access.valid_callers import ValidCallers
 from fairamp_backend.api import (
@@ -35,7 +38,7 @@ from fairamp_backend.api import (
 )
 from fairamp_backend.api.envelope import Envelope
 from fairamp_backend.api.idempotency import KeepAnswers
-from fairamp_backend.api.problems import RESPONSES, answer_errors
+from fairamp_backend.api.problems import DEFINING_RESPONSES, RESPONSES, answer_errors
 from fairamp_backend.api.rate_limit import HeavyRequests
 from fairamp_backend.console import routes as console
 from fairamp_backend.service.backend import Backend
@@ -81,17 +84,25 @@ def create_app(backend: Backend, valid_callers: ValidCallers | None = None) -> F
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
-        generate_unique_id_function=lambda route: route.name,
     )
     app.state.backend = backend
     app.state.heavy_requests = HeavyRequests()
     app.state.import_progress = None
     app.state.valid_callers = valid_callers or ValidCallers(backend.database, backend.clock)
-    for router in ROUTERS:
-        app.include_router(router, prefix="/api/v1", responses=RESPONSES)
-    app.include_router(monitoring.router)
-    app.include_router(console.router)
+    app.router.routes.extend(_routes())
     answer_errors(app)
     app.add_middleware(KeepAnswers, backend=backend)
     app.add_middleware(Envelope)
     return app
+
+
+@cache
+def _routes() -> list[BaseRoute]:
+    """They are slow to build and hold no state, so the backends of one process share them."""
+    every = APIRouter(generate_unique_id_function=lambda route: route.name)
+    for router in ROUTERS:
+        responses = DEFINING_RESPONSES if router is oidc.router else RESPONSES
+        every.include_router(router, prefix="/api/v1", responses=responses)
+    every.include_router(monitoring.router)
+    every.include_router(console.router)
+    return every.routes

@@ -13,8 +13,10 @@ from fairamp_backend.api.idempotency import Repeated
 from fairamp_backend.foundation.errors import ConflictError, ForbiddenError, NotFoundError
 from fairamp_shared.errors import FairampError, InputError
 
+# By reference: given the model, FastAPI would build a validator for each status of each route at every start.
+_PROBLEM = {"application/json": {"schema": {"$ref": f"#/components/schemas/{Problem.__name__}"}}}
 RESPONSES: dict[int | str, dict[str, Any]] = {
-    status: {"model": Problem, "description": meaning}
+    status: {"content": _PROBLEM, "description": meaning}
     for status, meaning in {
         400: "The body cannot be read.",
         401: "No valid token or session.",
@@ -27,6 +29,8 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
         503: "A database or store is unavailable.",
     }.items()
 }
+# The same, for one router, so that the description holds what the others refer to.
+DEFINING_RESPONSES = {**RESPONSES, 400: {**RESPONSES[400], "model": Problem}}
 
 # The first kind that fits decides.
 _STATUS = (
