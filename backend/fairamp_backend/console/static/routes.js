@@ -20,6 +20,7 @@ import { overviewPage } from "./pages/overview.js";
 import { rewardsPage } from "./pages/rewards.js";
 import { seasonPage } from "./pages/season.js";
 import { shadowPage } from "./pages/shadow.js";
+import { householdsPage } from "./pages/households.js";
 
 export const ROUTES = {
   "": overviewPage,
@@ -44,6 +45,7 @@ export const ROUTES = {
   "markets/*": modelPage,
   "markets/*/*": marketJobPage,
   "shadow": shadowPage,
+  "households": householdsPage,
   "admin": usersPage,
   "admin/tokens": tokensPage,
   "admin/audit": auditPage,

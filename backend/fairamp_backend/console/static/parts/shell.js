@@ -16,6 +16,7 @@ const MENU = [
   ["network", "Network"],
   ["customers", "Customers"],
   ["accounts", "Accounts"],
+  ["households", "Households"],
   ["gateways", "Gateways"],
   ["rewards", "Rewards"],
   ["markets", "Markets"],
