@@ -21,6 +21,7 @@ from fairamp_backend.live.worker import Worker
 from fairamp_backend.live.workers.peers import Combined, Peers
 from fairamp_shared.errors import FairampError
 from fairamp_shared.mqtt import BrokerSettings
+from fairamp_shared.wire import Reading
 
 A = TypeVar("A")
 
@@ -132,8 +133,16 @@ class LiveSystem:
         await self.catch_up()
         return ReleaseOutcome(sent=self._worker.signals.connected, recorded=self._sync.is_recorded(release))
 
+    async def take_head_readings(self, readings: Sequence[Reading]) -> None:
+        """Command: steer by these readings of this worker's head meters, and store them."""
+        await self._thread.call(lambda: self._worker.uplink.take_head_readings(readings))
+
     async def _release_here(self, release: Release) -> None:
-        await self._thread.call(lambda: self._worker.control.release_all(release.paused_until_ms))
+        control = self._worker.control
+        if (events := release.events) is None:
+            await self._thread.call(lambda: control.release_all(release.paused_until_ms))
+        else:
+            await self._thread.call(lambda: control.release_events(events))
 
     async def _answer(self, query: queries.Query[A]) -> A:
         if isinstance(query, queries.ReliefQuery):

@@ -1,0 +1,1 @@
+"""The master, which reads feeder heads from substations."""

@@ -1,0 +1,1 @@
+"""The outstation, which the control room reads and commands."""
