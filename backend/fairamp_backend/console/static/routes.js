@@ -21,6 +21,7 @@ import { rewardsPage } from "./pages/rewards.js";
 import { seasonPage } from "./pages/season.js";
 import { shadowPage } from "./pages/shadow.js";
 import { householdsPage } from "./pages/households.js";
+import { scadaPage } from "./pages/scada.js";
 
 export const ROUTES = {
   "": overviewPage,
@@ -46,6 +47,7 @@ export const ROUTES = {
   "markets/*/*": marketJobPage,
   "shadow": shadowPage,
   "households": householdsPage,
+  "scada": scadaPage,
   "admin": usersPage,
   "admin/tokens": tokensPage,
   "admin/audit": auditPage,

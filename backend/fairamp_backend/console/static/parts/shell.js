@@ -18,6 +18,7 @@ const MENU = [
   ["accounts", "Accounts"],
   ["households", "Households"],
   ["gateways", "Gateways"],
+  ["scada", "SCADA"],
   ["rewards", "Rewards"],
   ["markets", "Markets"],
   ["admin", "Admin", "admin"],
