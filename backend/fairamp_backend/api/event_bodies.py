@@ -102,6 +102,18 @@ class EffectOnClass(View):
     reduced_a: float
 
 
+class MessageForecast(View):
+    """Times are those of the slowest channel, and null if messages are only recorded."""
+
+    notices: int
+    later: int = Field(description="Caps, cuts and ends, for the homes that draw too much now.")
+    unreached: int = Field(description="Homes with no address or no holder, or that have opted out.")
+    sms: int = Field(description="A long message is two.")
+    notice_s: float | None
+    total_s: float | None
+    late: bool = Field(description="Some notices would go out only after the event has started.")
+
+
 class EventPreview(View):
     """Amperes are summed over the phases."""
 
@@ -113,6 +125,9 @@ class EventPreview(View):
     silent: int
     classes: dict[CustomerClass, EffectOnClass]
     needs_approval: bool = Field(description="More homes would be dark than the disconnection budget allows.")
+    messages: MessageForecast | None = Field(
+        None, description="Only in the preview of a new event that homes are told of."
+    )
 
     @computed_field(description="Homes without supply at any one time.")  # type: ignore[prop-decorator]
     @property

@@ -8,6 +8,7 @@ from fairamp_backend.access import audit
 from fairamp_backend.api.event_bodies import (
     EventChange,
     EventPreview,
+    MessageForecast,
     NewEvent,
     ProposedEvent,
     ShortageEvent,
@@ -17,6 +18,7 @@ from fairamp_backend.api.fields import Page, Paging, PathId, QueryId, Time, to_m
 from fairamp_backend.api.guard import Context, Controller, Reader
 from fairamp_backend.api.rate_limit import HEAVY
 from fairamp_backend.api.views import CapCounts
+from fairamp_backend.messages.forecast import forecast
 from fairamp_backend.registry import events as stored
 from fairamp_backend.registry.event_list import load_event, page_of_events
 from fairamp_backend.service.backend import Backend
@@ -34,7 +36,14 @@ async def preview_event(body: ProposedEvent, _: Reader, backend: Context) -> Eve
         if replaced.event.node != event.node:
             raise InputError(f'event "{body.replaces}" is on another node than the one that would replace it')
     await asyncio.to_thread(backend.database.ask, stored.check_event, event)
-    return EventPreview.model_validate(await backend.live.preview(event))
+    effect = await backend.live.preview(event)
+    preview = EventPreview.model_validate(effect)
+    # Those under an event that is only changed have had their notice.
+    if body.replaces is None:
+        ask, now_ms = backend.database.ask, backend.clock.now_ms()
+        if messages := await asyncio.to_thread(ask, forecast, event, effect, backend.settings, now_ms):
+            preview.messages = MessageForecast.model_validate(messages)
+    return preview
 
 
 @router.post("/events", status_code=201)

@@ -55,20 +55,20 @@ async def import_customers(
     """Columns: meter, class; for new meters node and gateway; as needed name, account, phase and the terms.
 
     The terms are offer_a, floor_a and rating_a. An empty rating_a leaves the rating as it is, and an
-    empty account the holder.
+    empty account the holder. The columns phone, email and language are the account's, and an empty cell
+    leaves them too.
     """
-    effective_ms = to_ms(effective)
+    effective_ms, locale = to_ms(effective), backend.settings.locale
     if in_parts:
         with _one_at_a_time(request, Progress(file.name, caller.name)) as progress:
             read = await asyncio.to_thread(read_import, file, options)
-            return await _in_parts(
-                backend, ImportInParts(read, effective_ms, backend.database, backend.clock, progress), preview
-            )
+            importing = ImportInParts(read, effective_ms, backend.database, backend.clock, progress, locale)
+            return await _in_parts(backend, importing, preview)
 
     whole = await asyncio.to_thread(read_import, file, options)
     return await _at_once(
         backend,
-        lambda db: draft_customers(db, whole, effective_ms, backend.clock.now_ms()),
+        lambda db: draft_customers(db, whole, effective_ms, backend.clock.now_ms(), locale),
         preview,
         caller.name,
         "customers.import",

@@ -96,7 +96,11 @@ def _cause(error: Exception) -> str:
 
 def _sqlite(path: Path) -> Engine:
     engine = create_engine(
-        URL.create("sqlite", database=str(path)), connect_args={"timeout": 20}, pool_size=10, max_overflow=40
+        URL.create("sqlite", database=str(path)),
+        connect_args={"timeout": 20},
+        pool_size=10,
+        max_overflow=40,
+        hide_parameters=True,
     )
 
     @event.listens_for(engine, "connect")
@@ -123,6 +127,8 @@ def _postgresql(url: str) -> Engine:
     options += " -c jit=off"
     return create_engine(
         parsed.set(drivername="postgresql+psycopg"),
+        # A statement that fails must not put phone numbers in the log.
+        hide_parameters=True,
         pool_pre_ping=True,
         pool_size=10,
         pool_timeout=10,

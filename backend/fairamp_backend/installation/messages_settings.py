@@ -64,14 +64,14 @@ class MessageSettings(Settings, frozen=True):
     kannel_per_second: _Rate = 20
     # This backend as Kannel reaches it, for reports of delivery.
     report_url: str | None = None
-    channels: tuple[ChannelSettings, ...] = ()
+    channels: Annotated[tuple[ChannelSettings, ...], Meta(max_length=16)] = ()
     # From and until, in the utility's time zone, such as ["22:00", "07:00"].
     quiet_hours: tuple[str, ...] = ("22:00", "07:00")
     daily_most: Annotated[int, Meta(ge=1, le=1000)] = 8
-    # A home hears of a lower cap, and is warned again, no more often than this.
+    # A home hears of another cap, and is warned again, no more often than this.
     repeat_minutes: _Minutes = 30
     keep_days: Annotated[float, Meta(ge=8, le=3650)] = 90
-    operators: tuple[OperatorSettings, ...] = ()
+    operators: Annotated[tuple[OperatorSettings, ...], Meta(max_length=100)] = ()
     # Operators are reminded this often, until somebody acknowledges.
     remind_minutes: Annotated[float, Meta(gt=0, le=1440)] = 15
 
@@ -100,6 +100,12 @@ class MessageSettings(Settings, frozen=True):
         """By channel, which of PLACEHOLDERS a recipient must have."""
         kannel = {SMS: ["phone"]} if self.kannel_url else {}
         return kannel | {channel.name: channel.needs for channel in self.channels}
+
+    @property
+    def rates(self) -> dict[str, float]:
+        """By channel, a second."""
+        kannel = {SMS: self.kannel_per_second} if self.kannel_url else {}
+        return kannel | {channel.name: channel.per_second for channel in self.channels}
 
     @property
     def phone_channel(self) -> str | None:

@@ -1,8 +1,12 @@
 """The kinds of message, what may hold each back, and what can become of one."""
 
+import math
+from decimal import Decimal
 from enum import StrEnum
 
-from msgspec import Struct
+import msgspec
+
+_WHOLE_FROM_A = 10
 
 
 class Kind(StrEnum):
@@ -24,8 +28,6 @@ class Kind(StrEnum):
         return list(Kind).index(self)
 
 
-# Supply is at stake, or somebody is waiting for it. Neither quiet hours nor the daily most hold these back.
-NEVER_HELD = frozenset({Kind.ALARM, Kind.WARNING, Kind.CUT, Kind.LINK})
 # Each tells how a home stands now, so a later one makes an earlier one wrong.
 OF_SUPPLY = (Kind.WARNING, Kind.CUT, Kind.CAP, Kind.END)
 # The same, for the times of one event.
@@ -52,19 +54,38 @@ class State(StrEnum):
 GONE_OUT = (State.SENDING, State.SENT, State.DELIVERED, State.UNKNOWN, State.RECORDED)
 
 
-class Facts(Struct, frozen=True, omit_defaults=True):
+class Facts(msgspec.Struct, frozen=True, omit_defaults=True):
     """What a message says, in no language. `cap_a` is for each phase, and `cap_kw` for all together."""
 
     starts_ms: int | None = None
     ends_ms: int | None = None
     cap_a: float | None = None
     cap_kw: float | None = None
-    # Of a cut: it is the home's turn in a rotation, and no trip. It may not have begun yet.
+    phases: int = 1
+    # Of a cap: the meter trips by itself, so this is all the warning that the home gets.
+    unwarned: bool = False
+    # Of a cut: it is the home's turn in a rotation, and no trip.
     rotation: bool = False
-    # Of an end: supply is back, under a cap that goes on.
-    restored: bool = False
-    amount: str | None = None
+    # The end of the meter's id, for an account that holds several.
+    meter_tag: str | None = None
+    amount: Decimal | None = None
     currency: str | None = None
-    adjusted: bool = False
+    corrected: bool = False
+    # Of an alarm.
     operator: str | None = None
     text: str | None = None
+
+    def encoded(self) -> str:
+        return msgspec.json.encode(self).decode()
+
+    @classmethod
+    def decoded(cls, text: str) -> "Facts":
+        return msgspec.json.decode(text, type=cls)
+
+
+def cap_facts(cap_a: float, phases: int, voltage_v: float) -> Facts:
+    """Rounded down, so that a home which keeps to the figures keeps to its cap."""
+    told_a = math.floor(cap_a + 1e-6) if cap_a >= _WHOLE_FROM_A else math.floor(cap_a * 10 + 1e-6) / 10
+    return Facts(
+        cap_a=told_a, cap_kw=math.floor(told_a * phases * voltage_v / 100 + 1e-6) / 10, phases=phases
+    )

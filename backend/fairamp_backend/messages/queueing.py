@@ -11,13 +11,11 @@ from sqlalchemy import (
     Insert,
     Select,
     Text,
-    and_,
     bindparam,
     case,
     false,
     literal,
     null,
-    or_,
     select,
     true,
 )
@@ -26,11 +24,12 @@ from sqlalchemy.dialects import postgresql, sqlite
 from fairamp_backend.database.rows import one_of
 from fairamp_backend.database.schema import TIME_MS
 from fairamp_backend.installation.messages_settings import MessageSettings
+from fairamp_backend.messages.choosing import channel_in_sql
 from fairamp_backend.messages.kinds import Facts, Kind, State
 from fairamp_backend.messages.schema import messages
 from fairamp_backend.registry.accounts.holdings import holders_at
 from fairamp_backend.registry.accounts.schema import accounts, holdings
-from fairamp_backend.registry.accounts.store import load_account
+from fairamp_backend.registry.accounts.store import find_accounts, load_account
 from fairamp_backend.registry.contacts.schema import FIRST_ID, contacts
 from fairamp_backend.registry.contacts.store import first_id
 from fairamp_backend.registry.spans import in_parts
@@ -49,12 +48,13 @@ class Draft(msgspec.Struct, frozen=True):
     facts: Facts = Facts()
     event: str | None = None
     for_each_meter: bool = False
+    due_ms: int | None = None
 
 
 def queue_for_meters(db: Connection, settings: MessageSettings, draft: Draft, meters: Sequence[str]) -> None:
     """For whoever holds each meter now."""
     held, now_ms = holdings.c, draft.created_ms
-    columns = _columns(draft) | {"account": FIRST_ID, "meter": held.meter, "state": _state(settings, draft)}
+    columns = _columns(draft) | _addressed(settings, draft) | {"meter": held.meter}
     if draft.for_each_meter:
         columns["occasion"] = literal(f"{draft.occasion} ", Text) + held.meter
     query = (
@@ -70,17 +70,28 @@ def queue_for_meters(db: Connection, settings: MessageSettings, draft: Draft, me
 def queue_for_accounts(
     db: Connection, settings: MessageSettings, draft: Draft, facts: Mapping[str, Facts]
 ) -> None:
-    """`facts` are by account, under its present id, and take the place of the draft's."""
-    columns = _columns(draft) | {"account": FIRST_ID, "state": _state(settings, draft)}
+    """`facts` are by account, and take the place of the draft's."""
+    columns = _columns(draft) | _addressed(settings, draft)
     columns["facts"] = bindparam("own_facts", type_=Text)
     query = select(*columns.values()).select_from(_WITH_CONTACTS).where(accounts.c.id == bindparam("own_id"))
-    if facts:
-        rows = [{"own_id": account, "own_facts": encoded(each)} for account, each in facts.items()]
+    found = find_accounts(db, list(facts))
+    if rows := [{"own_id": found[asked].id, "own_facts": facts[asked].encoded()} for asked in found]:
         db.execute(_insert(db, list(columns), query), rows)
 
 
-def queue_for_operator(db: Connection, draft: Draft) -> None:
+def queue_after(
+    db: Connection, settings: MessageSettings, draft: Draft, earlier: ColumnElement[bool]
+) -> None:
+    """For the recipients of some earlier messages, of which `earlier` is a condition."""
+    columns = _columns(draft) | _addressed(settings, draft) | {"account": messages.c.account}
+    columns["meter"] = messages.c.meter
+    recipients = messages.outerjoin(contacts, contacts.c.account == messages.c.account)
+    db.execute(_insert(db, list(columns), select(*columns.values()).select_from(recipients).where(earlier)))
+
+
+def queue_for_operator(db: Connection, draft: Draft, channel: str) -> None:
     columns = _columns(draft) | {"account": literal(""), "state": literal(State.QUEUED.value)}
+    columns["channel"] = literal(channel)
     db.execute(_insert(db, list(columns), select(*columns.values()).where(true())))
 
 
@@ -97,28 +108,16 @@ def queue_link(db: Connection, settings: MessageSettings, meter: str, now_ms: in
     return State(db.execute(this).scalar_one())
 
 
-def encoded(facts: Facts) -> str:
-    return msgspec.json.encode(facts).decode()
-
-
-def reachable(settings: MessageSettings) -> ColumnElement[bool]:
-    """A condition on contacts: some channel has the address that it needs."""
-    return or_(
-        false(),
-        *(
-            and_(true(), *(contacts.c[name].is_not(None) for name in needs if name != "account"))
-            for needs in settings.needs.values()
-        ),
-    )
-
-
-def _state(settings: MessageSettings, draft: Draft) -> ColumnElement[Any]:
+def _addressed(settings: MessageSettings, draft: Draft) -> dict[str, ColumnElement[Any]]:
     # A link is asked for, so it goes also to one who wants no other message.
     opted_out = false() if draft.kind is Kind.LINK else contacts.c.opted_out
-    cannot_go = State.NO_ADDRESS if settings.channel_names else State.RECORDED
-    return case(
-        (opted_out, State.OPTED_OUT.value), (reachable(settings), State.QUEUED.value), else_=cannot_go.value
+    channel = channel_in_sql(settings)
+    state = case(
+        (opted_out, State.OPTED_OUT.value),
+        (channel.is_not(None), State.QUEUED.value),
+        else_=(State.NO_ADDRESS if settings.channel_names else State.RECORDED).value,
     )
+    return {"account": FIRST_ID, "channel": channel, "state": state, "language": contacts.c.language}
 
 
 def _columns(draft: Draft) -> dict[str, ColumnElement[Any]]:
@@ -126,10 +125,10 @@ def _columns(draft: Draft) -> dict[str, ColumnElement[Any]]:
         "occasion": literal(draft.occasion),
         "kind": literal(draft.kind.value),
         "event": null() if draft.event is None else literal(draft.event),
-        "facts": literal(encoded(draft.facts)),
+        "facts": literal(draft.facts.encoded()),
         "rank": literal(draft.kind.rank),
         "created_ms": literal(draft.created_ms, TIME_MS),
-        "due_ms": literal(draft.created_ms, TIME_MS),
+        "due_ms": literal(draft.due_ms or draft.created_ms, TIME_MS),
         "stale_ms": literal(draft.stale_ms, TIME_MS),
     }
 

@@ -31,21 +31,22 @@ messages = Table(
     # The hash of the secret with which Kannel may report on this message.
     Column("report_hash", String(64)),
     UniqueConstraint("account", "occasion"),
-    Index(None, "state", "rank", "due_ms"),
+    Index(None, "state", "channel", "rank", "due_ms"),
     Index(None, "event", "kind", "state"),
     sqlite_autoincrement=True,
 )
 
-# What each home has last been told of its cap. The row goes when it has been told of the end.
+# The cap that each home was last told, and when it was told anything, warned, and told of a cut (0 is never).
+# The row goes when it has been told of the end.
 told_homes = Table(
     "told_homes",
     metadata,
     Column("meter", ID, primary_key=True),
     Column("event", ID),
-    Column("stage", Integer, nullable=False),
     Column("cap_a", Double, nullable=False),
     Column("told_ms", TIME_MS, nullable=False),
     Column("warned_ms", TIME_MS, nullable=False),
+    Column("cut_ms", TIME_MS, nullable=False),
 )
 
 # How far the telling of each event, settlement and alarm has got, so that a successor goes on from there.

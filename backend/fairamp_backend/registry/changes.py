@@ -16,6 +16,7 @@ from fairamp_backend.registry.accounts.holdings import vacate
 from fairamp_backend.registry.accounts.personal_terms import life_support_in_doubt
 from fairamp_backend.registry.backdating import record_backdating
 from fairamp_backend.registry.checking import check_network
+from fairamp_backend.registry.contacts.changes import ContactChange, apply_contact_changes
 from fairamp_backend.registry.counters import Counter, advance
 from fairamp_backend.registry.network import NamedCustomer, load_nodes
 from fairamp_backend.registry.parents import record_parents
@@ -45,6 +46,7 @@ class Changes:
     effective_ms: int | None = None
     unstated: Mapping[str, Unstated] = field(default_factory=dict)
     by: str = MACHINE_OWNER
+    contacts: Sequence[ContactChange] = ()
 
 
 def check_changes(db: Connection, changes: Changes, now_ms: int) -> dict[str, NamedCustomer]:
@@ -73,6 +75,7 @@ def apply_changes(db: Connection, changes: Changes, now_ms: int) -> list[Hazard]
     _count_customers(db, changes)
     upsert(db, schema.customers, [_customer_row(named, revision) for named in changes.customers])
     handed_over = _change_places_and_holders(db, changes, present, now_ms)
+    apply_contact_changes(db, changes.contacts, now_ms)
     hazards = _change_terms(db, changes, present, now_ms)
     hazards += life_support_in_doubt(db, handed_over, changes.effective_ms or now_ms, changes.by, now_ms)
     if changes.removed_meters:

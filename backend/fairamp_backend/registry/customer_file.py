@@ -27,7 +27,12 @@ from fairamp_shared.wire import MAX_CURRENT_A, MAX_METERS_PER_GATEWAY
 DEFAULT_NODE = "feeder"
 
 _OPTIONAL = ("class", "current_a", "offer_a", "floor_a", "rating_a", "node", "phase", "gateway")
-_ALIASES = {"meter": ["meter_id"], "class": ["customer_class"], "phase": ["phases"]}
+_ALIASES = {
+    "meter": ["meter_id"],
+    "class": ["customer_class"],
+    "phase": ["phases"],
+    "phone": ["mobile", "phone_number"],
+}
 _PHASES: dict[str, tuple[Phase, ...]] = {
     **{phase: (phase,) for phase in PHASES},
     **{"+".join(order): order for order in sorted(itertools.permutations(PHASES))},

@@ -9,8 +9,10 @@ from sqlalchemy import Connection
 from fairamp_backend.access.audit import utc_text
 from fairamp_backend.curtailment.topology.model import Customer
 from fairamp_backend.files import TableOptions, Upload
+from fairamp_backend.installation.locale_settings import LocaleSettings
 from fairamp_backend.registry.accounts.column import AccountColumn
 from fairamp_backend.registry.changes import Changes
+from fairamp_backend.registry.contacts.columns import CONTACT_COLUMNS, ContactColumns
 from fairamp_backend.registry.customer_file import CustomerFile, read_customers
 from fairamp_backend.registry.drafts import Cells, Difference, Draft, checked, difference
 from fairamp_backend.registry.network import NamedCustomer, load_nodes
@@ -32,18 +34,22 @@ _OPTIONAL_FIELDS = {
 
 
 def read_import(file: Upload, options: TableOptions) -> CustomerFile:
-    return read_customers(file, options, collect=True, further=["account"])
+    return read_customers(file, options, collect=True, further=["account", *CONTACT_COLUMNS])
 
 
-def draft_customers(db: Connection, file: CustomerFile, effective_ms: int | None, now_ms: int) -> Draft:
+def draft_customers(
+    db: Connection, file: CustomerFile, effective_ms: int | None, now_ms: int, locale: LocaleSettings
+) -> Draft:
     table, read = file
     from_ms = now_ms if effective_ms is None else effective_ms
-    nodes, present = load_nodes(db), named_customers(db, [customer.meter for customer in read], now_ms)
+    meters = [customer.meter for customer in read]
+    nodes, present = load_nodes(db), named_customers(db, meters, now_ms)
     spans = load_spans(db, present.keys(), min(from_ms, now_ms))
     absent = [field for column, field in _OPTIONAL_FIELDS.items() if column not in table]
     names, has_names = table.text("name", default=""), "name" in table
     filled = {column: table.filled(column).tolist() for column in ("node", "gateway")}
-    accounts = AccountColumn(db, table, [customer.meter for customer in read], effective_ms, now_ms)
+    accounts = AccountColumn(db, table, meters, effective_ms, now_ms)
+    contacts = ContactColumns(db, table, meters, accounts.given, locale, now_ms)
     # A faulty cell was read as a stand-in, which is no change to show.
     faulty_rows = {problem.row for problem in table.problems}
     changed, unstated, differences = [], {}, []
@@ -74,8 +80,11 @@ def draft_customers(db: Connection, file: CustomerFile, effective_ms: int | None
         if found := accounts.shown_in(_difference(row, stored, then, named, revision, now_ms), row, named):
             changed.append(named)
             unstated[meter] = left_out
+        if found := contacts.shown_in(found, index, stored is None, accounts.hands_over(meter)):
             differences.append(found)
-    changes = Changes(customers=changed, effective_ms=effective_ms, unstated=unstated)
+    changes = Changes(
+        customers=changed, effective_ms=effective_ms, unstated=unstated, contacts=contacts.changes
+    )
     return checked(db, Draft(table, changes, differences), now_ms)
 
 

@@ -91,6 +91,7 @@ async def open_backend(settings: BackendSettings) -> AsyncIterator[Backend]:
             embedded = EmbeddedBroker(settings.embedded_broker, folder / "broker")
             broker = embedded.login
         worker = Worker(_worker_name(folder), settings.control, broker, clock, database, store, embedded)
+        messages = Messenger(worker, database, settings)
         sync = DatabaseSync(worker, database, clock, settings.lease_s)
         thread = await stack.enter_async_context(ControlThread.running())
         live = stack.enter_context(contextlib.closing(LiveSystem(worker, sync, thread, broker)))
@@ -101,7 +102,9 @@ async def open_backend(settings: BackendSettings) -> AsyncIterator[Backend]:
         stack.push_async_callback(lambda: thread.finish(sync.hand_over()))
 
         jobs = JobRunner(folder / "jobs", worker.name, database, clock)
-        backend = Backend(settings, clock, database, store, broker, worker, live, jobs, Messenger())
+        backend = Backend(
+            settings, clock, database, store, broker, worker, live, jobs, messages, [messages.alarms]
+        )
         stack.push_async_callback(backend.end_tasks)
         housekeeping = Housekeeping(worker, live, settings, database, store, backend.alarm_sources)
         rewards = RewardScheduler(
@@ -109,7 +112,7 @@ async def open_backend(settings: BackendSettings) -> AsyncIterator[Backend]:
         )
         for work in (*worker.tasks(settings.step_s), *sync.tasks()):
             backend.keep_running(thread.run(work))
-        for work in (thread.watch(), *housekeeping.tasks(), jobs.run(), *rewards.tasks()):
+        for work in (thread.watch(), *housekeeping.tasks(), jobs.run(), *rewards.tasks(), *messages.tasks()):
             backend.keep_running(work)
         for work in ShadowRunner(worker, settings, database).tasks():
             backend.keep_running(work)

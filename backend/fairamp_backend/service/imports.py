@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from fairamp_backend.database.engine import Database
 from fairamp_backend.files import Table
 from fairamp_backend.foundation.errors import ConflictError
+from fairamp_backend.installation.locale_settings import LocaleSettings
 from fairamp_backend.registry.counters import Counter, read_counters
 from fairamp_backend.registry.customer_file import CustomerFile
 from fairamp_backend.registry.customer_import import draft_customers
@@ -100,7 +101,9 @@ class ImportInParts:
         database: Database,
         clock: SteadyClock,
         progress: Progress,
+        locale: LocaleSettings,
     ) -> None:
+        self._locale = locale
         self._file = file
         self._effective_ms = effective_ms
         self._database = database
@@ -147,7 +150,9 @@ class ImportInParts:
 
     def _draft(self, part: CustomerFile) -> tuple[Draft, int]:
         now_ms = self._clock.now_ms()
-        return drafted(self._database, lambda db: draft_customers(db, part, self._effective_ms, now_ms))
+        return drafted(
+            self._database, lambda db: draft_customers(db, part, self._effective_ms, now_ms, self._locale)
+        )
 
 
 def _most_serious_first(difference: Difference) -> tuple[bool | int, ...]:

@@ -6,6 +6,7 @@ from fairamp_backend.live.alarms.listing import (
     StandingAlarms,
     count_alarms,
     page_of_alarms,
+    unacknowledged_urgent,
 )
 from fairamp_backend.live.alarms.store import (
     STANDING,
@@ -28,4 +29,5 @@ __all__ = [
     "page_of_alarms",
     "raise_once",
     "reconcile",
+    "unacknowledged_urgent",
 ]

@@ -22,6 +22,7 @@ _URGENT_KINDS = (
     "scada_lost_with_limit",
     "broker_down",
     "subscription_refused",
+    "messages_down",
 )
 _URGENCY = {kind: rank for rank, kind in enumerate(_URGENT_KINDS)}
 # Nothing is failing yet, but somebody has a choice to make.
@@ -80,6 +81,17 @@ def page_of_alarms(
         query = query.where(column.subject == subject)
     rows, total = page(db, query.order_by(column.id.desc()), offset, limit)
     return [AlarmRecord(priority=priority_of(row.kind), **row._mapping) for row in rows], total
+
+
+def unacknowledged_urgent(db: Connection) -> list[AlarmRecord]:
+    """The most pressing first."""
+    column = alarms.c
+    query = (
+        select(*(each for each in column if each.name != "worker"))
+        .where(column.acknowledged_ms.is_(None), column.kind.in_(_URGENT_KINDS))
+        .order_by(column.cleared_ms.is_not(None), case(_URGENCY, value=column.kind), column.id.desc())
+    )
+    return [AlarmRecord(priority=Priority.URGENT, **row._mapping) for row in db.execute(query)]
 
 
 def count_alarms(db: Connection) -> StandingAlarms:

@@ -15,7 +15,7 @@ from fairamp_backend.registry.contacts.store import Contact, find_contacts
 from fairamp_backend.registry.drafts import Difference
 from fairamp_shared.errors import InputError
 
-COLUMNS = ("phone", "email", "language")
+CONTACT_COLUMNS = ("phone", "email", "language")
 _PERSONAL = ("phone", "email")
 _LANGUAGE_NAMES = {
     "en": ("English", "en-GB", "en-US", "انگلیسی"),

@@ -24,8 +24,8 @@ const WARNING_COLUMNS = [
 
 export function importCustomersPage() {
   return importPage("customers", link("#/customers", "Customers"),
-    "meter,class,node,gateway,name,phase,offer_a,floor_a,rating_a,account\nA-17,volunteer,F1,gw-1,12 Mill Lane,L2,10,5,63,40071",
-    "Every row needs meter and class, and a new meter needs node and gateway too. A column that is absent changes nothing.",
+    "meter,class,node,gateway,name,phase,offer_a,floor_a,rating_a,account,phone,language\nA-17,volunteer,F1,gw-1,12 Mill Lane,L2,10,5,63,40071,+44 7700 900123,en",
+    "Every row needs meter and class, and a new meter needs node and gateway too. A column that is absent changes nothing. Phone, email and language belong to the account.",
     timeField("Terms hold from", "effective", { hint: "Empty is now." }));
 }
 

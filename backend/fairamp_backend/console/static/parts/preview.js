@@ -9,6 +9,7 @@ import { formDialog, infoDialog } from "./dialog.js";
 import { effectByClass, effectFigures, stageText } from "./effect.js";
 import { eventTerms } from "./event-text.js";
 import { facts } from "./layout.js";
+import { forecastText } from "./messages.js";
 import { shadowSide } from "./shadow.js";
 import { toast } from "./toast.js";
 
@@ -33,6 +34,7 @@ export async function previewDialog(proposal, label, confirm) {
       ...steps.map((step) => [`From ${dateTime(step.time)}`, setting(step.value, proposal.unit)]),
       ["Ends", proposal.ends ? dateTime(proposal.ends) : "When it is released"],
       !side.inShadow && ["Estimated cost", await estimatedCost(proposal, preview)],
+      preview.messages && ["Messages", forecastText(preview.messages)],
       ["How far it goes", stageText(preview)]),
     effectByClass(preview),
   ];

@@ -43,16 +43,18 @@ def upgrade() -> None:
         sa.UniqueConstraint("account", "occasion", name=op.f("uq_messages_account")),
         sqlite_autoincrement=True,
     )
-    op.create_index(op.f("ix_messages_state_rank_due_ms"), "messages", ["state", "rank", "due_ms"])
+    op.create_index(
+        op.f("ix_messages_state_channel_rank_due_ms"), "messages", ["state", "channel", "rank", "due_ms"]
+    )
     op.create_index(op.f("ix_messages_event_kind_state"), "messages", ["event", "kind", "state"])
     op.create_table(
         "told_homes",
         sa.Column("meter", sa.String(length=64), nullable=False),
         sa.Column("event", sa.String(length=64), nullable=True),
-        sa.Column("stage", sa.Integer(), nullable=False),
         sa.Column("cap_a", sa.Double(), nullable=False),
         sa.Column("told_ms", sa.BigInteger(), nullable=False),
         sa.Column("warned_ms", sa.BigInteger(), nullable=False),
+        sa.Column("cut_ms", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("meter", name=op.f("pk_told_homes")),
     )
     op.create_table(

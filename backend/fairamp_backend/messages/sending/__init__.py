@@ -1,0 +1,1 @@
+"""Taking messages from the queue to their providers."""

@@ -1,0 +1,1 @@
+"""Deciding who is to be told what, and queueing it."""
