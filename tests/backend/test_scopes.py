@@ -13,6 +13,7 @@ PUBLIC = {
     ("GET", "/api/v1/session/provider"),
     ("POST", "/api/v1/session/provider/begin"),
     ("POST", "/api/v1/session/provider/finish"),
+    ("GET", "/api/v1/message-reports/{message}"),
     ("GET", "/healthz"),
     ("GET", "/readyz"),
     ("GET", "/openapi.json"),

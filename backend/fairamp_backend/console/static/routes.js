@@ -22,6 +22,7 @@ import { seasonPage } from "./pages/season.js";
 import { shadowPage } from "./pages/shadow.js";
 import { householdsPage } from "./pages/households.js";
 import { scadaPage } from "./pages/scada.js";
+import { messagesPage } from "./pages/messages.js";
 
 export const ROUTES = {
   "": overviewPage,
@@ -48,6 +49,7 @@ export const ROUTES = {
   "shadow": shadowPage,
   "households": householdsPage,
   "scada": scadaPage,
+  "messages": messagesPage,
   "admin": usersPage,
   "admin/tokens": tokensPage,
   "admin/audit": auditPage,

@@ -13,6 +13,7 @@ const MENU = [
   ["approvals", "Approvals"],
   ["shadow", "Shadow"],
   ["alarms", "Alarms"],
+  ["messages", "Messages"],
   ["network", "Network"],
   ["customers", "Customers"],
   ["accounts", "Accounts"],
