@@ -21,11 +21,10 @@ const MEANINGS = {
 const CLOCK_OFF_S = 5;
 
 const MASTERS = [
-  ["Master", (master) => h("bdi", master.name)],
+  ["Master", ({ name, address }) => [h("bdi", name), name !== address && muted(` ${address}`)]],
   ["State", (master) => (master.active ? "Active" : muted("Standby"))],
-  ["Address", (master) => master.address],
   ["Since", (master) => dateTime(master.since), "time"],
-  ["Its clock is ahead by", ({ clock_ahead_s: ahead }) => flag(Math.abs(ahead) > CLOCK_OFF_S && "warning", quantity(ahead, "s")), "number"],
+  ["Clock ahead", ({ clock_ahead_s: ahead }) => flag(Math.abs(ahead) > CLOCK_OFF_S && "warning", quantity(ahead, "s")), "number"],
 ];
 const REFUSALS = [
   ["Time", (refusal) => dateTime(refusal.time), "time"],
