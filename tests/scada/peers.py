@@ -26,6 +26,7 @@ ALL_POINTS = {
     "release": RELEASE,
 }
 STATION = 7
+TEST_FRAME = 0x43
 CONFIRMED, REFUSED, TERMINATED = 7, 7 | 0x40, 10
 
 
@@ -141,7 +142,8 @@ class Wire:
 
     def receive(self):
         while (frame := self.frame()) and frame[0] & 1:
-            pass
+            if frame[0] == TEST_FRAME:
+                self.socket.sendall(b"\x68\x04\x83\0\0\0")
         if frame:
             self._received += 1
             self.socket.sendall(struct.pack("<BBHH", 0x68, 4, 1, self._received << 1))
