@@ -10,6 +10,7 @@ from fairamp_backend.curtailment.results import LIT_STAGES, STAGES, Stage
 from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Limit, Node, Unit
 from fairamp_backend.live import totals
 from fairamp_shared.wire import SupplyState
+from tests.curtailment.slow_street import SlowStreet
 from tests.curtailment.street import Street, homes
 
 KW_PER_A = 0.23
@@ -17,7 +18,7 @@ KW_PER_A = 0.23
 
 def relief(street, node=None):
     figures = street.dispatcher.views().relief()
-    return figures.views([street.network.tree.row[node]], street.now_ms)[0]
+    return figures.of_nodes([node], street.now_ms)[0]
 
 
 def shed(street, kw, node=None):
@@ -50,7 +51,7 @@ def mixed_town(seed):
             home,
             customer_class=CustomerClass.PROTECTED if number == 2 else draw.choice(list(CustomerClass)[:3]),
             offer_a=draw.choice([3, 8.5]),
-            floor_a=draw.choice([2, 5, 6.5]),
+            floor_a=draw.choice([0, 5, 6.5]),
             phases=("L1",) if home.node == "a" else draw.choice([("L2",), ("L1", "L2", "L3")]),
             rating_a=63,
         )
@@ -105,6 +106,25 @@ def test_a_limit_that_far_below_the_load_is_held_with_nobody_dark(seed):
     street.event(shown.load_kw - shown.available_kw, unit=Unit.KW, node="s")
     street.run(50)
     assert relief(street, "s").load_kw <= shown.load_kw - shown.available_kw
+    assert not street.ever_cut
+
+
+def slow_street():
+    """Slow meters under a fast head, after every one has been read twice."""
+    street = SlowStreet(
+        [Customer(f"m{n:02}", "slow", "f") for n in range(60)], lambda n: 3 + n % 2 * (15 + n / 5)
+    )
+    street.run(1860)
+    return street
+
+
+def test_slow_meters_give_what_was_available_too():
+    street = slow_street()
+    shown, before_a = relief(street), street.load_a
+    assert (shown.slow, shown.believed) == (60, 60)
+    shed(street, shown.available_kw)
+    street.run(1500)
+    assert (before_a - street.load_a) * KW_PER_A >= shown.available_kw > 100
     assert not street.ever_cut
 
 

@@ -154,6 +154,8 @@ class Relief(Struct, frozen=True):
     under_events: int
     # The node's own head meter, on every phase.
     head_trusted: bool = False
+    # The figures are those that it would have if it were live.
+    in_shadow: bool = False
     # A worker did not answer, and the whole system's figures leave out its trees.
     partial: bool = False
 

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from fairamp_backend.curtailment.limits.budget import ApprovalRequest
 from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.results import CapProgress, MeterView, NodeView, Preview, Relief
+from fairamp_backend.curtailment.status.event_samples import EventSample
 from fairamp_backend.curtailment.topology.model import Limit
 from fairamp_backend.live import queries
 from fairamp_backend.live.control_thread import ControlThread
@@ -44,7 +45,7 @@ class LiveSystem:
         self._light = ThreadPoolExecutor(1, "query")
         self._heavy = ThreadPoolExecutor(1, "preview")
         self._relief_thread = ThreadPoolExecutor(1, "relief")
-        self._recent_relief = RecentRelief(worker)
+        self._recent_relief = RecentRelief(worker.control)
         self._catching_up: set[asyncio.Task[None]] = set()
 
     def listen_to_peers(self) -> Coroutine[None, None, None]:
@@ -64,10 +65,18 @@ class LiveSystem:
     async def nodes(self, ids: Sequence[str]) -> dict[str, NodeView]:
         return await self._ask(queries.Nodes(ids))
 
-    async def relief(self, nodes: Sequence[str | None]) -> dict[str | None, Relief]:
-        """None is the whole system."""
-        found, silent = await self._ask_all(queries.NodeRelief(nodes))
+    async def relief(self, nodes: Sequence[str | None], as_if_live: bool = False) -> dict[str | None, Relief]:
+        """None is the whole system. A node in shadow gives no relief, unless asked `as_if_live`."""
+        found, silent = await self._ask_all(queries.NodeRelief(nodes, as_if_live))
         return {each.node: replace(each, partial=bool(silent) and each.node is None) for each in found}
+
+    async def relief_below(self, node: str | None, most: int) -> list[Relief]:
+        return await self._ask(queries.ReliefBelow(node, most))
+
+    async def event_samples(self) -> list[EventSample]:
+        """Those of events on the whole system are left out unless every worker answers."""
+        samples, silent = await self._ask_all(queries.EventSamples())
+        return [sample for sample in samples if sample.node is not None or not silent]
 
     async def meters(self, ids: Sequence[str]) -> dict[str, MeterView]:
         return await self._ask(queries.Meters(ids))

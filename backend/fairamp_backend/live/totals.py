@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from msgspec import Struct
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from fairamp_backend.curtailment.results import LIT_STAGES, STAGES, NodeView, Preview, Relief
+from fairamp_backend.curtailment.status.event_samples import EventSample
 
 S = TypeVar("S", bound=Struct)
 
@@ -101,6 +102,14 @@ def whole_relief(parts: Sequence[Relief]) -> Relief:
         believed=sum(part.believed for part in parts),
         slow=sum(part.slow for part in parts),
         supplied=sum(part.supplied for part in parts),
+        in_shadow=any(part.in_shadow for part in parts),
         under_events=sum(part.under_events for part in parts),
         capped=sum(part.capped for part in parts),
     )
+
+
+def whole_event(parts: Sequence[EventSample]) -> EventSample:
+    """While any worker lacks its share, the limit of the whole is not known."""
+    parts = [part for part in parts if part.homes.meters] or parts
+    flows = [added(alike) for alike in zip(*(part.flows for part in parts), strict=False)]
+    return replace(parts[0], flows=flows, homes=added([part.homes for part in parts]))

@@ -16,6 +16,7 @@ from fairamp_backend.access.schema import tokens
 from fairamp_backend.access.tokens import issue_token
 from fairamp_backend.broker.embedded import EmbeddedBroker
 from fairamp_backend.database.engine import Database, open_database
+from fairamp_backend.event_reports.recorder import EventRecorder
 from fairamp_backend.foundation.data_folder import hold_folder, write_secret
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.live.control_thread import ControlThread
@@ -26,6 +27,7 @@ from fairamp_backend.live.worker import Worker
 from fairamp_backend.market_jobs.runner import JobRunner
 from fairamp_backend.messages.messenger import Messenger
 from fairamp_backend.registry.safeguards.shadow_changes import hold_in_shadow
+from fairamp_backend.relief.recorder import ReliefRecorder
 from fairamp_backend.rewards.jobs.scheduler import RewardScheduler
 from fairamp_backend.shadow.running import ShadowRunner
 from fairamp_backend.telemetry.opening import open_store
@@ -116,6 +118,8 @@ async def open_backend(settings: BackendSettings) -> AsyncIterator[Backend]:
             backend.keep_running(work)
         for work in ShadowRunner(worker, settings, database).tasks():
             backend.keep_running(work)
+        backend.keep_running(ReliefRecorder(worker, live, database, settings.history_s).run())
+        backend.keep_running(EventRecorder(worker, live, database, settings).run())
         if settings.database_url is not None:
             backend.keep_running(live.listen_to_peers())
         yield backend

@@ -24,13 +24,13 @@ def _spare_by_stage_a(snapshot: Snapshot) -> dict[Stage, Floats]:
     """By leg. Only a believed home that keeps to its caps is counted on, and a protected one never."""
     legs, demand = snapshot.network.legs, snapshot.demand
     counted_on = demand.fresh & (demand.fixed_a == 0) & ~demand.unenforced
-    floor_a = legs.lit.floor_a
-    spare_a = np.maximum(demand.seen_a - floor_a, 0) * counted_on
+    load_a, floor_a = demand.load_a, legs.lit.floor_a
+    spare_a = np.maximum(load_a - floor_a, 0) * counted_on
 
     volunteer_a = spare_a * (legs.customer_class == VOLUNTEER)
     # Caps are whole amperes, so the part of an offer that reaches no whole ampere is left to a later stage.
     offered_cap_a = np.ceil(snapshot.state.reference_a - legs.offer_a)
-    offer_a = np.clip(demand.seen_a - offered_cap_a, 0, volunteer_a)
+    offer_a = np.clip(load_a - offered_cap_a, 0, volunteer_a)
     by_stage = {
         Stage.OFFERS: offer_a,
         Stage.NORMAL: spare_a * (legs.customer_class == NORMAL),

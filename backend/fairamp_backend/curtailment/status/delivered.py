@@ -6,7 +6,7 @@ so falls to nothing when demand does, however long the limit stands.
 
 import numpy as np
 
-from fairamp_backend.curtailment.estimate.households import exceeds
+from fairamp_backend.curtailment.estimate.households import exceeds, sits_at_cap
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
 from fairamp_backend.curtailment.status.power import Power
 from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL
@@ -16,18 +16,18 @@ from fairamp_backend.foundation.arrays import Floats, Mask
 def withheld_a(snapshot: Snapshot) -> Floats:
     """By leg, as of its last reading. Nothing is claimed for a silent or suspect home."""
     state, demand = snapshot.state, snapshot.demand
-    cap_a = state.cap_a.copy()
-    capped = (cap_a < np.inf) & demand.fresh
+    cap_a = state.shown_cap_a.copy()
+    capped = state.capped & demand.fresh & (cap_a < np.inf)
     if not capped.any():
         return np.zeros(len(capped))
-    was_read_under_cap = state.shown_cap_a < np.inf
-    held = capped & was_read_under_cap & demand.held_back
-    ignoring = exceeds(state.current_a, state.shown_cap_a)
+    at_cap = capped & sits_at_cap(state)
+    held = at_cap | (capped & demand.held_back & ~exceeds(state.current_a, cap_a))
     known_a = np.maximum(state.wanted_a, state.reference_a)
     # A home that has come up against its cap since the shortage began never showed how much it wants.
-    never_showed = held & ~exceeds(known_a, cap_a) & (cap_a > 0)
-    wanted_a = np.where(never_showed, cap_a + _usual_excess_a(snapshot, known_a, cap_a, capped), known_a)
-    return np.where(held & ~ignoring, np.maximum(wanted_a - state.current_a, 0), 0)
+    never_showed = at_cap & ~exceeds(known_a, cap_a) & (cap_a > 0)
+    guessed_a = cap_a + _usual_excess_a(snapshot, known_a, cap_a, capped)
+    wanted_a = np.select([never_showed, at_cap], [guessed_a, known_a], state.wanted_a)
+    return np.where(held, np.maximum(wanted_a - state.current_a, 0), 0)
 
 
 def delivered_kw(snapshot: Snapshot, power: Power, withheld_a: Floats) -> Floats:
@@ -45,14 +45,16 @@ def _usual_excess_a(snapshot: Snapshot, known_a: Floats, cap_a: Floats, capped: 
     root = tree.ancestors[1][snapshot.network.legs.slot // COLUMNS]
     showed = (capped & (cap_a > 0) & exceeds(known_a, cap_a)).nonzero()[0]
     excess_a = np.bincount(root[showed], known_a[showed] - cap_a[showed], len(tree))
-    usual_a: Floats = excess_a / np.maximum(np.bincount(root[showed], minlength=len(tree)), 1)
-    return usual_a.take(root)
+    usual_a: Floats = (excess_a / np.maximum(np.bincount(root[showed], minlength=len(tree)), 1))[root]
+    return usual_a
 
 
 def _fallen_unread_a(snapshot: Snapshot) -> Floats:
     """By node. A head shows the fall long before slow meters do, but counts only as far as caps explain."""
     state, demand = snapshot.state, snapshot.demand
-    unread = demand.fresh & (state.cap_a < state.shown_cap_a)
-    explained_a = snapshot.below(np.maximum(state.current_a - state.cap_a, 0) * unread)
+    unread = demand.fresh & (state.cap_a < state.shown_cap_a) & (state.current_a > state.cap_a)
+    # A cap that was lower than the present one may still be in force.
+    least_a = np.minimum(state.cap_a, snapshot.network.legs.floor_a)
+    explained_a = snapshot.below((state.current_a - least_a) * unread)
     last_read_a = snapshot.below(state.current_a * demand.fresh) + snapshot.unseen_a + snapshot.unmetered_a
     return np.clip(last_read_a - snapshot.load_a, 0, explained_a)

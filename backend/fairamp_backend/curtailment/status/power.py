@@ -3,7 +3,7 @@
 import numpy as np
 
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
-from fairamp_backend.foundation.arrays import Floats
+from fairamp_backend.foundation.arrays import Floats, Ints
 
 
 class Power:
@@ -21,6 +21,9 @@ class Power:
 
     def of_legs_kw(self, leg_a: Floats) -> Floats:
         return leg_a * self._leg_watts_per_a / 1000
+
+    def of_some_legs_kw(self, legs: Ints, current_a: Floats) -> Floats:
+        return current_a * self._leg_watts_per_a.take(legs) / 1000
 
     def below_kw(self, leg_a: Floats) -> Floats:
         """A table by node."""

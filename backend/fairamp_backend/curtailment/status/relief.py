@@ -46,7 +46,10 @@ class ReliefFigures:
         counted_in_kw = np.floor(power.of_nodes_kw(counted_in_a)[:, TOTAL] * 1000) / 1000
         self.largest_shed_kw = self.available_kw[:, -1] + counted_in_kw
 
-    def views(self, rows: Sequence[int], time_ms: int) -> list[Relief]:
+    def of_nodes(self, nodes: Sequence[str | None], time_ms: int) -> list[Relief]:
+        """Those that are not in this network are left out."""
+        row_of = self.network.tree.row
+        rows = [row_of[node] for node in nodes if node in row_of]
         by_stage_kw = np.diff(self.available_kw[rows], prepend=0)
         columns = {
             "node": [self.network.tree.ids[row] for row in rows],

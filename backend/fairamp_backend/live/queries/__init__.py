@@ -13,7 +13,7 @@ from fairamp_backend.live.queries.lookups import (
 )
 from fairamp_backend.live.queries.previews import EventPreview, StandingPreview
 from fairamp_backend.live.queries.query import Query
-from fairamp_backend.live.queries.relief import NodeRelief, ReliefQuery
+from fairamp_backend.live.queries.relief import EventSamples, NodeRelief, ReliefBelow, ReliefQuery
 
 __all__ = [
     "AnyQuery",
@@ -21,12 +21,14 @@ __all__ = [
     "DarkMeters",
     "EventPreview",
     "EventProgress",
+    "EventSamples",
     "Gateways",
     "Meters",
     "NodeRelief",
     "Nodes",
     "OfflineGateways",
     "Query",
+    "ReliefBelow",
     "ReliefQuery",
     "StandingPreview",
     "Status",
@@ -37,6 +39,8 @@ AnyQuery = (
     Status
     | Nodes
     | NodeRelief
+    | ReliefBelow
+    | EventSamples
     | Meters
     | Gateways
     | DarkMeters

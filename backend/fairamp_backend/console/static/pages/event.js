@@ -1,5 +1,5 @@
 // One event: how it is going, and the means to extend, change or release it.
-import { path, read } from "../core/api.js";
+import { BASE, download, path, read } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { setting, words } from "../core/format.js";
 import { live } from "../core/live.js";
@@ -8,6 +8,7 @@ import { dateTime, duration, moment } from "../core/time.js";
 import { loadPanel } from "../parts/charts.js";
 import { eventName, eventTerms, isOpen } from "../parts/event-text.js";
 import { capProgress, changeButtons, releaseButton } from "../parts/events.js";
+import { button } from "../parts/forms.js";
 import { homesPanel } from "../parts/homes.js";
 import { columns, facts, heading, link, linkTo, panel } from "../parts/layout.js";
 import { darkCount } from "../parts/loading.js";
@@ -51,6 +52,7 @@ function details(event) {
         ["Ordered by", event.created_by]),
     ]),
     (isOpen(event) || event.caps.sent > 0) && capsPanel(event.caps),
+    !["scheduled", "cancelled"].includes(event.state) && reportPanel(event),
     steps.length > 1 && panel("Values over time", table(stepColumns, steps)));
 }
 
@@ -59,6 +61,19 @@ function endFact({ state, stopped, ends }) {
   if (!ends) return ["Ends", "When it is released"];
   const leftS = (Date.parse(ends) - nowMs()) / 1000;
   return ["Ends", [dateTime(ends), state === "active" && ` (in ${duration(leftS)})`]];
+}
+
+function reportPanel({ id, state }) {
+  const report = path`/events/${id}/report`;
+  const save = (label, ending, address) => button(label, () => download(`event-${id}.${ending}`, address));
+  return panel("Report for the regulator", [
+    h("p.note", "Asked against delivered, who bore it, cuts, messages and cost. ", state === "active" && "It is provisional while the event runs."),
+    h("div.actions",
+      h("a.button", { href: `${BASE}${report}/page`, target: "_blank", rel: "noopener" }, "Open to print"),
+      save("Save the page", "html", `${report}/page`),
+      save("Save as CSV", "csv", `${report}/table`),
+      save("Save as JSON", "json", report)),
+  ]);
 }
 
 function capsPanel(caps) {

@@ -14,6 +14,7 @@ import { homesPanel } from "../parts/homes.js";
 import { buttonLink, columns, empty, facts, flag, heading, link, linkTo, muted, panel } from "../parts/layout.js";
 import { darkCount, isOver, nodeBars, reporting } from "../parts/loading.js";
 import { editNode, limitsText, removeNode } from "../parts/node-editor.js";
+import { forecastPanel, reliefPanel } from "../parts/relief.js";
 import { pagedList, table } from "../parts/table.js";
 
 export async function nodePage(id) {
@@ -35,11 +36,13 @@ export async function nodePage(id) {
     heading(id, actions, trail),
     columns([
       loadPanel(() => id),
+      forecastPanel(id),
       homesPanel({ node: id }),
       node.head_meter && doubtsPanel(node.head_meter, "Suspect readings of the head meter"),
       panel("Events", pagedList("/events", events, { query: { node: id }, size: 5, everyS: 10 })),
     ], [
       live(load, state, 2),
+      reliefPanel(id),
       node.children > 0 && panel("Below", pagedList("/nodes", children, { query: { parent: id }, size: 15, everyS: 3 })),
       alarmsOf(id),
     ]),

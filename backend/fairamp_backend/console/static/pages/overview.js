@@ -13,6 +13,7 @@ import { homesPanel } from "../parts/homes.js";
 import { columns, empty, link, panel } from "../parts/layout.js";
 import { nodeBars, tightest, wholeSupply } from "../parts/loading.js";
 import { proposeEvent } from "../parts/preview.js";
+import { forecastPanel, reliefPanel } from "../parts/relief.js";
 
 export async function overviewPage() {
   // Where one node feeds everything, the supply is limited there. The page must open without the database, too.
@@ -21,7 +22,8 @@ export async function overviewPage() {
   const charted = () => (feed.status && tightest(wholeSupply(feed.status)).limit !== null ? wholeSupply(feed.status).node : root);
   return [
     h("h1.unseen", "Overview"),
-    columns([loadPanel(charted), homesPanel()], [
+    columns([loadPanel(charted), homesPanel(), forecastPanel(root)], [
+      reliefPanel(root),
       panel("Curtailment", [
         may("control") && limitForm(root),
         h("div.window.short", following(runningEvents)),
