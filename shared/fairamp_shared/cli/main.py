@@ -1,6 +1,7 @@
 """Parse the command line, run one command, and turn its errors into a message and an exit status."""
 
 import argparse
+import contextlib
 import importlib
 import os
 import sys
@@ -10,6 +11,7 @@ from typing import NoReturn
 from fairamp_shared import __version__
 from fairamp_shared.cli.commands import COMMANDS, GROUPS
 from fairamp_shared.errors import FairampError, InputError
+from fairamp_shared.loading import loading_for_good
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,7 +22,9 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
-        args = _parser(words).parse_args(words)
+        with loading_for_good() if argv is None else contextlib.nullcontext():
+            parser = _parser(words)
+        args = parser.parse_args(words)
         status = args.run(args) or 0
         sys.stdout.flush()
     except FairampError as error:
