@@ -12,6 +12,7 @@ import { button } from "../parts/forms.js";
 import { homesPanel } from "../parts/homes.js";
 import { columns, facts, heading, link, linkTo, panel } from "../parts/layout.js";
 import { darkCount } from "../parts/loading.js";
+import { eventMessagesPanel } from "../parts/messages.js";
 import { table } from "../parts/table.js";
 
 const MOST_STEPS = 200;
@@ -22,7 +23,7 @@ export async function eventPage(id) {
   return [
     heading(event.name || eventName(event), [], [link("#/events", "Events")]),
     columns(
-      [loadPanel(() => event.node, { range: () => around(event) }), isOpen(event) && homesPanel({ node: event.node })],
+      [loadPanel(() => event.node, { range: () => around(event) }), isOpen(event) && homesPanel({ node: event.node }), eventMessagesPanel(id)],
       live(load, details, 1)),
   ];
 }
