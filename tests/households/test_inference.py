@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fairamp_backend.files.load.counters import energy_between
 from fairamp_shared.errors import InputError
 from fairamp_simulators.households import add_profile_arguments, profile_options, read_profiles
-from fairamp_simulators.households.counters import energy_between
 
 MIDNIGHT = dt.datetime(2024, 1, 15, tzinfo=dt.UTC)
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fairamp_backend.files.load.merging import Timeline
 from fairamp_backend.files.spelling import quoted
 from fairamp_backend.foundation.arrays import Floats, Ints
 from fairamp_shared.clock import HOUR_MS
 from fairamp_shared.errors import InputError
-from fairamp_simulators.households.merging import Timeline
 
 # Gaps within both of these are bridged unasked.
 _SHORT_GAP_MS = HOUR_MS

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fairamp_backend.files.load.profile_options import NOMINAL_VOLTAGE_V
 from fairamp_backend.foundation.arrays import Floats, Mask
-from fairamp_simulators.households.profiles import NOMINAL_VOLTAGE_V, Profiles
+from fairamp_simulators.households.profiles import Profiles
 
 START_MS = 1_705_276_800_000  # 2024-01-15T00:00Z
 _DAY_MINUTES = 1440

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from fairamp_backend.files.load.profile_options import ProfileOptions
 from fairamp_backend.files.series.vocabulary import listed
 from fairamp_backend.files.spelling import quoted
 from fairamp_backend.foundation.arrays import Floats
 from fairamp_shared.errors import InputError
-from fairamp_simulators.households.profile_options import ProfileOptions
 
 
 def check_plausible(

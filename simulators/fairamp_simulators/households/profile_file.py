@@ -2,49 +2,33 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from fairamp_backend.files.series import Request, SeriesFile, read_series
+from fairamp_backend.files.load.fleet import Fleet
+from fairamp_backend.files.load.merging import Timeline, common_timeline, net_current_a
+from fairamp_backend.files.load.profile_options import ProfileOptions
+from fairamp_backend.files.load.steps import check_size
+from fairamp_backend.files.series import Request, read_series
 from fairamp_backend.files.series.model import step_text
 from fairamp_backend.files.spelling import quoted
 from fairamp_backend.foundation.arrays import Floats
 from fairamp_shared.errors import InputError
-from fairamp_simulators.households.currents import Converter
 from fairamp_simulators.households.gaps import fill_gaps, without_empty_ends
-from fairamp_simulators.households.homes import find_homes
-from fairamp_simulators.households.inferences import inferences
-from fairamp_simulators.households.merging import Flows, Timeline, common_timeline, net_current_a
 from fairamp_simulators.households.plausibility import check_concurrent, check_plausible
-from fairamp_simulators.households.profile_options import ProfileOptions
 from fairamp_simulators.households.profiles import Profiles
-from fairamp_simulators.households.steps import check_size
 
 _MOST_NOTES = 8
-
-
-@dataclass
-class _Fleet:
-    """What the files read so far have given."""
-
-    homes: dict[str, Flows] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    units: set[str] = field(default_factory=set)
-    # A file whose zone is known, and one whose zone is not.
-    by_zoned: dict[bool, str] = field(default_factory=dict)
-    local_span_ms: list[int] = field(default_factory=list)
-    values: int = 0
 
 
 def read_profiles(paths: Path | Sequence[Path], options: ProfileOptions) -> Profiles:
     paths = [paths] if isinstance(paths, Path) else paths
     source = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1:,} more"
     request = Request(options.table, True, options.meter_column, options.first_day, options.last_day)
-    fleet = _Fleet()
+    fleet = Fleet()
     for file in read_series(paths, request):
-        _add(fleet, file, options, alone=len(paths) == 1 and file.name == source)
+        fleet.add(file, options, alone=len(paths) == 1 and file.name == source)
     current_a, timeline, bridged = _currents(source, fleet)
     meters, notes, whole = list(fleet.homes), list(dict.fromkeys(fleet.notes)), timeline
     if options.gaps is None:
@@ -83,26 +67,7 @@ def announce(profiles: Profiles) -> Profiles:
     return profiles
 
 
-def _add(fleet: _Fleet, file: SeriesFile, options: ProfileOptions, alone: bool) -> None:
-    homes = find_homes(file, options, alone)
-    converter = Converter(file, [channel for channels in homes.values() for channel in channels], options)
-    fleet.notes += inferences(file, homes, converter, options)
-    fleet.by_zoned.setdefault(file.zoned, file.name)
-    fleet.local_span_ms += file.local_span_ms
-    for home, channels in homes.items():
-        flows = fleet.homes.setdefault(home, Flows())
-        flows.only_exports = file.table is None and channels[0].series.meter is not None
-        for channel in channels:
-            fleet.units.add(converter.unit(channel))
-            traces = (flows.subtracted if channel.is_subtracted else flows.added).setdefault(file.name, [])
-            if trace := converter.trace(channel):
-                traces.append(trace)
-                fleet.values += len(trace.current_a)
-        # A home seldom has more than a few channels.
-        check_size(file.name, fleet.values // len(fleet.homes) // 4, len(fleet.homes))
-
-
-def _currents(source: str, fleet: _Fleet) -> tuple[Floats, Timeline, int]:
+def _currents(source: str, fleet: Fleet) -> tuple[Floats, Timeline, int]:
     if len(fleet.by_zoned) > 1:
         raise InputError(
             f"{fleet.by_zoned[False]}: does not name its time zone, as {fleet.by_zoned[True]} does; "

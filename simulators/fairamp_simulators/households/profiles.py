@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 from fairamp_backend.foundation.arrays import Floats
 
-NOMINAL_VOLTAGE_V = 230.0
-
 
 @dataclass(frozen=True)
 class Profiles:

@@ -31,8 +31,13 @@ def read_series(paths: Sequence[Path], request: Request) -> Iterator[SeriesFile]
     if len(files) > MAX_FILES:
         raise InputError(f"{paths[0]}: {len(files):,} files are over the limit of {MAX_FILES:,}")
     for file in dict.fromkeys(files):
-        for source in _unpacked(Upload(str(file), read_bytes(file, MAX_BYTES))):
-            yield _read(source, request)
+        yield from read_upload(Upload(str(file), read_bytes(file, MAX_BYTES)), request)
+
+
+def read_upload(upload: Upload, request: Request) -> Iterator[SeriesFile]:
+    """A file, or each file of an archive."""
+    for source in _unpacked(upload):
+        yield _read(source, request)
 
 
 def _files_in(folder: Path) -> list[Path]:

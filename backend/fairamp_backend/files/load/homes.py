@@ -5,14 +5,14 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import PurePath
 
+from fairamp_backend.files.load.candidates import candidates
+from fairamp_backend.files.load.channels import Channel, net_load, undecided
+from fairamp_backend.files.load.profile_options import ProfileOptions
 from fairamp_backend.files.series import SeriesFile
 from fairamp_backend.files.series.meaning import Direction
 from fairamp_backend.files.spelling import key, quoted
 from fairamp_shared.errors import InputError
 from fairamp_shared.ids import MAX_ID_LENGTH
-from fairamp_simulators.households.candidates import candidates
-from fairamp_simulators.households.channels import Channel, net_load, undecided
-from fairamp_simulators.households.profile_options import ProfileOptions
 
 Homes = dict[str, list[Channel]]
 

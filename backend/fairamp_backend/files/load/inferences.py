@@ -1,11 +1,11 @@
 """The one line that tells the user how a file of load was understood."""
 
+from fairamp_backend.files.load.currents import Converter
+from fairamp_backend.files.load.homes import Homes
+from fairamp_backend.files.load.profile_options import ProfileOptions
 from fairamp_backend.files.series import SeriesFile
 from fairamp_backend.files.series.vocabulary import listed
 from fairamp_backend.files.spelling import key
-from fairamp_simulators.households.currents import Converter
-from fairamp_simulators.households.homes import Homes
-from fairamp_simulators.households.profile_options import ProfileOptions
 
 _MOST_NAMES = 4
 _KINDS = {"counters": "differences of counters", "samples": "each value holds until the next"}

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
+from fairamp_backend.files.load.channels import Channel, channel_of, undecided
+from fairamp_backend.files.load.profile_options import ProfileOptions
 from fairamp_backend.files.series import SeriesFile
 from fairamp_backend.files.series.meaning import Direction
 from fairamp_backend.files.series.vocabulary import listed, named_columns
 from fairamp_backend.files.spelling import quoted
 from fairamp_shared.errors import InputError
-from fairamp_simulators.households.channels import Channel, channel_of, undecided
-from fairamp_simulators.households.profile_options import ProfileOptions
 
 
 def candidates(file: SeriesFile, options: ProfileOptions) -> list[Channel]:

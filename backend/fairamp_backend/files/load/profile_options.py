@@ -9,8 +9,8 @@ from fairamp_backend.files import TableOptions, add_series_arguments, add_table_
 from fairamp_shared.cli.arguments import number
 from fairamp_shared.errors import InputError
 from fairamp_shared.wire import MAX_CURRENT_A
-from fairamp_simulators.households.profiles import NOMINAL_VOLTAGE_V
 
+NOMINAL_VOLTAGE_V = 230.0
 UNITS = ("kW", "kWh", "W", "Wh", "A")
 # 460 kW at 230 V. Above it lie watts taken for kilowatts, and counters taken for loads.
 PLAUSIBLE_HOME_A = 2000.0

@@ -6,6 +6,10 @@ from functools import cache
 
 import numpy as np
 
+from fairamp_backend.files.load.channels import Channel
+from fairamp_backend.files.load.counters import Evidence, amounts_between, counter_evidence, energy_between
+from fairamp_backend.files.load.profile_options import UNITS, ProfileOptions, ValueKind
+from fairamp_backend.files.load.steps import check_size, edges_over, file_steps, place, repeated_time
 from fairamp_backend.files.series import Periods, SeriesFile
 from fairamp_backend.files.series.units import LOAD_UNITS, WATT_HOURS, WATTS
 from fairamp_backend.files.spelling import quoted
@@ -13,10 +17,6 @@ from fairamp_backend.files.times import Longs
 from fairamp_backend.foundation.arrays import Floats, Mask
 from fairamp_shared.clock import DAY_MS, HOUR_MS
 from fairamp_shared.errors import InputError
-from fairamp_simulators.households.channels import Channel
-from fairamp_simulators.households.counters import Evidence, amounts_between, counter_evidence, energy_between
-from fairamp_simulators.households.profile_options import UNITS, ProfileOptions, ValueKind
-from fairamp_simulators.households.steps import check_size, edges_over, file_steps, place, repeated_time
 
 _EPOCH = dt.date(1970, 1, 1)
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fairamp_backend.files.load.currents import Trace
 from fairamp_backend.files.series.lengths import JITTER
 from fairamp_backend.files.spelling import quoted
 from fairamp_backend.foundation.arrays import Floats
 from fairamp_shared.errors import InputError
-from fairamp_simulators.households.currents import Trace
 
 
 @dataclass(frozen=True)
