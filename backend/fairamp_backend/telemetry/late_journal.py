@@ -25,9 +25,12 @@ class LateJournal:
         self._one_stamp = threading.Lock()
 
     def entries(self, readings: Sequence[Reading], now_ms: int) -> list[LateWrite]:
+        """An interval reading is entered however promptly it comes, since only the journal leads to it."""
         before_ms = now_ms - LATE_MS
         spans: Spans = {}
-        for reading in [r for r in readings if r.time_ms < before_ms and not r.time_unsure]:
+        for reading in [
+            r for r in readings if (r.time_ms < before_ms or r.energy_only) and not r.time_unsure
+        ]:
             first_ms, last_ms = spans.get(reading.meter, (reading.time_ms, reading.time_ms))
             spans[reading.meter] = min(first_ms, reading.time_ms), max(last_ms, reading.time_ms)
         return [LateWrite(self._next_stamp(), part) for part in _within_size(spans)]

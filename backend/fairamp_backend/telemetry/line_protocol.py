@@ -13,7 +13,8 @@ from fairamp_shared.wire import Reading, SupplyState
 # Every measurement's name ends with the version of its format.
 FORMAT = "_v1"
 READING_FIELDS = (
-    "shape,i1,i2,i3,v1,v2,v3,cap1,cap2,cap3,power_w,unsure_power_w,import_wh,export_wh,state,direction_unsure"
+    "shape,i1,i2,i3,v1,v2,v3,cap1,cap2,cap3,power_w,unsure_power_w,import_wh,export_wh,state,"
+    "direction_unsure,interval_s"
 )
 
 _FREE = SupplyState.FREE
@@ -59,6 +60,7 @@ class _Point(msgspec.Struct, omit_defaults=True, gc=False):
     state: str | None = None
     unsure_power_w: float | None = None
     direction_unsure: int | None = None
+    interval_s: int | None = None
     time: int = -1
 
 
@@ -89,7 +91,7 @@ def reading_lines(readings: Sequence[Reading]) -> list[bytes]:
 def to_reading(meter: str, row: Row) -> Reading:
     """From the time and the READING_FIELDS of a point."""
     time_ms, shape, i1, i2, i3, v1, v2, v3, cap1, cap2, cap3, *rest = row
-    power_w, unsure_power_w, import_wh, export_wh, state, direction_unsure = rest
+    power_w, unsure_power_w, import_wh, export_wh, state, direction_unsure, interval_s = rest
     time_unsure, current_count, voltage_count, cap_count = _SHAPE_DIGITS[int(shape)]
     return Reading(
         meter,
@@ -103,6 +105,7 @@ def to_reading(meter: str, row: Row) -> Reading:
         _FREE if state is None else SupplyState(state),
         bool(time_unsure),
         bool(direction_unsure),
+        None if interval_s is None else int(interval_s),
     )
 
 
@@ -133,6 +136,7 @@ def _point(r: Reading) -> _Point:
         point.dark = 1 if r.state in DARK_STATES and not r.time_unsure else None
     if r.direction_unsure:
         point.direction_unsure = 1
+    point.interval_s = r.interval_s
     point.tag_and_shape = tag(r.meter) + _SHAPE_FIELDS[shape]
     point.time = r.time_ms
     return point

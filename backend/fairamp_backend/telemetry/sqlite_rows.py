@@ -24,6 +24,7 @@ class _Body(msgspec.Struct, array_like=True, gc=False):
     state: SupplyState
     time_unsure: bool
     direction_unsure: bool = False
+    interval_s: int | None = None
 
 
 _decode_body = msgspec.json.Decoder(_Body).decode
@@ -31,7 +32,8 @@ _decode_body = msgspec.json.Decoder(_Body).decode
 
 def reading_row(r: Reading) -> Row:
     fields = r.current_a, r.voltage_v, r.power_w, r.import_wh, r.export_wh, r.cap_a, r.state, r.time_unsure
-    body = _encode((*fields, True) if r.direction_unsure else fields)
+    rare = r.direction_unsure or r.interval_s is not None
+    body = _encode((*fields, r.direction_unsure, r.interval_s) if rare else fields)
     key = slot_start(r.time_ms), r.meter, r.time_ms
     if r.time_unsure:
         return *key, None, None, None, None, None, body
