@@ -35,3 +35,22 @@ def test_a_season_from_its_tariff_to_the_payout(api, gateway, desk):
     desk.fill({"Value": "55"})
     desk.press("Preview")
     expect(desk.fact("Estimated cost", desk.dialog)).to_contain_text(api.read("/rewards/tariff")["currency"])
+
+
+def test_interval_data_is_previewed_stored_and_withdrawn(api, desk, tmp_path):
+    export = tmp_path / "<b>export.csv"
+    rows = [f"2024-10-22 {hour:02}:00,{meter},0.5" for meter in ("v1", "other") for hour in range(24)]
+    export.write_text("\n".join(["time,meter,kWh", *rows]))
+    desk.enter(api, "rewards")
+    desk.main.locator("input[type=file]").set_input_files(export)
+    desk.press("Preview the file")
+    expect(desk.main).to_contain_text("does not name its time zone")
+    desk.main.get_by_text("How to read the file").click()
+    desk.fill({"Time zone": "Europe/Berlin"})
+    desk.press("Preview the file")
+    expect(desk.fact("Energy")).to_contain_text("12")
+    expect(desk.main).to_contain_text("1 unregistered meter, such as other")
+    desk.press("Store 24 intervals")
+    desk.press("Withdraw", desk.row("<b>export.csv"))
+    desk.confirm("Withdraw the file")
+    expect(desk.row("<b>export.csv")).to_contain_text("Withdrawn")

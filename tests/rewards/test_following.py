@@ -160,3 +160,20 @@ def test_a_preview_waits_for_the_follower_and_a_cancelled_event_is_let_go(fleet,
     monkeypatch.setattr(updating.time, "sleep", follower_finishes)
     assert (fleet.preview().measurements, worker.events) == ([1], {})
     assert not fleet.database.ask(is_followed, fleet.season, "cancelled")
+
+
+def test_what_is_read_after_the_end_is_only_its_last_minutes_also_of_a_meter_with_a_gap(fleet, monkeypatch):
+    fleet.event("e", 3, 18, 20)
+    arrivals, read, oldest_ms = defaultdict(list), fleet.store.read, []
+    for meter in METERS:
+        for time_ms in range(at(3, 17.5), at(3, 20.5), MINUTE_MS):
+            if meter != "m0" or not at(3, 18.5) < time_ms < at(3, 19):
+                arrivals[time_ms, True].append(Reading(meter, time_ms, (10.0,), (), 2300.0))
+
+    def watched(*query):
+        found = read(*query)
+        oldest_ms.extend(readings[0].time_ms for readings in found.values())
+        return found
+
+    live_through(fleet, arrivals, {at(3, 20): lambda: monkeypatch.setattr(fleet.store, "read", watched)})
+    assert min(oldest_ms) >= at(3, 19.75)

@@ -184,7 +184,10 @@ def test_a_late_reading_has_only_its_own_customer_and_events_measured_again(worl
     monkeypatch.setattr(world.store, "read", lambda *query: asked.append(query) or read(*query))
 
     world.store.write(home("n", 1, [(18, 7.0, None)]))
-    assert (world.preview().measurements, asked) == (first.measurements, [])
+    assert world.preview().measurements == first.measurements
+    # It was read only to be judged.
+    assert [meters for meters, _, _ in asked] == [["n"]]
+    asked.clear()
     world.store.write(list(last))
     lines = world.lines(second := world.preview())
     assert {(*meters, (start_ms - START_MS) // DAY_MS) for meters, start_ms, _ in asked} == {("v", 8)}

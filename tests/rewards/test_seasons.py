@@ -13,8 +13,8 @@ from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry.events import stop_events
 from fairamp_backend.rewards import schema
 from fairamp_backend.rewards.documents.statement import render_statement
+from fairamp_backend.rewards.jobs.previews import schedule_previews
 from fairamp_backend.rewards.jobs.retention import what_to_keep
-from fairamp_backend.rewards.jobs.scheduler import schedule_previews
 from fairamp_backend.rewards.ledger import settlements
 from fairamp_backend.rewards.ledger.preview import work_out
 from fairamp_backend.rewards.ledger.statements import statement_of_meter

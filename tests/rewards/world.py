@@ -13,9 +13,11 @@ from fairamp_backend.records.schema import suspect_spans
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.events import add_event
 from fairamp_backend.registry.network import NamedCustomer
+from fairamp_backend.rewards.late_data.review import review_late_readings
 from fairamp_backend.rewards.ledger import posting, settlements
 from fairamp_backend.rewards.ledger.preview import work_out
 from fairamp_backend.rewards.ledger.results import each_line
+from fairamp_backend.rewards.measuring.sources import Sources
 from fairamp_backend.rewards.pricing.tariff import BaselineMethod, BaselineRules, Tariff
 from fairamp_backend.rewards.seasons import Season, add_season
 from fairamp_shared.clock import DAY_MS
@@ -69,6 +71,9 @@ class World:
         settlement = self.database.run(settlements.ask_for_preview, self.season, now_ms)
         work_out(self.database, self.store, settlement)
         return self.database.ask(settlements.load_settlement, settlement)
+
+    def review(self, now_ms):
+        review_late_readings(Sources(self.database, self.store), now_ms)
 
     def post(self, settlement, now_ms=END_MS, by="test"):
         self.database.ask(posting.check_postable, self.season, settlement.id, settlement.kind)

@@ -6,6 +6,7 @@ from fastapi import APIRouter
 from fairamp_backend.access import audit
 from fairamp_backend.access.roles import Caller
 from fairamp_backend.api import rewards_bodies as bodies
+from fairamp_backend.api import rewards_intervals
 from fairamp_backend.api.fields import Page, Paging, PathNumber, from_ms, to_ms
 from fairamp_backend.api.guard import Accountant, Context, Reader
 from fairamp_backend.api.rewards_bodies import (
@@ -28,6 +29,7 @@ from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.service.backend import Backend
 
 router = APIRouter(prefix="/rewards", tags=["rewards"])
+router.include_router(rewards_intervals.router)
 
 
 @router.get("/tariff")

@@ -1,7 +1,8 @@
 """`fairamp bench measuring`: how soon after its last reading an event is measured, and what a late one costs.
 
 The readings are stored first. The event then runs on a clock that goes as the real one does while there is
-work, and skips the waits.
+work, and skips the waits. With --stored-minutes, only the event's last minutes and the meters with a gap go
+through the store. The other readings are added up all the same, but come from memory.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import contextlib
 import resource
 import tempfile
 import time
+from itertools import chain
 from pathlib import Path
 
 from sqlalchemy import text
@@ -21,6 +23,7 @@ from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.events import add_event
 from fairamp_backend.registry.network import NamedCustomer
 from fairamp_backend.rewards.jobs.follower import LEAST_METERS, Follower
+from fairamp_backend.rewards.late_data.review import review_late_readings
 from fairamp_backend.rewards.measuring.events import load_payable_events
 from fairamp_backend.rewards.measuring.measurements import load_sums
 from fairamp_backend.rewards.measuring.sources import Sources
@@ -36,6 +39,7 @@ from fairamp_shared.cli.output import Progress, print_json, print_table
 from fairamp_shared.clock import DAY_MS, HOUR_MS
 from fairamp_shared.wire import Reading
 from fairamp_simulators.benchmarks.fleet import servers
+from fairamp_simulators.settling.fed_sources import fed_sources
 from fairamp_simulators.settling.metered_event import MeteredEvent
 
 _STARTS_MS = 20_000 * DAY_MS + 18 * HOUR_MS
@@ -52,6 +56,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report-s", type=whole_number(1, 900), default=10, metavar="S", help="(10)")
     parser.add_argument(
         "--history-days", type=whole_number(0, 7), default=0, metavar="N", help="for like days (0)"
+    )
+    parser.add_argument(
+        "--stored-minutes",
+        type=whole_number(5, 720),
+        metavar="N",
+        help="store only the event's last minutes, and feed the earlier readings from memory (all)",
     )
     parser.add_argument("--embedded", action="store_true", help="SQLite, not InfluxDB and PostgreSQL")
     add_json(parser)
@@ -92,11 +102,20 @@ class _Trial:
         self._event = MeteredEvent("event", meters, _STARTS_MS, ends_ms, round(len(meters) * _GAPPED_SHARE))
         # The first reading that is not before the end.
         self._last_reading_ms = ends_ms + -(ends_ms - _STARTS_MS) % self._period_ms
+        first_ms = _STARTS_MS - self._period_ms
+        fed_ms = max(ends_ms - args.stored_minutes * 60_000 - first_ms, 0) if args.stored_minutes else 0
+        self._fed_ms = range(first_ms, first_ms + fed_ms - fed_ms % self._period_ms, self._period_ms)
 
     def run(self) -> dict[str, float]:
         self._register()
         readings = self._store_readings()
-        result = {"meters": len(self._event.meters), "readings": readings, **self._follow()}
+        fed = len(self._fed_ms) * (len(self._event.meters) - self._event.gapped)
+        result = {
+            "meters": len(self._event.meters),
+            "readings": readings + fed,
+            "stored_readings": readings,
+            **self._follow(),
+        }
         result["withheld_kwh"] = self._late_reading(result)
         result["true_withheld_kwh"] = self._event.withheld_kwh()
         return result
@@ -126,8 +145,11 @@ class _Trial:
             self._write(piece)
         while store.maintain(time.time_ns() // 1_000_000 + HOUR_MS, Keeping(0)):
             pass
-        first_ms, count = _STARTS_MS - self._period_ms, 0
-        for piece in event.readings(first_ms, self._last_reading_ms + 1, self._period_ms):
+        first_ms, count = self._fed_ms.start, 0
+        for piece in chain(
+            event.readings(first_ms, self._fed_ms.stop, self._period_ms, only_gapped=True),
+            event.readings(self._fed_ms.stop, self._last_reading_ms + 1, self._period_ms),
+        ):
             self._write(piece)
             count += len(piece)
             progress((piece[0].time_ms - first_ms) / (self._last_reading_ms - first_ms))
@@ -141,7 +163,8 @@ class _Trial:
         return self._sources.store.write(readings)
 
     def _follow(self) -> dict[str, float]:
-        follower, now_ms = Follower(self._sources), _STARTS_MS - _NOTICE_MS + 60_000
+        follower = Follower(fed_sources(self._sources, self._event, self._fed_ms))
+        now_ms = _STARTS_MS - _NOTICE_MS + 60_000
         began, closing = self._costs(), None
         while True:
             if closing is None and now_ms >= self._last_reading_ms:
@@ -149,7 +172,9 @@ class _Trial:
             pause_ms = 500 if now_ms >= self._event.ends_ms else 20_000
             started_s = time.monotonic()
             worked = follower.work(now_ms)
-            now_ms += round((time.monotonic() - started_s) * 1000) + (0 if worked else pause_ms)
+            spent_ms = round((time.monotonic() - started_s) * 1000)
+            now_ms += spent_ms
+            now_ms += follower.rest_ms(now_ms, spent_ms) if worked else pause_ms
             if not follower.events:
                 break
         ended = self._costs()
@@ -171,6 +196,7 @@ class _Trial:
         updater.bring_up_to_date()
         started_s = time.monotonic()
         store.write(self._event.readings_at((self._event.starts_ms + self._event.ends_ms) // 2, slice(1)))
+        review_late_readings(self._sources, now_ms)
         parts = updater.bring_up_to_date()
         result["late_reading_s"] = time.monotonic() - started_s
         return float(Performance.from_rows(list(database.ask(load_sums, parts).values())).withheld_kwh.sum())

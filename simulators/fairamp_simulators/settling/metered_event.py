@@ -17,6 +17,7 @@ from fairamp_shared.clock import HOUR_MS
 from fairamp_shared.wire import Reading, SupplyState
 
 CAP_A = 8.0
+KINDS_OF_HOME = 10
 _CAP_CHANGE_MS = 600_000
 _READINGS_PER_PIECE = 10_000
 
@@ -31,7 +32,7 @@ class MeteredEvent(NamedTuple):
     gapped: int
 
     def wanted_a(self) -> Floats:
-        return (10 + np.arange(len(self.meters)) % 10).astype(float)
+        return (10 + np.arange(len(self.meters)) % KINDS_OF_HOME).astype(float)
 
     def withheld_kwh(self) -> float:
         return (
@@ -42,13 +43,16 @@ class MeteredEvent(NamedTuple):
             / 1000
         )
 
-    def readings(self, from_ms: int, until_ms: int, period_ms: int) -> Iterator[list[Reading]]:
+    def readings(
+        self, from_ms: int, until_ms: int, period_ms: int, only_gapped: bool = False
+    ) -> Iterator[list[Reading]]:
         """In pieces, oldest first."""
+        last = self.gapped if only_gapped else len(self.meters)
         third_ms = (self.ends_ms - self.starts_ms) // 3
         for time_ms in range(from_ms, until_ms, period_ms):
             silent = self.gapped if self.starts_ms + third_ms < time_ms < self.ends_ms - third_ms else 0
-            for first in range(silent, len(self.meters), _READINGS_PER_PIECE):
-                yield self.readings_at(time_ms, slice(first, first + _READINGS_PER_PIECE))
+            for first in range(silent, last, _READINGS_PER_PIECE):
+                yield self.readings_at(time_ms, slice(first, min(first + _READINGS_PER_PIECE, last)))
 
     def readings_at(self, time_ms: int, homes: slice) -> list[Reading]:
         wanted_a, capped = self.wanted_a()[homes], self.starts_ms <= time_ms < self.ends_ms

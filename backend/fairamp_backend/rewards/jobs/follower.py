@@ -29,6 +29,8 @@ _LEAD_MS = HOUR_MS
 _GIVE_UP_AFTER_MS = 30 * 60_000
 _REFRESH_MS = 5000
 _RETRY_S = 15
+_IDLE_MS = 500
+_LONGEST_REST_MS = 10_000
 
 
 class Candidate(NamedTuple):
@@ -66,16 +68,22 @@ class Follower:
         """Until there is nothing to follow. The sums outlast a store or a database that is down."""
         clock = SteadyClock()
         while True:
+            began_ms = clock.now_ms()
             try:
-                worked = self.work(clock.now_ms())
+                worked = self.work(began_ms)
             except FairampError as error:
                 log.warning("measuring an event is held up: %s", error)
                 self._wait_for_database()
                 continue
             if not self.events:
                 return
-            if not worked:
-                time.sleep(0.5)
+            now_ms = clock.now_ms()
+            time.sleep((self.rest_ms(now_ms, now_ms - began_ms) if worked else _IDLE_MS) / 1000)
+
+    def rest_ms(self, now_ms: int, worked_ms: int) -> int:
+        """The store serves it at full priority, so it leaves half the time to ingest until an end nears."""
+        hurry = any(followed.nears_end(now_ms) for followed in self.events.values())
+        return 0 if hurry else min(worked_ms, _LONGEST_REST_MS)
 
     def work(self, now_ms: int) -> bool:
         """A short piece of it. False if nothing was due."""

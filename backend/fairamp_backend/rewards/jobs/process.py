@@ -1,4 +1,4 @@
-"""The process that works out a settlement or follows events. A thread would hold up the control loop."""
+"""The process that measures and settles. A thread would hold up the control loop."""
 
 import asyncio
 import contextlib
@@ -6,19 +6,29 @@ import os
 import pickle
 import sys
 import threading
+from enum import Enum, auto
 
 from fairamp_backend.database.engine import open_database
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.rewards.jobs.follower import Follower
+from fairamp_backend.rewards.late_data.review import review_late_readings
 from fairamp_backend.rewards.ledger.preview import work_out
 from fairamp_backend.rewards.measuring.sources import Sources
 from fairamp_backend.telemetry.opening import open_store
+from fairamp_shared.clock import SteadyClock
 
-_NICENESS = 5
+# Somebody waits for a settlement. The other jobs get only what control and ingest leave.
+_SETTLING_NICENESS = 5
+_NICENESS = 15
 
 
-async def run_process(settings: BackendSettings, settlement_id: int | None) -> str:
-    """With no settlement, it follows events. Returns what went wrong, if anything."""
+class Job(Enum):
+    FOLLOW = auto()
+    REVIEW = auto()
+
+
+async def run_process(settings: BackendSettings, job: Job | int) -> str:
+    """A number is a settlement to work out. Returns what went wrong, if anything."""
     try:
         process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", __name__),
@@ -31,9 +41,8 @@ async def run_process(settings: BackendSettings, settlement_id: int | None) -> s
     try:
         if process.stdin is not None:
             # The settings hold passwords, so they go through the pipe and not as arguments.
-            process.stdin.write(
-                pickle.dumps((settings.database_url, settings.influx, settings.data, settlement_id))
-            )
+            task = job.name if isinstance(job, Job) else job
+            process.stdin.write(pickle.dumps((settings.database_url, settings.influx, settings.data, task)))
         status = await process.wait()
     finally:
         with contextlib.suppress(ProcessLookupError):
@@ -43,17 +52,19 @@ async def run_process(settings: BackendSettings, settlement_id: int | None) -> s
 
 
 def main() -> None:
-    database_url, influx, folder, settlement_id = pickle.load(sys.stdin.buffer)
+    database_url, influx, folder, task = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    os.nice(_NICENESS)
+    os.nice(_SETTLING_NICENESS if isinstance(task, int) else _NICENESS)
     with (
         contextlib.closing(open_database(database_url, folder)) as database,
         contextlib.closing(open_store(influx, folder)) as store,
     ):
-        if settlement_id is None:
+        if isinstance(task, int):
+            work_out(database, store, task)
+        elif Job[task] is Job.FOLLOW:
             Follower(Sources(database, store)).run()
         else:
-            work_out(database, store, settlement_id)
+            review_late_readings(Sources(database, store), SteadyClock().now_ms())
 
 
 def _end_with_parent() -> None:

@@ -9,31 +9,29 @@ from sqlalchemy import Connection
 from fairamp_backend.database.engine import Database
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.rewards.jobs.follower import events_to_follow
-from fairamp_backend.rewards.jobs.process import run_process
-from fairamp_backend.rewards.jobs.retention import what_to_keep
+from fairamp_backend.rewards.jobs.previews import INTERRUPTED, schedule_previews
+from fairamp_backend.rewards.jobs.process import Job, run_process
+from fairamp_backend.rewards.jobs.retention import intervals_needed_from_ms, what_to_keep
+from fairamp_backend.rewards.late_data.pruning import prune_intervals
+from fairamp_backend.rewards.late_data.review import has_late_readings
 from fairamp_backend.rewards.ledger.settlements import (
     UNDER_WAY,
     SettlementState,
-    ask_for_preview,
     load_settlements,
     move,
 )
-from fairamp_backend.rewards.measuring.events import load_payable_events
-from fairamp_backend.rewards.schema import seasons, settlements
-from fairamp_backend.rewards.seasons import load_seasons
-from fairamp_backend.telemetry.store import SLOT_MS, TelemetryStore
+from fairamp_backend.rewards.measuring.sources import Sources
+from fairamp_backend.rewards.schema import settlements
+from fairamp_backend.telemetry.store import TelemetryStore
 from fairamp_shared.clock import SteadyClock
 from fairamp_shared.errors import FairampError
 from fairamp_shared.logs import ErrorCounts
 
 log = logging.getLogger(__name__)
 
-# By then the readings around an event's end are in, and summarised.
-_SETTLED_AFTER_MS = 3 * SLOT_MS
 _MAINTAIN_EVERY_S = 300
 _FOLLOW_EVERY_S = 20
-_SILENT_AFTER_MS = 15 * 60_000
-_INTERRUPTED = "the backend stopped while working it out"
+_REVIEW_EVERY_S = 600
 
 
 class RewardScheduler:
@@ -60,6 +58,8 @@ class RewardScheduler:
             self._repeat(self._work_out_next, 1, "settling_failed"),
             self._repeat(self._schedule_previews, 60, "settling_failed"),
             self._repeat(self._follow_large_events, _FOLLOW_EVERY_S, "settling_failed"),
+            self._repeat(self._review_late_readings, _REVIEW_EVERY_S, "settling_failed"),
+            self._repeat(self._prune_intervals, _MAINTAIN_EVERY_S, "tidying_failed"),
             self._repeat(self._maintain_store, _MAINTAIN_EVERY_S, "tidying_failed"),
         ]
 
@@ -78,7 +78,7 @@ class RewardScheduler:
     async def _work_out_next(self) -> None:
         if (settlement_id := await asyncio.to_thread(self._database.ask, _next_waiting)) is None:
             return
-        problem = _INTERRUPTED
+        problem = INTERRUPTED
         try:
             problem = await run_process(self._settings, settlement_id)
         finally:
@@ -98,7 +98,7 @@ class RewardScheduler:
         if not self._leads():
             return
         if await asyncio.to_thread(self._database.ask, events_to_follow, self._clock.now_ms()):
-            following = asyncio.create_task(run_process(self._settings, None))
+            following = asyncio.create_task(run_process(self._settings, Job.FOLLOW))
             try:
                 while self._leads() and not following.done():
                     await asyncio.wait([following], timeout=_FOLLOW_EVERY_S)
@@ -107,6 +107,21 @@ class RewardScheduler:
                 await asyncio.wait([following])
             if not following.cancelled() and (problem := following.result()):
                 self._errors.add("settling_failed", f"measuring an event: {problem}")
+
+    async def _review_late_readings(self) -> None:
+        due = self._leads() and await asyncio.to_thread(
+            has_late_readings, Sources(self._database, self._store)
+        )
+        if due and (problem := await run_process(self._settings, Job.REVIEW)):
+            self._errors.add("settling_failed", f"reviewing late readings: {problem}")
+
+    async def _prune_intervals(self) -> None:
+        while self._leads():
+            now_ms = self._clock.now_ms()
+            before_ms = await asyncio.to_thread(self._database.ask, intervals_needed_from_ms, now_ms)
+            if not await asyncio.to_thread(self._database.run, prune_intervals, before_ms, now_ms):
+                return
+            await asyncio.sleep(1)
 
     async def _maintain_store(self) -> None:
         while self._leads():
@@ -117,25 +132,6 @@ class RewardScheduler:
             if not await asyncio.to_thread(self._store.maintain, now_ms, keeping):
                 return
             await asyncio.sleep(2)
-
-
-def schedule_previews(database: Database, now_ms: int) -> None:
-    """Preview an open season after each of its events, while the network is still as it was in the event."""
-    silent = (
-        settlements.c.state == SettlementState.RUNNING,
-        settlements.c.updated_ms < now_ms - _SILENT_AFTER_MS,
-    )
-    for settlement in database.ask(load_settlements, *silent):
-        database.run(
-            move, settlement.id, settlement.state, state=SettlementState.FAILED, problem=_INTERRUPTED
-        )
-    for season in database.ask(load_seasons, seasons.c.closed_ms.is_(None)):
-        previews = database.ask(load_settlements, settlements.c.season == season.id)
-        last_ms = max((preview.started_ms for preview in previews), default=0)
-        payable = database.ask(load_payable_events, season.starts_ms, season.ends_ms)
-        due = any(last_ms < event.span.ends_ms <= now_ms - _SETTLED_AFTER_MS for event in payable)
-        if due and not any(preview.state in UNDER_WAY for preview in previews):
-            database.run(ask_for_preview, season.id, now_ms)
 
 
 def _next_waiting(db: Connection) -> int | None:

@@ -12,6 +12,7 @@ from fairamp_backend.database.engine import Database
 from fairamp_backend.registry.accounts.store import present_ids
 from fairamp_backend.registry.backdating import backdated_by
 from fairamp_backend.rewards import schema
+from fairamp_backend.rewards.late_data.review import review_late_readings
 from fairamp_backend.rewards.ledger.parties import digest, load_parties
 from fairamp_backend.rewards.ledger.pruning import prune
 from fairamp_backend.rewards.ledger.results import each_line
@@ -23,8 +24,10 @@ from fairamp_backend.rewards.ledger.settlements import (
     move,
     outdate,
 )
-from fairamp_backend.rewards.measuring.events import load_payable_events
+from fairamp_backend.rewards.measuring.amendments import amended_by, last_amendment
+from fairamp_backend.rewards.measuring.events import PayableEvent, load_payable_events
 from fairamp_backend.rewards.measuring.measurements import load_sums
+from fairamp_backend.rewards.measuring.rules.baselines import LOOKBACK_MS
 from fairamp_backend.rewards.measuring.sources import Sources
 from fairamp_backend.rewards.measuring.updating import Step, Updater
 from fairamp_backend.rewards.pricing.lines import Line, Outlier, summarise
@@ -67,17 +70,13 @@ class _Work:
         database, season, now_ms = self._database, self._season, self._settlement.started_ms
         payable = database.ask(load_payable_events, season.starts_ms, season.ends_ms)
         over = [event for event in payable if event.span.ends_ms <= now_ms]
-        sources = Sources(database, store)
-        measured = [
-            Updater(sources, season, event, now_ms, self._step(done, len(over))).bring_up_to_date()
-            for done, event in enumerate(over)
-        ]
+        measured = self._measure(Sources(database, store), over)
         parties = database.ask(load_parties, season)
         season_lines = SeasonLines(season.tariff, parties)
         for done, (event, parts) in enumerate(zip(over, measured, strict=True)):
             database.run(self._report, _MEASURED + (_ADDED_UP - _MEASURED) * done / len(over))
             season_lines.add_event(event.span.starts_ms, database.ask(load_sums, parts))
-        posted, backdated = self._ledger_so_far()
+        posted, backdated = self._ledger_so_far(over)
         lines = season_lines.lines(posted, backdated)
         self._write_lines(lines)
         hours = [(event.span.ends_ms - event.span.starts_ms) / HOUR_MS for event in over]
@@ -94,7 +93,24 @@ class _Work:
             move(db, self._settlement.id, SettlementState.RUNNING, state=SettlementState.READY, **result)
         prune(database, season.id)
 
-    def _ledger_so_far(self) -> tuple[Iterable[Line], dict[str, set[str]]]:
+    def _measure(self, sources: Sources, over: Sequence[PayableEvent]) -> list[list[int]]:
+        """A backlog that arrives meanwhile may be measured before it is judged. Then its meters go again."""
+        database, season, now_ms = self._database, self._season, self._settlement.started_ms
+
+        def reviewed(progress: float) -> int:
+            review_late_readings(sources, now_ms, lambda: database.run(self._report, progress))
+            return database.ask(last_amendment)
+
+        def measured() -> list[list[int]]:
+            return [
+                Updater(sources, season, event, now_ms, self._step(done, len(over))).bring_up_to_date()
+                for done, event in enumerate(over)
+            ]
+
+        amendment, parts = reviewed(0), measured()
+        return parts if reviewed(_MEASURED) == amendment else measured()
+
+    def _ledger_so_far(self, over: Sequence[PayableEvent]) -> tuple[Iterable[Line], dict[str, set[str]]]:
         """The last posted lines, whose totals the ledger adds up to, and who has changed their past since."""
         database = self._database
         if not (ledger := database.ask(load_ledger, self._season.id)):
@@ -104,7 +120,13 @@ class _Work:
             replace(line, account=ids.get(line.account, line.account))
             for line in each_line(database, last.id)
         )
-        return posted, database.ask(backdated_by, last.started_ms, self._season.ends_ms)
+        backdated = database.ask(backdated_by, last.started_ms, self._season.ends_ms)
+        if over:
+            from_ms = min(event.window.announced_ms for event in over) - LOOKBACK_MS
+            until_ms = max(event.span.ends_ms for event in over)
+            for meter, actors in database.ask(amended_by, last.started_ms, from_ms, until_ms).items():
+                backdated.setdefault(meter, set()).update(actors)
+        return posted, backdated
 
     def _write_lines(self, lines: Sequence[Line]) -> None:
         for first in range(0, len(lines), _LINES_PER_WRITE):

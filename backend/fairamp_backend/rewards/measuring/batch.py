@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairamp_backend.foundation.arrays import Ints
+from fairamp_backend.foundation.arrays import Ints, Mask
 from fairamp_backend.rewards.measuring.events import PayableEvent
 from fairamp_backend.rewards.measuring.rules.baselines import Baseline, like_day_shifts
-from fairamp_backend.rewards.measuring.rules.metering import measure
+from fairamp_backend.rewards.measuring.rules.metering import measure_samples
 from fairamp_backend.rewards.measuring.rules.running_sums import RunningSums
+from fairamp_backend.rewards.measuring.slow_meters import measure_slow_meters
 from fairamp_backend.rewards.measuring.sources import Sources
-from fairamp_backend.rewards.pricing.performance import Performance
+from fairamp_backend.rewards.measuring.whole_records import WholeRecords, reads
+from fairamp_backend.rewards.pricing.performance import Performance, Remark
 from fairamp_backend.rewards.pricing.tariff import Tariff
 from fairamp_backend.telemetry.store import SLOT_MS
-from fairamp_shared.clock import DAY_MS, HOUR_MS
+from fairamp_shared.clock import DAY_MS
 
 _METERS_PER_BATCH = 2000
-# Of readings in memory at once: at most 1.8 million, when meters report every second.
-_METER_HOURS_PER_READ = 500
 
 
 class Measured(NamedTuple):
@@ -43,6 +43,7 @@ class Batch:
         self._tariff = tariff
         self._event = event
         self._sums = RunningSums(len(meters), tariff.baseline.binding_share)
+        self._records = WholeRecords(sources, meters)
         self._read_until_ms = np.full(len(meters), event.readings_span[0])
         shape = event.window.slots, len(meters)
         self._baseline = Baseline(
@@ -72,6 +73,7 @@ class Batch:
         for home, meter in enumerate(self.meters):
             if (first_ms := first_late_ms.get(meter)) is None:
                 continue
+            self._records.forget([home])
             if first_ms < self._event.window.announced_ms:
                 self._needs_baseline[home] = True
             if first_ms <= self._sums.last_ms[home]:
@@ -91,32 +93,62 @@ class Batch:
         for each in np.unique(rank[behind_ms > 0]):
             alike = ((rank == each) & (behind_ms > 0)).nonzero()[0]
             from_ms = int(self._read_until_ms[alike].min())
-            for homes in _reads(alike, until_ms - from_ms):
-                self._add(homes, from_ms, until_ms)
+            for homes in reads(alike.tolist(), until_ms - from_ms):
+                self._add(np.array(homes), from_ms, until_ms)
 
     def awaited(self, until_ms: int) -> int:
         """How many meters are yet to send their first reading after the event."""
         return int(self._sums.awaited(self._event.window, until_ms).sum())
 
+    @property
+    def readings_kept(self) -> int:
+        return self._records.size
+
+    def keep_irregular(self, until_ms: int, room: int) -> None:
+        """After `advance` to the same time: read the whole records that `results` will need, so far."""
+        first_ms, last_ms = self._event.readings_span
+        if first_ms < (until_ms := min(until_ms, last_ms)):
+            suspect = np.array(
+                [bool(spans) for spans in self._sources.suspects(self.meters, first_ms, until_ms)]
+            )
+            irregular = suspect | self._sums.disturbed(self._event.window, until_ms)
+            self._records.keep(irregular.nonzero()[0].tolist(), first_ms, until_ms, room)
+
     def results(self, until_ms: int) -> Iterator[Measured]:
         """After `advance` to the same time. Each meter is in one of them."""
-        event, window = self._event, self._event.window
-        suspects = self._sources.suspects(self.meters, *event.readings_span)
-        regular = self._sums.regular(window) & np.array([not spans for spans in suspects])
-        if len(homes := regular.nonzero()[0]):
-            yield Measured(self._named(homes), self._sums.performance(homes, self._baseline), [])
-        first_ms, last_ms = event.readings_span
-        for homes in _reads((~regular).nonzero()[0], last_ms - first_ms):
+        event, sums, (_, last_ms) = self._event, self._sums, self._event.readings_span
+        by_readings, awaited = np.ones(len(self.meters), bool), sums.only_sampled()
+        silent = sums.silent(event.window)
+        if len(homes := (silent | sums.slow()).nonzero()[0]):
+            slow = measure_slow_meters(self._sources, self._tariff, event, self._named(homes), silent[homes])
+            awaited[homes] = (awaited[homes] | slow.expected) & ~slow.arrived
+            by_readings[homes[slow.homes]] = False
+            if meters := self._named(homes[slow.homes]):
+                yield Measured(meters, slow.performance, meters if until_ms < last_ms else [])
+        for homes, performance, settled in self._from_readings(by_readings):
+            marks = (awaited[homes] & (performance.hours > 0)) * Remark.INTERVALS_AWAITED.value
             meters = self._named(homes)
-            performance = measure(
-                self._sources.readings(meters, first_ms, last_ms),
-                [suspects[home] for home in homes],
-                self._sources.attribution(meters, event, first_ms),
+            provisional = [] if settled or until_ms >= last_ms else meters
+            yield Measured(meters, performance._replace(remarks=performance.remarks | marks), provisional)
+
+    def _from_readings(self, wanted: Mask) -> Iterator[tuple[Ints, Performance, bool]]:
+        """With whether the result stands, whatever readings follow the event."""
+        event, window, (first_ms, last_ms) = self._event, self._event.window, self._event.readings_span
+        suspects = self._sources.suspects(self.meters, first_ms, last_ms)
+        regular = self._sums.regular(window) & np.array([not spans for spans in suspects])
+        if len(homes := (wanted & regular).nonzero()[0]):
+            yield homes, self._sums.performance(homes, self._baseline), True
+        for some in reads((wanted & ~regular).nonzero()[0].tolist(), last_ms - first_ms):
+            homes = np.array(some)
+            performance = measure_samples(
+                self._records.read(some, first_ms, last_ms),
+                [suspects[home] for home in some],
+                self._sources.attribution(self._named(homes), event, first_ms),
                 window,
                 Baseline._make(column[..., homes] for column in self._baseline),
                 self._tariff.baseline.binding_share,
             )
-            yield Measured(meters, performance, meters if until_ms < last_ms else [])
+            yield homes, performance, False
 
     def _add(self, homes: Ints, from_ms: int, until_ms: int) -> None:
         meters = self._named(homes)
@@ -144,12 +176,8 @@ class Batch:
 
     def _restart(self, homes: Ints) -> None:
         self._sums.forget(homes)
+        self._records.forget(homes.tolist())
         self._read_until_ms[homes] = self._event.readings_span[0]
 
     def _named(self, homes: Ints) -> list[str]:
         return [self.meters[home] for home in homes.tolist()]
-
-
-def _reads(homes: Ints, span_ms: int) -> Iterator[Ints]:
-    size = max(_METER_HOURS_PER_READ * HOUR_MS // span_ms, 1)
-    return (homes[first : first + size] for first in range(0, len(homes), size))

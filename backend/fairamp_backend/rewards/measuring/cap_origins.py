@@ -6,6 +6,7 @@ from functools import lru_cache
 import msgspec
 from sqlalchemy import Connection, select
 
+from fairamp_backend.database.rows import one_of
 from fairamp_backend.records.schema import cap_changes
 from fairamp_backend.registry.schema import customers
 from fairamp_backend.rewards.measuring.rules.attribution import STANDING_LIMIT, CapOrigin
@@ -32,13 +33,18 @@ def load_cap_origins(
         .scalar_subquery()
     )
     for meter, reasons in db.execute(
-        select(customers.c.meter, last_before).where(customers.c.meter.in_(meters))
+        select(customers.c.meter, last_before).where(one_of(db, customers.c.meter, meters))
     ).all():
         if reasons is not None:
             origins[meter].append(CapOrigin(start_ms, _origin(reasons)))
     during = (
         select(_change.meter, _change.time_ms, _change.reasons)
-        .where(_change.meter.in_(meters), _change.time_ms > start_ms, _change.time_ms < end_ms, _HAS_REASON)
+        .where(
+            one_of(db, _change.meter, meters),
+            _change.time_ms > start_ms,
+            _change.time_ms < end_ms,
+            _HAS_REASON,
+        )
         .order_by(_change.time_ms, _change.id)
     )
     for meter, time_ms, reasons in db.execute(during).all():

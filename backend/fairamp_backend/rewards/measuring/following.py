@@ -12,8 +12,10 @@ from typing import TypeVar
 import numpy as np
 from msgspec.structs import replace
 
+from fairamp_backend.registry.accounts.occupancy import changed_hands
 from fairamp_backend.registry.backdating import last_backdating
 from fairamp_backend.rewards.measuring import measurements
+from fairamp_backend.rewards.measuring.amendments import last_amendment
 from fairamp_backend.rewards.measuring.batch import Batch, Measured, batches
 from fairamp_backend.rewards.measuring.events import PayableEvent
 from fairamp_backend.rewards.measuring.late import late_since
@@ -29,6 +31,11 @@ T = TypeVar("T")
 
 # Each visit costs the store something for every meter, however few readings it brings.
 VISIT_EVERY_MS = 180_000
+# Over this last stretch visits come sooner, so that the closing one has little left to read.
+_LAST_STRETCH_MS = 300_000
+_LAST_VISITS_EVERY_MS = 60_000
+# An event's first caps go out in this time, and nothing should compete with them.
+_QUIET_START_MS = 120_000
 # By this long after the end, meters that report every 10 s have sent their closing reading.
 CLOSING_VISIT_MS = 12_000
 REVISIT_MS = 45_000
@@ -36,6 +43,8 @@ REVISIT_MS = 45_000
 _MOST_AWAITED = 1000
 # An event with no end, or a distant one, is given a baseline for this long at a time.
 _HORIZON_MS = 6 * HOUR_MS
+# Readings of meters with a gap or a fault, about 200 MB. Any more are read again at the end.
+_MOST_KEPT = 2_000_000
 _HEARTBEAT_S = 10
 # One batch is added up while the store looks for the readings of another.
 _THREADS = 2
@@ -48,9 +57,12 @@ class FollowedEvent:
         # Its measurement was taken for abandoned, or went with its season.
         self.removed = False
         self._sources = sources
+        self._begun_ms = now_ms
         self._event = _within_horizon(event, now_ms)
         self._checkpoint = Checkpoint(
-            bookmark_now(sources.store.late_writes), sources.database.ask(last_backdating)
+            bookmark_now(sources.store.late_writes),
+            sources.database.ask(last_backdating),
+            amendment=sources.database.ask(last_amendment),
         )
         self._batches = self._batches_of(sources.database.ask(placed_under, event.span))
         self._visited_ms = dict.fromkeys(self._batches, 0)
@@ -73,12 +85,23 @@ class FollowedEvent:
 
     def visit(self, now_ms: int) -> bool:
         """Advance a few of the batches that have waited longest. False if none is due."""
+        if 0 <= now_ms - self._event.span.starts_ms < _QUIET_START_MS:
+            return False
         until_ms = now_ms - ARRIVED_AFTER_MS
         longest_waiting = sorted(self._batches, key=self._visited_ms.__getitem__)[:_BATCHES_PER_VISIT]
         due = [batch for batch in longest_waiting if until_ms >= self._due_ms(self._visited_ms[batch])]
-        list(self._for_each(due, lambda batch: batch.advance(until_ms)))
+
+        def advance(batch: Batch) -> None:
+            batch.advance(until_ms)
+            if until_ms < self._event.span.ends_ms:
+                batch.keep_irregular(until_ms, _MOST_KEPT - sum(each.readings_kept for each in self._batches))
+
+        list(self._for_each(due, advance))
         self._visited_ms |= dict.fromkeys(due, until_ms)
         return bool(due)
+
+    def nears_end(self, now_ms: int) -> bool:
+        return now_ms >= self._event.span.ends_ms - _LAST_STRETCH_MS
 
     def is_ready(self) -> bool:
         closing_ms = self._event.span.ends_ms + CLOSING_VISIT_MS
@@ -98,7 +121,10 @@ class FollowedEvent:
             batch.advance(until_ms)
             return list(batch.results(until_ms))
 
-        provisional: list[str] = []
+        # Their baselines may have been found for the people who were there before.
+        provisional = sorted(
+            members & database.ask(changed_hands, self._begun_ms, self._event.span.starts_ms)
+        )
         all_batches = *self._batches, *self._batches_of(sorted(joined))
         for measured in chain.from_iterable(self._for_each(all_batches, results)):
             self._store(measured, members)
@@ -136,7 +162,8 @@ class FollowedEvent:
         closing_ms = self._event.span.ends_ms + CLOSING_VISIT_MS
         if visited_ms >= closing_ms:
             return visited_ms + REVISIT_MS
-        return min(visited_ms + VISIT_EVERY_MS, closing_ms)
+        every_ms = _LAST_VISITS_EVERY_MS if self.nears_end(visited_ms) else VISIT_EVERY_MS
+        return min(visited_ms + every_ms, closing_ms)
 
     def _batches_of(self, meters: list[str]) -> list[Batch]:
         tariff = self.season.tariff

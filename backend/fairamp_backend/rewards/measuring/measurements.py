@@ -22,7 +22,7 @@ _ABANDONED_AFTER_MS = 180_000
 
 
 class Checkpoint(Struct, frozen=True):
-    """What a measurement and its corrections have taken in: late readings, and backdatings up to an id.
+    """What a measurement and its corrections have taken in: late readings, backdatings and amendments.
 
     `provisional` meters were measured before all the readings that they depend on were due.
     """
@@ -30,6 +30,7 @@ class Checkpoint(Struct, frozen=True):
     late: Bookmark
     backdating: int
     provisional: tuple[str, ...] = ()
+    amendment: int = 0
 
 
 class Measurement(Struct, frozen=True):

@@ -1,13 +1,15 @@
 """All that measuring an event reads, from the telemetry store and the database."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from fairamp_backend.database.engine import Database
 from fairamp_backend.records.suspects import suspect_spans
+from fairamp_backend.registry.accounts.occupancy import occupancies
 from fairamp_backend.rewards.measuring.cap_origins import load_cap_origins
 from fairamp_backend.rewards.measuring.events import PayableEvent
-from fairamp_backend.rewards.measuring.history import stored_history
+from fairamp_backend.rewards.measuring.history import history_of, interval_levels, measured_levels
 from fairamp_backend.rewards.measuring.members import members
 from fairamp_backend.rewards.measuring.rules.attribution import Attribution, attribute
 from fairamp_backend.rewards.measuring.rules.baselines import Baseline, find_baseline, history_span
@@ -34,9 +36,15 @@ class Sources(NamedTuple):
             found.setdefault(span.meter, []).append((span.from_ms, span.to_ms))
         return [found.get(meter, []) for meter in meters]
 
-    def baseline(self, meters: Sequence[str], window: Window, tariff: Tariff) -> Baseline:
-        suspects = self.database.ask(suspect_spans, meters, *history_span(window, tariff))
-        return find_baseline(stored_history(self.store, meters, suspects), len(meters), window, tariff)
+    def baseline(
+        self, meters: Sequence[str], window: Window, tariff: Tariff, from_intervals: bool = False
+    ) -> Baseline:
+        with self.database.read() as db:
+            occupied = occupancies(db, meters, window.starts_ms)
+            all_meters = list({part.meter: None for parts in occupied for part in parts})
+            suspects = suspect_spans(db, all_meters, *history_span(window, tariff))
+        levels = partial(interval_levels, *self) if from_intervals else partial(measured_levels, self.store)
+        return find_baseline(history_of(levels, occupied, suspects), len(meters), window, tariff)
 
     def attribution(self, meters: Sequence[str], event: PayableEvent, from_ms: int) -> Attribution:
         """It is right from `from_ms` on."""

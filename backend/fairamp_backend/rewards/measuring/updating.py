@@ -9,14 +9,16 @@ from msgspec.structs import replace
 from sqlalchemy import Connection
 
 from fairamp_backend.foundation.errors import ConflictError
+from fairamp_backend.registry.accounts.occupancy import with_successors
 from fairamp_backend.registry.backdating import last_backdating, moved_by_backdating
 from fairamp_backend.rewards.measuring import measurements
+from fairamp_backend.rewards.measuring.amendments import amended, last_amendment
 from fairamp_backend.rewards.measuring.batch import Batch, Measured, batches
 from fairamp_backend.rewards.measuring.events import PayableEvent
 from fairamp_backend.rewards.measuring.late import late_since
 from fairamp_backend.rewards.measuring.measurements import Checkpoint, Measurement
 from fairamp_backend.rewards.measuring.members import members, placed_under
-from fairamp_backend.rewards.measuring.rules.baselines import LOOKBACK_MS
+from fairamp_backend.rewards.measuring.rules.baselines import LOOKBACK_MS, history_span
 from fairamp_backend.rewards.measuring.sources import Sources
 from fairamp_backend.rewards.pricing.performance import Performance, Remark
 from fairamp_backend.rewards.seasons import Season
@@ -90,7 +92,8 @@ class Updater:
         else:
             # The members are taken over from it, as they were at its checkpoint.
             backdating = latest.checkpoint.backdating if latest.checkpoint else 0
-        return Checkpoint(bookmark_now(self._sources.store.late_writes), backdating)
+        bookmark = bookmark_now(self._sources.store.late_writes)
+        return Checkpoint(bookmark, backdating, amendment=self._database.ask(last_amendment))
 
     def _measure_all(self, latest: Measurement | None) -> None:
         event, checkpoint = self._event, self._checkpoint_now(latest)
@@ -113,7 +116,17 @@ class Updater:
         late = late_since(self._sources.store, checkpoint.late, event, self._season.tariff)
         backdating = database.ask(last_backdating)
         moved = database.ask(moved_by_backdating, checkpoint.backdating, backdating, event.span.starts_ms)
-        touched = sorted({*late.first_ms, *checkpoint.provisional, *moved})
+        amendment, (first_ms, _) = (
+            database.ask(last_amendment),
+            history_span(event.window, self._season.tariff),
+        )
+        changed_data = database.ask(
+            amended, checkpoint.amendment, amendment, first_ms, event.readings_span[1]
+        )
+        # An exchanged meter's baseline rests on the readings of the one before it.
+        touched = sorted(
+            {*database.ask(with_successors, {*late.first_ms, *changed_data, *moved}), *checkpoint.provisional}
+        )
         parts = database.ask(measurements.with_corrections, latest.id)
         correction, provisional = None, list[str]()
         for some in batches(touched, event):
@@ -128,7 +141,7 @@ class Updater:
                     if changed and correction is not None:
                         performance = Performance.from_rows(list(changed.values()))
                         measurements.store_sums(db, correction, list(changed), performance)
-        reached = Checkpoint(late.bookmark, backdating, tuple(provisional))
+        reached = Checkpoint(late.bookmark, backdating, tuple(provisional), amendment)
         if correction is None and reached == checkpoint:
             return True
         with self._step(1) as db:

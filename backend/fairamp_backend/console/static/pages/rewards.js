@@ -6,6 +6,7 @@ import { nowMs } from "../core/status.js";
 import { dateTime } from "../core/time.js";
 import { money } from "../parts/cost.js";
 import { button } from "../parts/forms.js";
+import { intervalUploads } from "../parts/interval-uploads.js";
 import { heading, link, muted, panel } from "../parts/layout.js";
 import { addSeason } from "../parts/season-editor.js";
 import { pagedList, table } from "../parts/table.js";
@@ -39,5 +40,6 @@ export function rewardsPage() {
   return [
     heading("Rewards", may("rewards") && button("Add a season", addSeason)),
     panel("Seasons", pagedList("/rewards/seasons", list, { everyS: 5 })),
+    intervalUploads(),
   ];
 }

@@ -62,7 +62,8 @@ function post(season, { id, summary }) {
   const [title, route] = season.closed ? ["Adjust", "adjust"] : ["Close", "close"];
   const text = `${money(summary.due, season.tariff.currency)} is posted to the ledger for ${count(summary.changed, "customer")}, `
     + "exactly as previewed. It cannot be undone, only followed by an adjustment."
-    + (summary.outliers > 0 ? ` It includes ${count(summary.outliers, "outlier")}.` : "");
+    + (summary.outliers > 0 ? ` It includes ${count(summary.outliers, "outlier")}.` : "")
+    + (summary.awaited > 0 ? ` Interval data is still awaited for ${count(summary.awaited, "customer")}.` : "");
   confirmDialog(`${title} ${season.name}?`, text, "Post to the ledger", async () => {
     await command("POST", path`/rewards/seasons/${season.id}/${route}`, { settlement: id });
     toast("It is posted to the ledger.");

@@ -34,7 +34,7 @@ function meters(line) {
 
 function remarks(line) {
   return [
-    line.incomplete ? flag("warning", "Incomplete") : muted(line.estimated ? "Estimated" : "Measured"),
+    line.awaited ? flag("warning", "Awaiting interval data") : line.incomplete ? flag("warning", "Incomplete") : muted(line.estimated ? "Estimated" : "Measured"),
     line.outliers.map((outlier) => h("div", flag("warning", OUTLIERS[outlier]))),
   ];
 }
@@ -49,6 +49,7 @@ export function settlementSummary({ kind, summary }, tariff) {
       ["Events", [number(summary.events), muted(` in ${quantity(summary.hours, "h")}`)]]),
     table([["Class", (row) => words(row.name)], ["Customers", (row) => number(row.customers), "number"], WITHHELD, ...amountColumns(tariff)], classes),
     summary.outliers > 0 && h("p", flag("warning", `${count(summary.outliers, "outlier")} among the customers below.`)),
+    summary.awaited > 0 && h("p", flag("warning", `Interval data is still awaited for ${count(summary.awaited, "customer")}.`)),
     summary.incomplete > 0 && h("p", flag("warning", `${count(summary.incomplete, "customer")} with missing readings or no baseline.`)),
     summary.estimated > 0 && h("p.note", `${count(summary.estimated, "customer")} with an estimate among their figures.`),
   ];

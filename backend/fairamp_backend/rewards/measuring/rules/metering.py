@@ -40,24 +40,36 @@ def measure(
     baseline: Baseline,
     binding_share: float,
 ) -> Performance:
-    """`readings` and `suspects` are by home."""
-    counted = Counted.zeros(len(readings))
-    hours = np.zeros(len(readings))
-    baseline_ah = np.zeros(len(readings))
+    """`readings` and `suspects` are by home. Readings may repeat, and be in any order."""
+    by_time = [{reading.time_ms: reading for reading in usable(own)} for own in readings]
+    samples = [Samples([own[time_ms] for time_ms in sorted(own)]) for own in by_time]
+    return measure_samples(samples, suspects, attribution, window, baseline, binding_share)
+
+
+def measure_samples(
+    samples: Sequence[Samples],
+    suspects: Sequence[Suspects],
+    attribution: Attribution,
+    window: Window,
+    baseline: Baseline,
+    binding_share: float,
+) -> Performance:
+    counted = Counted.zeros(len(samples))
+    hours = np.zeros(len(samples))
+    baseline_ah = np.zeros(len(samples))
     remarks = baseline.remarks.copy()
-    for home, own in enumerate(readings):
+    for home, own in enumerate(samples):
         levels = baseline.values[..., home, None]
         from_ms, until_ms = attribution.owned.of(home)
         owned_hours = (until_ms - from_ms) / HOUR_MS
         hours[home] = owned_hours.sum()
         baseline_ah[home] = mean_baseline(levels, window, 0, from_ms, until_ms)[LOAD] @ owned_hours
-        by_time = {reading.time_ms: reading for reading in usable(own)}
         if hours[home] == 0:
             remarks[home] = 0
-        elif not by_time:
+        elif not len(own.time_ms):
             remarks[home] |= Remark.READINGS_MISSING
         else:
-            record = _Record([by_time[time_ms] for time_ms in sorted(by_time)], suspects[home])
+            record = _Record(own, suspects[home])
             trace, remark = record.trace(attribution, home, hours[home], binding_share)
             counted.add(home, count(trace, mean_baseline(levels, window, 0, record.from_ms, record.until_ms)))
             remarks[home] |= remark
@@ -72,8 +84,8 @@ class _Record:
     A reading stands until the next. If that is overdue it stands for one period, and a gap follows it.
     """
 
-    def __init__(self, readings: list[Reading], suspects: Suspects) -> None:
-        self._samples = Samples(readings)
+    def __init__(self, samples: Samples, suspects: Suspects) -> None:
+        self._samples = samples
         time_ms = self._samples.time_ms
         self._suspect = np.zeros(len(time_ms), bool)
         for first_ms, last_ms in suspects:

@@ -1,6 +1,6 @@
 """The rule by which a reduction is counted. The live system, the replay and the benchmark all apply it."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 from fairamp_backend.rewards.measuring.rules.baselines import LOAD, POWER, TOP
 from fairamp_backend.rewards.pricing.performance import Performance, Remark
 from fairamp_backend.telemetry.series import NOMINAL_V
+
+Amperes = TypeVar("Amperes", float, Floats)
 
 # Within this of its cap, a home has kept to it.
 _TOLERANCE = 0.05
@@ -56,9 +58,13 @@ class Counted(NamedTuple):
         return Counted._make(column[homes] for column in self)
 
 
+def tolerated_a(cap_a: Amperes) -> Amperes:
+    return cap_a * (1 + _TOLERANCE) + _TOLERANCE_A
+
+
 def excess_a(current_a: Floats, cap_a: Floats) -> Floats:
     """On one phase. An unknown current exceeds nothing."""
-    return np.where(current_a > cap_a * (1 + _TOLERANCE) + _TOLERANCE_A, current_a - cap_a, 0.0)
+    return np.where(current_a > tolerated_a(cap_a), current_a - cap_a, 0.0)
 
 
 def at_cap(current_a: Floats, cap_a: Floats, binding_share: float) -> Mask:

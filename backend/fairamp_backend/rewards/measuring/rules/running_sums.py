@@ -22,6 +22,10 @@ from fairamp_backend.telemetry.store import SLOT_MS
 from fairamp_shared.clock import HOUR_MS
 from fairamp_shared.wire import Reading
 
+# A little under five and ten minutes, since meters keep no exact beat.
+_SLOW_MS = 270_000
+_SELDOM_MS = 570_000
+
 # All are zero before a home's first reading.
 _HOME = np.dtype(
     [
@@ -123,12 +127,43 @@ class RunningSums:
         """Homes whose sums are their result."""
         state = self._state
         covered = (state["first_ms"] <= window.starts_ms) & (state["last_ms"] >= window.ends_ms)
+        regular: Mask = covered & self._unbroken()
+        return regular
+
+    def disturbed(self, window: Window, now_ms: int) -> Mask:
+        """Homes with frequent readings whose record so far is not regular."""
+        overdue = (self.last_ms < window.ends_ms) & ~self.awaited(window, now_ms)
+        broken = overdue | (self._state["first_ms"] > window.starts_ms) | ~self._unbroken()
+        disturbed: Mask = broken & (self._period_ms() < _SLOW_MS)
+        return disturbed
+
+    def silent(self, window: Window) -> Mask:
+        """Homes with no reading from the event, as far as the sums tell."""
+        state = self._state
+        outside = (state["last_ms"] < window.starts_ms) | (state["first_ms"] >= window.ends_ms)
+        silent: Mask = outside | (state["longest_ms"] > window.ends_ms - window.starts_ms)
+        return silent
+
+    def slow(self) -> Mask:
+        """Homes whose readings are too far apart to show what they drew, or too few to tell."""
+        slow: Mask = self._period_ms() >= _SLOW_MS
+        return slow
+
+    def only_sampled(self) -> Mask:
+        """Homes that report as seldom as a slow meter, and without a counter."""
+        state = self._state
+        seldom: Mask = (state["stretches"] > 1) & (self._period_ms() >= _SELDOM_MS)
+        only_sampled: Mask = seldom & (state["steps_with_counter"] == 0)
+        return only_sampled
+
+    def _unbroken(self) -> Mask:
+        state = self._state
         steady = state["longest_ms"] <= overdue_after_ms(self._period_ms())
         sound = (state["true_steps"] == state["stretches"]) & ~has_stopped(
             state["counted_wh"], state["sampled_wh"]
         )
-        regular: Mask = covered & steady & (sound | (state["steps_with_counter"] == 0))
-        return regular
+        unbroken: Mask = steady & (sound | (state["steps_with_counter"] == 0))
+        return unbroken
 
     def performance(self, homes: Ints, baseline: Baseline) -> Performance:
         state, counted = self._state[homes], self._counted.select(homes)
