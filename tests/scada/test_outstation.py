@@ -280,3 +280,19 @@ def test_a_stranger_a_standby_and_another_protocol_get_nowhere(api, wire):
         browser.socket.sendall(b"GET / HTTP/1.1\r\n\r\n")
         assert browser.frame() == b""
     wait_for(lambda: ("scada_connection_refused", "control room") in api.alarms(), "the alarm")
+
+
+def test_a_set_point_in_shadow_reaches_nobody_and_does_not_go_live_by_repetition(api):
+    api.ok("POST", "/shadow/entry", {"node": "town"})
+    with Master(api.port) as master:
+        wait_for(lambda: master.interrogated(SHADOW) and not api.town.caps(), "shadow")
+        sent = len(api.town.cap_sets())
+        assert master.command(LIMIT, 150)
+        wait_for(lambda: api.read("/shadow/caps", meter="h01"), "a cap in shadow")
+        assert (master.interrogated(RELIEF), master[IN_FORCE].value) == (0, -1)
+        assert not any(cap_set.caps for cap_set in api.town.cap_sets()[sent:])
+
+        preview = api.read("/shadow/exit", node="town")["id"]
+        api.ok("POST", "/shadow/exit", {"node": "town", "preview": preview, "reason": "The trial is over."})
+        assert (master.command(LIMIT, 150), running(api)) == (False, [])
+        assert master.command(LIMIT, -1)

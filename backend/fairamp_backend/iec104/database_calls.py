@@ -12,7 +12,7 @@ from fairamp_shared.clock import monotonic_s
 
 T = TypeVar("T")
 
-_WITHIN_S = 4.0
+_WITHIN_S = 5.0
 _COMMIT_S = 1.0
 
 

@@ -1,5 +1,6 @@
 """Carrying orders out. A set-point needs the database, for the audit trail; a release does not."""
 
+import contextlib
 from collections import defaultdict, deque
 from functools import partial
 
@@ -59,13 +60,13 @@ class Orders:
             raise RefusedError(str(error)) from None
 
     async def release(self, order: ReleaseOrder) -> None:
+        """Control hears of it first, since the database may fail at any moment after it has been told."""
         now_ms = self._unrecorded[order] = self._now_ms()
-        try:
+        if ended := tuple(event.id for event in self.running if _is_ended_by(order, event)):
+            await self._backend.live.release_all(Release(now_ms, 0, store.actor_of(order.master), ended))
+        with contextlib.suppress(DatabaseError):
             await self._record_releases()
-        except DatabaseError:
-            if ended := tuple(event.id for event in self.running if _is_ended_by(order, event)):
-                await self._backend.live.release_all(Release(now_ms, 0, store.actor_of(order.master), ended))
-        self.running = [event for event in self.running if not _is_ended_by(order, event)]
+        self.running = [event for event in self.running if event.id not in ended]
 
     async def release_unattended(self) -> None:
         for event in self.running:
