@@ -32,4 +32,4 @@ def ahead_s(tag: iec104.Time, now_ms: int, zone: tzinfo) -> float | None:
         return None
     # Many devices never set the summer-time bit, so of an hour that comes twice the nearer counts.
     both = (local.replace(fold=fold).timestamp() + (tag.milliseconds - now_ms) / 1000 for fold in (0, 1))
-    return float(min(both, key=abs))
+    return round(float(min(both, key=abs)), 3)

@@ -78,7 +78,7 @@ class Substation:
             except UnusableError as error:
                 self._states[node.id] = HeadState(node.id, problem=str(error))
                 continue
-            power_kw = None if reading.power_w is None else reading.power_w / 1000
+            power_kw = None if reading.power_w is None else round(reading.power_w / 1000, 3)
             self._states[node.id] = HeadState(node.id, reading.current_a, power_kw)
             readings.append(reading)
         await self._backend.live.take_head_readings(readings)
