@@ -2,6 +2,7 @@
 
 import csv
 import datetime as dt
+import html
 import itertools
 import logging
 import re
@@ -11,8 +12,11 @@ from zoneinfo import ZoneInfo
 
 import httpx
 import pytest
+from msgspec.structs import replace
 from sqlalchemy import select
 
+from fairamp_backend.curtailment.results import Doubt, MeterView, Reason, Stage
+from fairamp_backend.curtailment.topology.model import Unit
 from fairamp_backend.database.engine import DatabaseError
 from fairamp_backend.database.schema import metadata
 from fairamp_backend.portal import connections
@@ -47,6 +51,11 @@ def home(api, meter, node="street", **terms):
 
 def in_hours(hours):
     return (dt.datetime.now(dt.UTC) + dt.timedelta(hours=hours)).isoformat()
+
+
+def said(answer):
+    """The words of a page."""
+    return " ".join(html.unescape(re.sub("<[^>]*>", "", answer.text.partition("<body>")[2])).split())
 
 
 def everything_stored(api):
@@ -161,6 +170,47 @@ def test_a_link_follows_its_account_and_shows_only_its_own_time(api, phone):
     assert "exchanged" in phone.get(new).text
     home(api, "garage", account="tenant", name="New tenant")
     assert "Meter <bdi>garage" in phone.get(new, params={"meter": "garage"}).text
+
+
+@pytest.mark.parametrize(
+    ("view", "words"),
+    [
+        (None, "We cannot check your home"),
+        ({"age_s": 850.0}, "You were within your limit.*is 14 minutes old.*without a warning.*You were using"),
+        ({"age_s": 850.0, "current_a": (9.0, 1.0, 1.0)}, "You were over your limit.*14 minutes old"),
+        ({"age_s": 9e5, "silent": True}, "Your power is limited Keep under 1.3 kW .6 A. on each.*10 days old"),
+        ({"age_s": None, "current_a": None, "silent": True}, "Your power is limited.*no reading from your"),
+        ({"current_a": (7.0, 1.0, 8.0), "may_trip": True}, "Use 0.7 kW .3 A. less.*at any moment.*Phase 3"),
+        ({"doubt": Doubt.SPIKE, "state": SupplyState.WARNED}, "Switch something off now Keep.*looks wrong"),
+        ({"state": SupplyState.SHED}, "You are within.*switched off for you.*do not know yet when"),
+        ({"cap_a": (0.0,), "state": SupplyState.OPEN}, "your turn without power A turn lasts.*medical"),
+        ({"state": SupplyState.LOCKED_OUT}, "Your power is off.*This cut is longer"),
+        ({"cap_a": None, "reasons": (), "state": SupplyState.OPEN}, "is off There is no limit now"),
+    ],
+)
+def test_the_page_of_each_trouble(api, phone, monkeypatch, view, words):
+    url = home(api, "workshop", phases=["L1", "L2", "L3"], effective=in_hours(-999))
+    reason = Reason("street", None, 50, Unit.A, None, Stage.NORMAL)
+    capped = MeterView("workshop", (5.0, 1.0, 1.0), 1.0, False, SupplyState.CAPPED, (6.0,), (reason,), True, True, 0)
+
+    async def meters(_):
+        return {} if view is None else {"workshop": replace(capped, **view)}
+
+    monkeypatch.setattr(api.backend.live, "meters", meters)
+    english, persian = (said(phone.get(url, params={"lang": language})) for language in ("en", "fa"))
+    assert re.search(words, english), english
+    assert set(re.findall("[A-Za-z0-9]+", persian)) == {"Valley", "Power", "English", "workshop", "family"}
+
+
+def test_a_home_in_shadow_is_told_of_no_event(api, phone):
+    api.ok("PUT", "/nodes/town", {})
+    api.ok("PUT", "/nodes/pilot", {"parent": "town"})
+    watched, real = home(api, "watched", "pilot"), home(api, "real", "town")
+    api.ok("PUT", "/nodes/pilot/shadow", {})
+    for node in ("pilot", "town"):
+        api.ok("POST", "/events", {"node": node, "value": 99, "starts": in_hours(0.5)})
+    assert "No shortage has been announced" in phone.get(watched).text
+    assert "A power shortage is coming" in phone.get(real).text
 
 
 def test_a_link_outlives_a_provisional_id(api, phone):

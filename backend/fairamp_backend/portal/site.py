@@ -78,17 +78,12 @@ class Site:
     def render(self, template: str, translator: Translator, /, **values: object) -> str:
         voltage_v = self.backend.settings.control.voltage_v
 
-        def power(current_a: float, rounding: Callable[[float], int] = round) -> str:
+        def power(current_a: float, rounding: Callable[[float], int] = math.floor) -> str:
+            """Rounded down, and an excess up, so that one who does exactly as told is within the cap."""
             kilowatts = rounding(round(current_a * voltage_v / 100, 6)) / 10
             return translator.gettext("{kilowatts} kW ({amperes} A)", kilowatts=kilowatts, amperes=current_a)
 
-        shared = {
-            "portal": self.settings,
-            "power": power,
-            # So that one who does exactly as told is within the cap.
-            "allowed": partial(power, rounding=math.floor),
-            "excess": partial(power, rounding=math.ceil),
-        }
+        shared = {"portal": self.settings, "power": power, "excess": partial(power, rounding=math.ceil)}
         return _templates().get_template(template).render(words_of(translator) | shared | values)
 
 
