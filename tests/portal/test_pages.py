@@ -176,9 +176,15 @@ def test_a_link_follows_its_account_and_shows_only_its_own_time(api, phone):
     ("view", "words"),
     [
         (None, "We cannot check your home"),
-        ({"age_s": 850.0}, "You were within your limit.*is 14 minutes old.*without a warning.*You were using"),
+        (
+            {"age_s": 850.0},
+            "You were within your limit.*is 14 minutes old.*without a warning.*You were using",
+        ),
         ({"age_s": 850.0, "current_a": (9.0, 1.0, 1.0)}, "You were over your limit.*14 minutes old"),
-        ({"age_s": 9e5, "silent": True}, "Your power is limited Keep under 1.3 kW .6 A. on each.*10 days old"),
+        (
+            {"age_s": 9e5, "silent": True},
+            "Your power is limited Keep under 1.3 kW .6 A. on each.*10 days old",
+        ),
         ({"age_s": None, "current_a": None, "silent": True}, "Your power is limited.*no reading from your"),
         ({"current_a": (7.0, 1.0, 8.0), "may_trip": True}, "Use 0.7 kW .3 A. less.*at any moment.*Phase 3"),
         ({"doubt": Doubt.SPIKE, "state": SupplyState.WARNED}, "Switch something off now Keep.*looks wrong"),
@@ -191,7 +197,9 @@ def test_a_link_follows_its_account_and_shows_only_its_own_time(api, phone):
 def test_the_page_of_each_trouble(api, phone, monkeypatch, view, words):
     url = home(api, "workshop", phases=["L1", "L2", "L3"], effective=in_hours(-999))
     reason = Reason("street", None, 50, Unit.A, None, Stage.NORMAL)
-    capped = MeterView("workshop", (5.0, 1.0, 1.0), 1.0, False, SupplyState.CAPPED, (6.0,), (reason,), True, True, 0)
+    capped = MeterView(
+        "workshop", (5.0, 1.0, 1.0), 1.0, False, SupplyState.CAPPED, (6.0,), (reason,), True, True, 0
+    )
 
     async def meters(_):
         return {} if view is None else {"workshop": replace(capped, **view)}
@@ -206,7 +214,7 @@ def test_a_home_in_shadow_is_told_of_no_event(api, phone):
     api.ok("PUT", "/nodes/town", {})
     api.ok("PUT", "/nodes/pilot", {"parent": "town"})
     watched, real = home(api, "watched", "pilot"), home(api, "real", "town")
-    api.ok("PUT", "/nodes/pilot/shadow", {})
+    api.ok("POST", "/shadow/entry", {"node": "pilot"})
     for node in ("pilot", "town"):
         api.ok("POST", "/events", {"node": node, "value": 99, "starts": in_hours(0.5)})
     assert "No shortage has been announced" in phone.get(watched).text

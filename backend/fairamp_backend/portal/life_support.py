@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Any
 
 from msgspec.structs import replace
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row, bindparam, select
 
 from fairamp_backend.access import audit
 from fairamp_backend.curtailment.topology.model import CustomerClass
@@ -24,6 +24,12 @@ from fairamp_backend.service.network_changes import NetworkChange, commit_change
 
 MAX_NOTE_LENGTH = 500
 _request = requests.c
+_LAST = (
+    select(requests)
+    .where(_request.account == bindparam("account"), _request.meter == bindparam("meter"))
+    .order_by(_request.id.desc())
+    .limit(1)
+)
 
 
 class RequestState(StrEnum):
@@ -58,8 +64,7 @@ def ask_for_protection(db: Connection, account: Account, meter: str, note: str, 
 
 
 def last_request(db: Connection, account: Account, meter: str) -> LifeSupportRequest | None:
-    own = select(requests).where(_request.account == first_id(account), _request.meter == meter)
-    row = db.execute(own.order_by(_request.id.desc()).limit(1)).first()
+    row = db.execute(_LAST, {"account": first_id(account), "meter": meter}).first()
     return None if row is None else _of_row(row, account)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from fairamp_backend.access import audit
 from fairamp_backend.access.roles import digest
@@ -27,6 +27,7 @@ _SECRET_BYTES = 15
 _SECRET = re.compile(r"[a-z2-7]{24}")
 
 _link = links.c
+_BY_HASH = select(_link.account, _link.meter).where(_link.secret_hash == bindparam("secret_hash"))
 
 
 class Carrier(StrEnum):
@@ -58,7 +59,7 @@ def hash_of(secret: str) -> str | None:
 
 
 def find_link(db: Connection, secret_hash: str) -> Link | None:
-    row = db.execute(select(_link.account, _link.meter).where(_link.secret_hash == secret_hash)).first()
+    row = db.execute(_BY_HASH, {"secret_hash": secret_hash}).first()
     return None if row is None else Link(row.account, row.meter)
 
 

@@ -16,6 +16,7 @@ from fairamp_backend.languages.pages import templates_in, words_of
 from fairamp_backend.languages.translator import Translator
 from fairamp_backend.portal.cuts import Cut, latest_cuts
 from fairamp_backend.portal.rate_limits import RateLimits
+from fairamp_backend.portal.rewards import RecentRewards
 from fairamp_backend.service.backend import Backend
 from fairamp_backend.telemetry.store import StoreError
 
@@ -39,6 +40,7 @@ class Site:
         self.backend, self.settings = backend, settings
         self.url = (settings.public_url or listening_url).rstrip("/")
         self.rate_limits = RateLimits(settings)
+        self.recent_rewards = RecentRewards()
         self._reading = ThreadPoolExecutor(2, "portal-read")
         self._writing = ThreadPoolExecutor(1, "portal-write")
         self._history = ThreadPoolExecutor(1, "portal-history")
