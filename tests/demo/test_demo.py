@@ -69,6 +69,8 @@ def test_it_prints_its_links_and_leaves_no_process_behind(tmp_path, monkeypatch,
             assert api.read("/status")["simulated"]
             [household] = re.findall(r"http://\S+/h/\S+", demo.output())
             assert "You are using" in httpx.get(household, trust_env=False).text
+            notices = wait_for(lambda: api.read("/messages", kind="notice", limit=500)["items"], "notices")
+            assert {notice["state"] for notice in notices} == {"recorded"}
         children = psutil.Process(demo.process.pid).children(recursive=True)
         assert len(children) >= 5  # The broker and four agents.
         demo.stop(how)

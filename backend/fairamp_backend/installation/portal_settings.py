@@ -43,7 +43,7 @@ class PortalSettings(Settings, frozen=True):
     appliance_w: dict[Appliance, Annotated[float, Meta(ge=0, le=100_000)]] = {}  # noqa: RUF012
     link_pages_a_minute: Annotated[int, Meta(ge=1, le=1_000_000)] = 60
     # For all households together, on each worker. It keeps the pages from slowing control.
-    pages_a_second: Annotated[int, Meta(ge=1, le=100_000)] = 50
+    pages_a_second: Annotated[int, Meta(ge=1, le=100_000)] = 30
 
     def __post_init__(self) -> None:
         if (self.cert_file is None) != (self.key_file is None):
@@ -56,7 +56,9 @@ class PortalSettings(Settings, frozen=True):
             try:
                 ipaddress.ip_network(proxy)
             except ValueError:
-                raise ValueError(f'proxies: "{proxy}" is no address, and no network like 10.0.0.0/24') from None
+                raise ValueError(
+                    f'proxies: "{proxy}" is no address, and no network like 10.0.0.0/24'
+                ) from None
 
     def plaintext_hosts(self) -> dict[str, str]:
         """By setting, where a link would travel unencrypted."""

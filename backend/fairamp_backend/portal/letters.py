@@ -1,5 +1,6 @@
 """Links on paper: a letter with a QR code, in the household's language."""
 
+import io
 from collections.abc import Sequence
 
 from markupsafe import Markup
@@ -49,5 +50,6 @@ def qr_code(url: str) -> str:
     import segno
 
     # Trying all eight masks takes most of the time, and a random secret leaves little between them.
-    code = segno.make_qr(url, error="m", mask=2)
-    return code.svg_inline(omitsize=True, light="#fff", svgclass=None, lineclass=None)
+    code, svg = segno.make_qr(url, error="m", mask=2), io.BytesIO()
+    code.save(svg, "svg", xmldecl=False, omitsize=True, light="#fff", svgclass=None, lineclass=None)
+    return svg.getvalue().decode()

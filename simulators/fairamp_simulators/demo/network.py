@@ -1,6 +1,7 @@
 """The demo's network, fitted to its homes' demand."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from msgspec.structs import replace
@@ -38,7 +39,7 @@ class DemoNetwork:
         supply_a = _SUPPLY_SHARE * float(self._load_a.sum(axis=1).min()) / self.phases
         return round(supply_a) if supply_a > 20 else round(supply_a, 2)
 
-    @property
+    @cached_property
     def home_to_watch(self) -> str:
         """The normal home whose least demand is highest, which the shortage is surest to limit."""
         homes = zip(self.layout.customers, self._load_a.min(axis=0).tolist(), strict=True)

@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 from msgspec import Struct
 from msgspec.structs import replace
+from sqlalchemy import Connection
 
 from fairamp_backend.access.roles import Scope
 from fairamp_backend.access.tokens import issue_token
@@ -15,6 +16,8 @@ from fairamp_backend.api.server import serving
 from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.curtailment.topology.model import CustomerClass
 from fairamp_backend.installation.settings import BackendSettings
+from fairamp_backend.registry.accounts.holdings import holders_at
+from fairamp_backend.registry.contacts.store import Contact, save_contacts
 from fairamp_backend.service.backend import Backend
 from fairamp_shared.errors import InputError
 from fairamp_simulators.demo.evening import busiest_hour
@@ -34,6 +37,7 @@ QUICK_CONTROL = ControlSettings(
     silent_after_s=10, settle_s=4, response_s=13, release_s=8, turn_s=60, cap_life_s=60, margin=0.01
 )
 _CALM_S = 12
+_ONE_IN_PERSIAN = 5
 _SHORTAGE = timedelta(minutes=30)
 
 
@@ -80,6 +84,7 @@ async def run_demo(
             raise InputError("this database holds a network; the demo must never run beside real customers")
         await register(api, layout)
         await _rate_feeders(api, network)
+        await asyncio.to_thread(backend.database.run, _choose_languages, network, backend.clock.now_ms())
         await asyncio.to_thread(seed_past_season, backend.database, backend.store, backend.clock.now_ms())
         async with running_fleet(api, layout, Homes(profiles.meters, hour.demand_at), folder) as fleet:
             await fleet.until_reporting(api)
@@ -110,6 +115,13 @@ async def _rate_feeders(api: Client, network: DemoNetwork) -> None:
     for node in (node for node in network.layout.nodes if node.parent is not None):
         limits = [{"value": network.feeder_limit(node.id).value}]
         await api.call("PUT", f"/nodes/{quote(node.id)}", {"parent": node.parent, "limits": limits})
+
+
+def _choose_languages(db: Connection, network: DemoNetwork, now_ms: int) -> None:
+    """Some homes read Persian, so that the console shows messages in both languages."""
+    meters = [customer.meter for customer in network.layout.customers[::_ONE_IN_PERSIAN]]
+    holders = holders_at(db, [meter for meter in meters if meter != network.home_to_watch], now_ms)
+    save_contacts(db, dict.fromkeys(holders.values(), Contact(language="fa")))
 
 
 def _start_lying(homes: Homes, layout: Layout) -> None:

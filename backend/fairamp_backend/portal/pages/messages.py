@@ -4,15 +4,24 @@ from sqlalchemy import Connection
 from starlette.responses import Response
 
 from fairamp_backend.access import audit
+from fairamp_backend.messages.choosing import channels_reaching
+from fairamp_backend.messages.kinds import GONE_OUT, Kind
+from fairamp_backend.messages.records import latest_of_account
 from fairamp_backend.portal.visit import Visit
 from fairamp_backend.registry.contacts.store import change_contact, erase_contact
 
+_MOST_MESSAGES = 10
+
 
 async def show(visit: Visit, status: int = 200) -> Response:
+    latest = await visit.site.ask(
+        latest_of_account, visit.household.account.id, visit.translator, _MOST_MESSAGES
+    )
+    sent = [message for message in latest if message.state in GONE_OUT and message.kind is not Kind.LINK]
     locale = visit.site.backend.settings.locale
     language = locale.translator(visit.household.contact.language).language
     return visit.page(
-        "messages", status, refused=status != 200, language=language, channels=_channels(visit), sent=()
+        "messages", status, refused=status != 200, language=language, channels=_channels(visit), sent=sent
     )
 
 
@@ -52,8 +61,4 @@ async def erase(visit: Visit) -> Response:
 
 
 def _channels(visit: Visit) -> list[str]:
-    """Those for which the utility has this household's address."""
-    contact = visit.household.contact
-    known = {"account": True, "phone": contact.phone, "email": contact.email}
-    needs = visit.site.backend.settings.messages.needs
-    return [name for name, needed in needs.items() if all(known[address] for address in needed)]
+    return channels_reaching(visit.site.backend.settings.messages, visit.household.contact)

@@ -4,10 +4,13 @@ import { h } from "../core/dom.js";
 import { live } from "../core/live.js";
 import { go } from "../core/router.js";
 import { may } from "../core/session.js";
+import { contactPanel } from "../parts/contact.js";
 import { formDialog } from "../parts/dialog.js";
 import { button, row, textField } from "../parts/forms.js";
 import { heldText, moveIn, moveOutButton } from "../parts/holdings.js";
 import { columns, facts, heading, link, linkTo, muted, panel } from "../parts/layout.js";
+import { messagesPanel } from "../parts/messages.js";
+import { accountPortalPanel } from "../parts/portal-links.js";
 import { rewardsPanel } from "../parts/settlement.js";
 import { pagedList, table } from "../parts/table.js";
 
@@ -38,7 +41,9 @@ export function accountPage(id) {
   const identity = (account) => facts(["Name", account.name ? h("bdi", account.name) : muted("None")], ["Id given by", origin(account)]);
   return [
     heading(id, actions, [link("#/accounts", "Accounts")]),
-    columns([panel("Meters", live(load, meters)), rewardsPanel(path`/accounts/${id}/rewards`)], panel("Account", live(load, identity))),
+    columns(
+      [panel("Meters", live(load, meters)), rewardsPanel(path`/accounts/${id}/rewards`), messagesPanel(id)],
+      [panel("Account", live(load, identity)), contactPanel(id), accountPortalPanel(id)]),
   ];
 }
 

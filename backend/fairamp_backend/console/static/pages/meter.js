@@ -13,6 +13,7 @@ import { doubtText, doubtsPanel } from "../parts/doubts.js";
 import { button } from "../parts/forms.js";
 import { holdersPanel } from "../parts/holdings.js";
 import { columns, facts, flag, heading, link, linkTo, muted, panel } from "../parts/layout.js";
+import { messagesPanel } from "../parts/messages.js";
 import { capsPanel, tripsPanel } from "../parts/meter-past.js";
 import { portalPanel } from "../parts/portal-links.js";
 import { capText, explain, stateFlag } from "../parts/reasons.js";
@@ -35,6 +36,7 @@ export async function meterPage(meter) {
       historyPanel("Draw against cap", (span) => readHistory(meter, span), chartOf),
       capsPanel(meter),
       tripsPanel(meter),
+      messagesPanel(meter),
       doubtsPanel(meter),
       rewardsPanel(path`/meters/${meter}/rewards`),
     ], [live(load, (customer) => h("div.stack", identity(customer), present(customer), terms(customer)), 2), holdersPanel(meter), portalPanel(meter), alarmsOf(meter)]),
