@@ -42,6 +42,12 @@ def test_the_strip_is_whole_the_shadow_is_marked_and_the_release_is_in_reach(api
     assert release.bounding_box()["height"] >= 40
     assert page.locator(".strip").bounding_box()["height"] < HEIGHT / 3
 
+    desk.go("alarms")
+    acknowledge = desk.button("Acknowledge", desk.row("g2"))
+    desk.row("g2").get_by_role("link").scroll_into_view_if_needed()
+    box = acknowledge.bounding_box()
+    assert box["x"] + box["width"] <= WIDTH
+
     desk.go("shadow")
     expect(desk.fact("Would be capped")).not_to_have_text("0")
     assert "withheld_kwh" in desk.downloaded("Download CSV")[1]

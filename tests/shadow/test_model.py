@@ -3,6 +3,7 @@ import pytest
 
 from fairamp_backend.curtailment.limits.events import Event, EventKind
 from fairamp_backend.curtailment.settings import ControlSettings
+from fairamp_backend.curtailment.shadow.tally import Totals
 from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Node
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_simulators.households import Profiles, generate_profiles
@@ -136,3 +137,12 @@ def test_two_workers_divide_a_limit_on_the_whole_system_by_class():
             pilot.step(now_ms, np.full(10, 20.0))
     assert sensitive.present.withheld_kw == 0
     assert normal.present.withheld_kw == pytest.approx(80 * 0.23, rel=0.08)
+
+
+@pytest.mark.parametrize(
+    "network", [Network(), Network([Node("f")]), feeder()], ids=["new", "no homes", "live"]
+)
+def test_a_worker_with_no_home_in_shadow_has_nothing_to_tell(network):
+    pilot = Pilot(network, shadow={"of another worker"} if network.customers else None)
+    pilot.run(START, START + 2 * MINUTE, [20] * len(network.legs))
+    assert (pilot.totals, pilot.changes) == (Totals(), [])
