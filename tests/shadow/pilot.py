@@ -19,7 +19,7 @@ from fairamp_backend.shadow.trees import encode_memory
 class Pilot:
     """`memories` and `curves` play the database."""
 
-    def __init__(self, network, events=(), shadow=None, step_s=10, workers=("one",)):
+    def __init__(self, network, events=(), shadow=None, step_s=10, workers=("one",), slow=None):
         nodes = frozenset({None, *network.nodes} if shadow is None else shadow)
         roots = frozenset(node.id for node in network.nodes.values() if node.parent is None)
         self.network, self.step_ms = network, step_s * 1000
@@ -32,11 +32,14 @@ class Pilot:
         )
         self.memories, self.curves = dict.fromkeys(roots), {}
         self.totals, self.changes = Totals(), []
+        self.slow = slow
         self.restart()
 
     def restart(self):
         within_reach = Reach().without(self.network, self.assignment.shadow.nodes)
         self.real, self.stepper = Dispatcher(within_reach, self.settings), Stepper(self.settings)
+        for gateway in self.network.gateways:
+            self.real.set_slow_meters(gateway, self.slow)
 
     def step(self, now_ms, current_a):
         """By leg, and then three for each head meter. NaN is silence."""

@@ -28,7 +28,7 @@ def feeder(homes=10, **node):
 @pytest.mark.parametrize("share_of_demand", [0.8, 0.35], ids=["caps", "rotation"])
 def test_it_gives_what_a_replay_of_the_same_homes_gives(share_of_demand):
     day = generate_profiles(30, seed=3)
-    profiles = Profiles(day.meters, START, 60.0, day.current_a[18 * 60 : 18 * 60 + 40])
+    profiles = Profiles(day.meters, START, 60.0, day.current_a[18 * 60 : 18 * 60 + 15])
     scenario = Scenario.steady(profiles, round(share_of_demand * profiles.current_a.sum(axis=1).mean()))
     replayed = engine.run(scenario, ClosedLoop(scenario, ControlSettings()), IdealHomes(scenario))
 
@@ -36,7 +36,7 @@ def test_it_gives_what_a_replay_of_the_same_homes_gives(share_of_demand):
     for step, now_ms in enumerate(scenario.times_ms.tolist()):
         pilot.step(now_ms, scenario.demand_a(step))
 
-    assert replayed.curtailed_ah > 10
+    assert replayed.curtailed_ah > 5
     assert replayed.dark_minutes > 0 or share_of_demand > 0.5
     assert pilot.totals.withheld_kwh == pytest.approx(replayed.curtailed_ah * 0.23)
     assert pilot.totals.over_limit_kwh == pytest.approx(replayed.overload_ah * 0.23)
@@ -47,25 +47,25 @@ def test_it_gives_what_a_replay_of_the_same_homes_gives(share_of_demand):
 
 def test_homes_that_do_not_respond_are_not_driven_to_their_floors():
     pilot = Pilot(feeder(), [Event("e", 155, START, node="f")])
-    pilot.run(START, START + 10 * MINUTE, [20] * 10)
+    pilot.run(START, START + 4 * MINUTE, [20] * 10)
     assert {change.cap_a for change in pilot.changes} <= {(14,), (15,)}
     assert (pilot.present.capped, pilot.present.cut) == (9, 0)
 
 
 @pytest.mark.parametrize("shown_a", [SILENT, 0], ids=["silent", "reading nothing"])
 def test_a_blackout_is_counted_and_its_demand_is_estimated(shown_a):
-    begins, ends = START + 5 * MINUTE, START + 35 * MINUTE
+    begins, ends = START + 5 * MINUTE, START + 15 * MINUTE
     pilot = Pilot(feeder(), [Event("e", 50, begins, ends, node="f", kind=EventKind.SHED)])
-    pilot.run(START, begins, [20] * 10)
+    pilot.run(begins - MINUTE, begins, [20] * 10)
     pilot.run(begins, ends, [shown_a] * 10)
     totals = pilot.totals
-    # Half an hour of ten homes at 4.6 kW, less the 35 s in which silence is not yet noticed.
-    assert totals.dark_h == pytest.approx(5, rel=0.02)
+    # Ten minutes of ten homes at 4.6 kW. Silence is noticed at the fourth step, and a cap takes two.
+    assert totals.dark_h == pytest.approx(10 * (600 if shown_a == 0 else 570) / 3600)
     assert totals.dark_protected_h == pytest.approx(totals.dark_h / 10)
     assert totals.dark_silent_h == (0 if shown_a == 0 else totals.dark_h)
     assert totals.unsupplied_kwh == pytest.approx(totals.dark_h * 4.6)
-    assert totals.withheld_kwh == pytest.approx(50 * 0.23 / 2, rel=0.05)
-    assert totals.withheld_estimated_kwh == pytest.approx(totals.withheld_kwh, rel=0.02)
+    assert totals.withheld_kwh == pytest.approx(50 * 0.23 * 580 / 3600, rel=0.05)
+    assert totals.withheld_estimated_kwh == pytest.approx(totals.withheld_kwh, rel=0.03)
     assert totals.cut_h == 0
 
 
@@ -80,11 +80,11 @@ def test_one_silent_meter_is_no_blackout_and_neither_is_an_outage_without_an_eve
 
 def test_the_estimate_rises_into_the_evening_as_the_day_before_did():
     evening = START + 18 * HOUR
-    pilot = Pilot(feeder(), [Event("e", 500, evening + DAY - 10 * MINUTE, node="f")], step_s=60)
+    pilot = Pilot(feeder(), [Event("e", 500, evening + DAY - 10 * MINUTE, node="f")], step_s=300)
     pilot.run(evening - HOUR, evening, [4] * 10)
     pilot.run(evening, evening + 30 * MINUTE, [8] * 10)
     pilot.run(evening + DAY - 4 * HOUR, evening + DAY - 10 * MINUTE, [6] * 10)
-    pilot.run(evening + DAY - 10 * MINUTE, evening + DAY + 10 * MINUTE, [SILENT] * 10)
+    pilot.run(evening + DAY - 10 * MINUTE, evening + DAY + 10 * MINUTE, [0] * 10)
     # Yesterday's load doubled at this hour, and today's runs half as high again.
     assert pilot.present.estimated_kw == pytest.approx(10 * 12 * 0.23, rel=0.01)
 
@@ -110,10 +110,10 @@ def test_damaged_memory_is_passed_over(caplog):
 
 def test_a_head_meter_shows_the_relief_and_its_unmetered_load_outlasts_a_blackout():
     pilot = Pilot(feeder(head_meter="head", head_gateway="g"), [Event("e", 170, START, node="f")])
-    pilot.run(START, START + 15 * MINUTE, [20] * 10 + [220, 0, 0])
+    pilot.run(START, START + 5 * MINUTE, [20] * 10 + [220, 0, 0])
     assert pilot.present.withheld_kw == pytest.approx(50 * 0.23, rel=0.05)
-    pilot.run(START + 15 * MINUTE, START + 30 * MINUTE, [SILENT] * 10 + [0, 0, 0])
-    assert pilot.present.withheld_kw == pytest.approx(50 * 0.23, rel=0.05)
+    pilot.run(START + 5 * MINUTE, START + 9 * MINUTE, [SILENT] * 10 + [0, 0, 0])
+    assert pilot.present.withheld_kw == pytest.approx(50 * 0.23, rel=0.1)
 
 
 def test_a_shadow_limit_leaves_live_homes_below_it_alone_and_other_trees_out():

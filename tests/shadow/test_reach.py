@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from fairamp_backend.curtailment.dispatcher import Dispatcher
 from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.settings import ControlSettings
-from fairamp_backend.curtailment.shadow.reach import Reach, fit_to_send
+from fairamp_backend.curtailment.shadow.reach import Reach, fit_to_send, with_life_support
 from fairamp_backend.curtailment.topology.editing import edited
 from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Limit, Node
 from fairamp_backend.curtailment.topology.network import Network
@@ -43,7 +43,7 @@ def test_whatever_moves_the_dispatcher_itself_decides_nothing_for_a_home_in_shad
                 *(m for n in cap_set.notices for m in n.meters),
             }
             assert not {meter for meter in named if network.customer(meter).node in shadow}
-            sent = fit_to_send(cap_set, network, shadow) if shadow else cap_set
+            sent = fit_to_send(cap_set, network, shadow, with_life_support(network)) if shadow else cap_set
             assert set(sent.protected) <= {"m0"}
             decided |= named
         assert sets["g0"].protected.count("m0") == 1
@@ -60,7 +60,7 @@ def test_the_last_check_takes_a_home_in_shadow_out_of_every_part_of_a_set():
         protected=("m0", "m2"),
         close_orders=(CloseOrder("c", "m2"), CloseOrder("d", "m4")),
     )
-    assert fit_to_send(cap_set, NETWORK, {"a"}) == CapSet(
+    assert fit_to_send(cap_set, NETWORK, {"a"}, with_life_support(NETWORK)) == CapSet(
         *(1, 2, 3, 4),
         caps={"m4": (5,)},
         notices=(Notice("e", 1, 2, ("m4",)),),

@@ -11,7 +11,7 @@ from fairamp_backend.curtailment.limits.budget import ApprovalRequest
 from fairamp_backend.curtailment.memory.saved import Memory
 from fairamp_backend.curtailment.results import CapChange, Condition, Decision
 from fairamp_backend.curtailment.settings import ControlSettings
-from fairamp_backend.curtailment.shadow.reach import Reach, fit_to_send
+from fairamp_backend.curtailment.shadow.reach import Reach, fit_to_send, with_life_support
 from fairamp_backend.curtailment.status.views import Views
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.live.assignment import Assignment
@@ -59,6 +59,7 @@ class ControlLoop:
         self._cap_record = caps
         self._suspect_record = suspects
         self._reach = Reach()
+        self._life_support: frozenset[str] = frozenset()
         self._session = 0
         self._released: set[str] = set()
         self._open_relays = 0
@@ -70,6 +71,8 @@ class ControlLoop:
         within_reach = self._reach.without(assignment.territory.network, assignment.shadow.nodes)
         if within_reach is not dispatcher.network:
             dispatcher.set_network(within_reach)
+            if assignment.shadow:
+                self._life_support = with_life_support(assignment.territory.network)
         self._set_events()
         self.system_events.follow(assignment)
         dispatcher.set_close_orders(assignment.safeguards.close_orders)
@@ -139,10 +142,12 @@ class ControlLoop:
 
     def _publish(self, decision: Decision, now_ms: int) -> None:
         """To the dispatcher, a tree that was handed on looks removed; but its caps are not ours to lift."""
-        shadow = self.assignment.shadow
+        network, shadow = self.dispatcher.network, self.assignment.shadow
         for gateway, decided in decision.cap_sets.items():
             if gateway not in self.assignment.territory.gateways.foreign:
-                cap_set = fit_to_send(decided, self.dispatcher.network, shadow.nodes) if shadow else decided
+                cap_set = (
+                    fit_to_send(decided, network, shadow.nodes, self._life_support) if shadow else decided
+                )
                 topic = topics.topic(gateway, topics.Channel.CAPS)
                 self._link.publish(topic, codec.encode(cap_set), retain=True)
                 self.published_sets += 1

@@ -33,12 +33,14 @@ _MEASURES = {
 }
 _METHOD = (
     "Nothing here was sent to a relay or a household. Fairamp's figures come from its own controller, run on "
-    "modelled homes that draw the lesser of their demand and their cap, 20 s after it is decided at the "
-    "default settings. That is the best that capping can do: real households react late, and cut more than "
-    "they must, and slow meters take their caps minutes late. Every disconnection is taken as approved.",
+    "modelled homes that draw the lesser of their demand and their cap, once it would have reached them: "
+    "within seconds, or minutes at a slow meter. No command is lost, and every disconnection is taken as "
+    "approved. That is the best that capping can do: real households react late, and cut more than they "
+    "must, and a slow meter cuts off a home that stays over its cap.",
     "A home counts as really dark while a shadow event runs above it, and nine in ten of the homes on its "
-    "node are silent or read nothing. Its demand is then an estimate: its load in the half hour before, "
-    "rising and falling as its node's did on recent days.",
+    "node are silent or read nothing. Between a slow meter's readings, the head meter above speaks for it. "
+    "A dark home's demand is an estimate: its load in the half hour before, rising and falling as its "
+    "node's did on recent days.",
 )
 
 

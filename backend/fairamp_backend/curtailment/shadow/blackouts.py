@@ -8,14 +8,12 @@ import numpy as np
 
 from fairamp_backend.curtailment.memory.columns import ByLeg, starting_values
 from fairamp_backend.curtailment.memory.state import NEVER
-from fairamp_backend.curtailment.shadow.metered import Metered
+from fairamp_backend.curtailment.shadow.metered import NOTHING_A, Metered
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.curtailment.topology.tree import COLUMNS
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 from fairamp_shared.clock import DAY_MS
 
-# Less than any home's standby load.
-_NOTHING_A = 0.02
 # A few meters may be booked on the wrong node.
 _SHARE_OUT = 0.9
 # A meter that has been away for longer is taken to be broken, and not to be in a blackout.
@@ -37,6 +35,9 @@ class Recent(ByLeg):
     usual_a: Annotated[Floats, np.nan]
     watched_ms: Annotated[Floats, 0.0]
     supplied_ms: Annotated[Floats, NEVER]
+    out_ms: Annotated[Floats, NEVER]
+    # Since when a head meter above it has been idle or silent.
+    head_gone_ms: Annotated[Floats, np.inf]
 
 
 class Saved(msgspec.Struct, frozen=True):
@@ -72,13 +73,28 @@ class UsualDemand:
         self._rows = network.legs.slot // COLUMNS
 
     def without_supply(self, metered: Metered, now_ms: int) -> Mask:
-        """Legs that are silent or read nothing, on a node where nearly all do. One alone is a fault."""
-        known = self._recent.supplied_ms > now_ms - _LONGEST_BLACKOUT_MS
-        reads_nothing = metered.fresh & (np.abs(metered.current_a) < _NOTHING_A)
-        dead = known & (metered.silent | reads_nothing)
+        """Legs that are silent or read nothing, on a node where nearly all do. One alone is a fault.
+
+        A slow meter's silence shows late, so a head that is gone speaks for it until its next reading.
+        """
+        recent = self._recent
+        head_gone = metered.slow & (metered.under_idle_head | metered.under_silent_head)
+        recent.head_gone_ms = np.where(head_gone, np.minimum(recent.head_gone_ms, now_ms), np.inf)
+        unheard_since = head_gone & (now_ms - metered.age_ms <= recent.head_gone_ms)
+        known = recent.supplied_ms > now_ms - _LONGEST_BLACKOUT_MS
+        reads_nothing = metered.fresh & (np.abs(metered.current_a) < NOTHING_A)
+        dead = known & (metered.silent | reads_nothing | unheard_since)
         node_is_out = self._by_node(dead) >= _SHARE_OUT * self._by_node(known)
         out: Mask = dead & node_is_out[self._rows]
+        recent.out_ms[out] = now_ms
         return out
+
+    def just_relit(self, metered: Metered, now_ms: int) -> Mask:
+        """Slow meters that may not have had their turn to report since the supply came back."""
+        return metered.slow & (self._recent.out_ms > now_ms - metered.period_s * 1000)
+
+    def lately_out(self, now_ms: int) -> Mask:
+        return self._recent.out_ms > now_ms - _RECENT_MS
 
     def learn(self, metered: Metered, out: Mask, now_ms: int, elapsed_ms: int) -> None:
         recent, supplied = self._recent, metered.fresh & ~out
@@ -100,7 +116,7 @@ class UsualDemand:
 
     def estimate_a(self, now_ms: int) -> Floats:
         """By leg. Until this time of day has been seen, it is the recent load."""
-        change = self._usual_a(now_ms) / np.maximum(self._recent.usual_a, _NOTHING_A)
+        change = self._usual_a(now_ms) / np.maximum(self._recent.usual_a, NOTHING_A)
         bounded: Floats = np.nan_to_num(change, nan=1).clip(1 / _MOST_CHANGE, _MOST_CHANGE)
         return self._recent.load_a * bounded
 

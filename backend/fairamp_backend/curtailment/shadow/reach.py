@@ -8,7 +8,6 @@ import numpy as np
 from msgspec.structs import replace
 
 from fairamp_backend.curtailment.topology.editing import edited
-from fairamp_backend.curtailment.topology.model import CustomerClass
 from fairamp_backend.curtailment.topology.network import PROTECTED, Network
 from fairamp_backend.curtailment.topology.tree import COLUMNS
 from fairamp_backend.foundation.arrays import Mask
@@ -58,7 +57,11 @@ def part_in_shadow(network: Network, shadow: NodeIds) -> Network:
     return edited(network, nodes | {name: network.nodes[name] for name in sorted(below)}, (), ())
 
 
-def fit_to_send(cap_set: CapSet, network: Network, shadow: NodeIds) -> CapSet:
+def with_life_support(network: Network) -> frozenset[str]:
+    return frozenset(each.meter for each in network.customers_of(network.legs.customer_class == PROTECTED))
+
+
+def fit_to_send(cap_set: CapSet, network: Network, shadow: NodeIds, life_support: Set[str]) -> CapSet:
     """The last check before the wire: the set says nothing of a home in shadow, but that it has life support.
 
     A gateway remembers who is protected, and the dispatcher takes every home beyond its reach for such.
@@ -67,18 +70,13 @@ def fit_to_send(cap_set: CapSet, network: Network, shadow: NodeIds) -> CapSet:
     def is_live(meter: str) -> bool:
         return (customer := network.customer(meter)) is None or customer.node not in shadow
 
-    def has_life_support(meter: str) -> bool:
-        return (customer := network.customer(meter)) is None or (
-            customer.customer_class is CustomerClass.PROTECTED
-        )
-
     notices = (replace(each, meters=tuple(filter(is_live, each.meters))) for each in cap_set.notices)
     return replace(
         cap_set,
         caps={meter: cap_a for meter, cap_a in cap_set.caps.items() if is_live(meter)},
         notices=tuple(notice for notice in notices if notice.meters),
         may_trip=cap_set.may_trip and tuple(filter(is_live, cap_set.may_trip)),
-        protected=cap_set.protected and tuple(filter(has_life_support, cap_set.protected)),
+        protected=cap_set.protected and tuple(filter(life_support.__contains__, cap_set.protected)),
         close_orders=tuple(order for order in cap_set.close_orders if is_live(order.meter)),
     )
 

@@ -64,7 +64,9 @@ class Moment:
     in_shortage: Mask
     # Really without supply, for all that the meters tell.
     out: Mask
-    silent: Mask
+    # Nothing but silence says so.
+    only_silent: Mask
+    estimated: Mask
     limited: Mask
     demand_a: Floats
     cap_a: Floats
@@ -77,7 +79,7 @@ class Moment:
         rates = {
             "shortage_h": self._homes(self.in_shortage),
             "dark_h": self._homes(dark),
-            "dark_silent_h": self._homes(dark & self.silent),
+            "dark_silent_h": self._homes(dark & self.only_silent),
             "dark_protected_h": self._homes(dark & (self.network.legs.customer_class == PROTECTED)),
             "unsupplied_kwh": self._kw(self.demand_a * dark),
             "unexplained_h": self._homes(self.out & ~dark),
@@ -85,7 +87,7 @@ class Moment:
             "held_back_h": self._homes(self._withheld_a > 0),
             "cut_h": self._homes(self.cap_a == 0),
             "withheld_kwh": self._kw(self._withheld_a),
-            "withheld_estimated_kwh": self._kw(self._withheld_a * dark),
+            "withheld_estimated_kwh": self._kw(self._withheld_a * self.estimated),
             "over_limit_kwh": over_a * self._mean_watts_per_a / 1000,
         }
         table = np.array(list(rates.values())).T * hours
@@ -111,7 +113,7 @@ class Moment:
             "capped": homes(self.cap_a < np.inf),
             "cut": homes(self.cap_a == 0),
             "demand_kw": kw(self.demand_a),
-            "estimated_kw": kw(self.demand_a * self._dark),
+            "estimated_kw": kw(self.demand_a * self.estimated),
             "withheld_kw": kw(self._withheld_a),
         }
         return {
