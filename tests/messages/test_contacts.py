@@ -8,7 +8,9 @@ import openpyxl
 import pytest
 
 from fairamp_backend.installation.locale_settings import LocaleSettings
+from fairamp_backend.messages.telling import notices
 from tests.support.backend import running_backend, with_token
+from tests.support.processes import wait_for
 from tests.support.scripted import NODES
 
 HEADER = "meter,class,node,gateway,account,phone,language\n"
@@ -98,3 +100,16 @@ def test_a_number_is_kept_in_one_place_and_erasure_outlasts_imports(api):
     assert (tables_with_it(), contact(api, "private")) == ([], (None, "fa"))
     api.ok("PATCH", "/accounts/private/contact", {"phone": "09127770003"})
     assert contact(api, "private", "phone", "erased") == ("+989127770003", None)
+
+
+def test_a_fault_in_messages_is_an_alarm_and_loses_no_notice(api, monkeypatch):
+    def is_raised():
+        return any(kind == "messages_down" for kind, _ in api.alarms())
+
+    api.load("customers", HEADER + "f1,normal,south,g2,,,")
+    with monkeypatch.context() as patched:
+        patched.setattr(notices, "queue_for_meters", None)
+        event = api.ok("POST", "/events", {"node": "south", "value": 100})["id"]
+        wait_for(is_raised, "the alarm")
+    wait_for(lambda: not is_raised(), "the alarm to clear")
+    assert api.read("/messages/summary", event=event)["counts"] == {"notice": {"recorded": 1}}

@@ -1,6 +1,7 @@
 """A worker's tasks for messages. Each worker tells its own homes, and the one that leads does the rest."""
 
 import asyncio
+import logging
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -24,9 +25,13 @@ from fairamp_backend.messages.telling.rewards import tell_rewards
 from fairamp_backend.messages.telling.supply import Supply
 from fairamp_shared.clock import DAY_MS
 
+log = logging.getLogger(__name__)
+
 _LATE_FOR_MS = 15 * 60_000
 _SWEEP_STEPS = 30
 _FORGET_S = 600
+
+Task = Callable[[], Coroutine[None, None, None]]
 
 
 class Messenger:
@@ -40,6 +45,7 @@ class Messenger:
         self._senders = open_senders(self._taker, database, worker.clock.now_ms)
         self._plans = Plans(database, settings, worker.clock)
         self._stale_ms = 0
+        self._failing: set[str] = set()
 
     @property
     def link_for(self) -> Callable[[Connection, str], str] | None:
@@ -53,22 +59,31 @@ class Messenger:
         worker, database, settings = self._worker, self._database, self._settings
         step_s, leading = settings.step_s, self._while_leading
         tasks = [self._send(sender) for sender in self._senders]
-        tasks += [leading(self._sweep, _SWEEP_STEPS * step_s), leading(self._forget, _FORGET_S)]
+        tasks += [
+            leading("sweeping", self._sweep, _SWEEP_STEPS * step_s),
+            leading("old records", self._forget, _FORGET_S),
+        ]
         if settings.messages.operators:
-            tasks.append(leading(self._call_operators, 2 * step_s))
+            tasks.append(leading("operators", self._call_operators, 2 * step_s))
         if settings.messages.households:
             tasks += [
-                worker.repeat(Notices(worker, database, settings).give, step_s),
-                worker.repeat(Supply(worker, database, settings).watch, 2 * step_s),
-                leading(self._plans.follow, 2 * step_s),
-                leading(partial(tell_rewards, database, settings, worker.clock), 5 * step_s),
+                self._repeat("notices", Notices(worker, database, settings).give, step_s),
+                self._repeat("caps", Supply(worker, database, settings).watch, 2 * step_s),
+                leading("changes", self._plans.follow, 2 * step_s),
+                leading("rewards", partial(tell_rewards, database, settings, worker.clock), 5 * step_s),
             ]
         return tasks
 
     def alarms(self) -> dict[AlarmKey, str]:
+        found = {}
+        if self._failing:
+            detail = (
+                f"A fault of Fairamp stops messages ({', '.join(sorted(self._failing))}). The log has it."
+            )
+            found[AlarmKey("messages_down", "worker", self._worker.name)] = detail
         if not self._leads:
-            return {}
-        found = {
+            return found
+        found |= {
             AlarmKey("messages_down", "channel", sender.channel): f"Messages do not go out. {sender.problem}."
             for sender in self._senders
             if sender.problem is not None
@@ -83,12 +98,25 @@ class Messenger:
         """One worker sends, so that a provider's rate holds however many there are."""
         return self._worker.control.assignment.leads
 
-    async def _while_leading(self, task: Callable[[], Coroutine[None, None, None]], every_s: float) -> None:
+    async def _while_leading(self, name: str, task: Task, every_s: float) -> None:
         async def if_leading() -> None:
             if self._leads:
                 await task()
 
-        await self._worker.repeat(if_leading, every_s)
+        await self._repeat(name, if_leading, every_s)
+
+    async def _repeat(self, name: str, task: Task, every_s: float) -> None:
+        """Any other part that fails ends the process. One bad message must not keep control from running."""
+        while True:
+            await asyncio.sleep(every_s)
+            try:
+                await self._worker.attempt(task)
+            except Exception:
+                if name not in self._failing:
+                    log.exception("the task for messages (%s) failed, and is tried again", name)
+                self._failing.add(name)
+            else:
+                self._failing.discard(name)
 
     async def _send(self, sender: Sender) -> None:
         # A provider that hangs must not use up the threads that the API shares.
@@ -99,7 +127,7 @@ class Messenger:
                 pass
 
         try:
-            await self._while_leading(send_what_is_due, self._settings.step_s / 2)
+            await self._while_leading(sender.channel, send_what_is_due, self._settings.step_s / 2)
         finally:
             # What is in hand is recorded, or goes back in the queue.
             sender.stopping.set()

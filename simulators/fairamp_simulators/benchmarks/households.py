@@ -71,7 +71,8 @@ async def _measure(trial: Trial, rounds: int, folder: Path) -> Figures:
         async with contextlib.aclosing(BackendProcess(stack.config, settings)) as importer:
             await importer.start()
             found = [{"import_s": (await import_city(importer, network))["import_s"]}]
-        for told in (False, True) * rounds:
+        # Those without come first, or they would inherit a queue.
+        for told in [False] * rounds + [True] * rounds:
             more = f'households = {str(told).lower()}\nkannel_url = "http://127.0.0.1:{sms_port}/"'
             stack.config.write_text(f"{plain}\n[portal]\nport = {servers.free_port()}\n[messages]\n{more}")
             async with contextlib.aclosing(BackendProcess(stack.config, settings)) as backend:

@@ -37,8 +37,9 @@ class Apprise:
         except Exception as error:
             detail = f"Apprise failed with {type(error).__name__}"
         # Apprise does not say whether the service or the recipient is at fault.
-        state = State.QUEUED if message.attempts < _MOST_ATTEMPTS else State.FAILED
-        return Outcome(state, detail, trouble=True, retry_after_ms=_FIRST_RETRY_MS << message.attempts)
+        if message.attempts >= _MOST_ATTEMPTS:
+            return Outcome(State.FAILED, detail, trouble=True)
+        return Outcome(State.QUEUED, detail, trouble=True, retry_after_ms=_FIRST_RETRY_MS << message.attempts)
 
     def _service(self, addresses: dict[str, str]) -> Any:
         import apprise

@@ -61,7 +61,12 @@ class Sender:
                 return False
         # While the provider is unwell, one message at a time finds out whether it still is.
         most = 1 if self._troubles else min(math.ceil(self._per_second * _BATCH_S), _MOST_IN_A_BATCH)
-        self._send(self._database.run(self._taker.take, self.channel, most, self._now_ms()))
+        began_s = monotonic_s()
+        if taken := self._database.run(self._taker.take, self.channel, most, self._now_ms()):
+            self._send(taken)
+        else:
+            # No rate slows the dropping of messages, and control needs the database too.
+            self.stopping.wait(monotonic_s() - began_s)
         self._record()
         return True
 
@@ -80,7 +85,7 @@ class Sender:
                 sending[-1].add_done_callback(lambda _: room.release())
         for each in sending:
             each.result()
-        if taken and self._troubles:
+        if self._troubles:
             pause_s = min(_FIRST_PAUSE_S * 2 ** min(self._troubles - 1, 10), _LONGEST_PAUSE_S)
             self._free_at_s = max(self._free_at_s, monotonic_s() + pause_s)
 

@@ -73,6 +73,8 @@ class Taker:
     def _reason_to_drop(self, row: Stored, recipients: Recipients, now_ms: int) -> State | None:
         if row.kind == Kind.LINK and self.link_for is None:
             return State.STALE
+        if row.kind != Kind.LINK and not self.settings.messages.households:
+            return State.RECORDED
         if row.kind != Kind.LINK and recipients.contact(row).opted_out:
             return State.OPTED_OUT
         outdated = row.kind in (Kind.NOTICE, Kind.CHANGE) and recipients.events[row.event].over(now_ms)

@@ -1,14 +1,15 @@
 """Whoever had notice of an event hears if it does not go as they were told."""
 
 import asyncio
+from collections.abc import Sequence
 
 from msgspec import Struct
-from sqlalchemy import ColumnElement, Connection, exists, func, select
+from sqlalchemy import ColumnElement, Connection, exists, func, select, true
 
 from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.database.engine import Database
 from fairamp_backend.installation.settings import BackendSettings
-from fairamp_backend.messages.kinds import GONE_OUT, Facts, Kind
+from fairamp_backend.messages.kinds import GONE_OUT, Facts, Kind, State
 from fairamp_backend.messages.pacing import ROWS_AT_ONCE, write_then_rest
 from fairamp_backend.messages.queueing import Draft, queue_after
 from fairamp_backend.messages.quiet import due_ms
@@ -65,6 +66,7 @@ class Plans:
             now_ms = self._clock.now_ms()
             kind, settled = news_of(event, announced, now_ms), self._has_settled(event, now_ms)
             if event.over(now_ms):
+                await self._withdraw_notices(event)
                 if kind is not None:
                     await self._tell(kind, event, f"{kind} {event.id}")
                 await write_then_rest(self._database, forget_progress, _FAMILY, event.id)
@@ -73,6 +75,15 @@ class Plans:
                 changed = Announced(event.ends_ms, announced.changes + 1)
                 await self._tell(kind, event, f"{kind} {event.id} {changed.changes}")
                 await write_then_rest(self._database, save_progress, _FAMILY, event.id, changed, now_ms)
+
+    async def _withdraw_notices(self, event: Event) -> None:
+        def withdraw(db: Connection, part: ColumnElement[bool]) -> None:
+            db.execute(
+                messages.update().where(part).values(state=State.REPLACED, changed_ms=self._clock.now_ms())
+            )
+
+        for part in await asyncio.to_thread(self._database.ask, _notices_in_parts, event, [State.QUEUED]):
+            await write_then_rest(self._database, withdraw, part)
 
     def _has_settled(self, event: Event, now_ms: int) -> bool:
         if event.id not in self._seen or self._seen[event.id][0] != event.ends_ms:
@@ -88,12 +99,8 @@ class Plans:
             stale_ms = plan_stale_ms(event, now_ms)
         due = due_ms(kind, facts, self._settings, now_ms)
         draft = Draft(kind, occasion, now_ms, stale_ms, facts, event.id, due_ms=due)
-        notices = (messages.c.event == event.id) & (messages.c.kind == Kind.NOTICE)
-        # Each part is found by its ids alone: by the index of events, it would go through every notice.
-        told = (messages.c.occasion == f"notice {event.id}") & (messages.c.state + "").in_(GONE_OUT)
-        if kind is Kind.END:
-            told &= ~_hears_of_its_own_cap(event)
-        for part in await asyncio.to_thread(self._database.ask, _in_parts, notices):
+        told = ~_hears_of_its_own_cap(event) if kind is Kind.END else true()
+        for part in await asyncio.to_thread(self._database.ask, _notices_in_parts, event, GONE_OUT):
             await write_then_rest(self._database, queue_after, self._settings.messages, draft, told & part)
 
 
@@ -102,14 +109,16 @@ def _announced_events(db: Connection) -> list[tuple[Event, Announced]]:
     return [(to_event(event_row(db, event)), announced) for event, announced in progress.items()]
 
 
-def _in_parts(db: Connection, chosen: ColumnElement[bool]) -> list[ColumnElement[bool]]:
-    numbered = select(messages.c.id, func.row_number().over(order_by=messages.c.id).label("place"))
-    places = numbered.where(chosen).subquery()
-    starting = select(places.c.id).where(places.c.place % ROWS_AT_ONCE == 1).order_by(places.c.id)
-    firsts = list(db.scalars(starting))
-    last = db.scalar(select(func.max(messages.c.id))) or 0
-    ends = [*firsts[1:], last + 1]
-    return [messages.c.id.between(first, end - 1) for first, end in zip(firsts, ends, strict=False)]
+def _notices_in_parts(db: Connection, event: Event, states: Sequence[State]) -> list[ColumnElement[bool]]:
+    """Conditions on messages, each of which holds for a few."""
+    column = messages.c
+    part = (func.row_number().over(order_by=column.id) // ROWS_AT_ONCE).label("part")
+    chosen = (column.event == event.id, column.kind == Kind.NOTICE, column.state.in_(states))
+    parted = select(column.id, part).where(*chosen).subquery()
+    spans = select(func.min(parted.c.id), func.max(parted.c.id)).group_by(parted.c.part)
+    # Written so that only the ids have an index to use: any other would go through every notice.
+    alike = (column.occasion == f"notice {event.id}") & (column.state + "").in_(states)
+    return [column.id.between(first, last) & alike for first, last in db.execute(spans)]
 
 
 def _hears_of_its_own_cap(event: Event) -> ColumnElement[bool]:

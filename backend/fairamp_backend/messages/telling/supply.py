@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from fairamp_backend.curtailment.status.views import Views
-from fairamp_backend.database.engine import Database, DatabaseError
+from fairamp_backend.database.engine import Database
 from fairamp_backend.foundation.arrays import Mask
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.live.worker import Worker
@@ -51,7 +51,7 @@ class Supply:
         try:
             for batch in batches:
                 await write_then_rest(self._database, self._queue, told, batch, stepped_ms)
-        except DatabaseError:
+        except Exception:
             # Memory is ahead of what was stored.
             self._homes = None
             raise
