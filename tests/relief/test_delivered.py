@@ -31,6 +31,16 @@ def test_under_a_limit_it_is_what_the_homes_gave_up():
     assert given_up_kw(street) > 40
 
 
+def test_a_home_whose_demand_happens_to_equal_its_cap_gives_nothing():
+    street = Street(homes(4), 30)
+    street.demand_a["f00"] = 10
+    street.run(4)
+    street.event(40.2)
+    street.run(6)
+    assert set(street.caps.values()) == {(10,)}
+    assert relief(street).delivered_kw == pytest.approx(60 * KW_PER_A)
+
+
 def test_it_follows_when_other_homes_come_up_against_the_cap():
     street = limited_street()
     demands_a = list(street.demand_a.values())

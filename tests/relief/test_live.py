@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from fairamp_backend.api.fields import from_ms
 from fairamp_backend.relief.history import load_history, store_slot
 from fairamp_backend.relief.recorder import ReliefRecorder
 from fairamp_backend.relief.slots import SLOT_MS, SlotMeans
-from fairamp_backend.telemetry.store import Keeping
-from fairamp_shared.clock import DAY_MS
+from fairamp_backend.telemetry.store import Keeping, NodeLoad
+from fairamp_shared.clock import DAY_MS, HOUR_MS
 from fairamp_simulators.settling.past_season import seed_past_season
 from tests.console.desk import Desk
 from tests.support.backend import running_backend
@@ -57,7 +58,16 @@ def test_relief_is_given_by_node_and_is_null_where_nothing_reports(api):
         assert api.get(path, params={"node": "nowhere"}).status_code == 404
 
 
-def test_each_half_hour_is_recorded_for_the_nodes_and_the_system(api, monkeypatch):
+def test_a_mean_of_the_history_shows_no_noise_of_floating_point(api):
+    start_ms = now_ms() // HOUR_MS * HOUR_MS - 2 * HOUR_MS
+    loads = [NodeLoad("south", start_ms + n, value, None, value, None) for n, value in enumerate([0.1, 0.2])]
+    api.backend.store.write_loads(loads)
+    span = {"start": from_ms(start_ms).isoformat(), "end": from_ms(start_ms + 60_000).isoformat()}
+    (point,) = api.read("/loads", node="south", **span)["points"]
+    assert (point["load_a"], point["load_kw"]) == (0.15, 0.15)
+
+
+def test_each_half_hour_is_recorded_for_the_nodes_and_the_system(api):
     backend, began_ms = api.backend, now_ms() - 20 * DAY_MS
     began_ms -= began_ms % SLOT_MS
     times_ms = iter([began_ms, *range(began_ms, began_ms + SLOT_MS + 1, SLOT_MS // 6)])

@@ -35,6 +35,8 @@ Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH, pattern=_ONE_L
 Label = Annotated[str, Field(max_length=200, pattern=_ONE_LINE)]
 # Strict, or `true` would be 1 A.
 Quantity = Annotated[float, Field(ge=0, le=1e9, strict=True)]
+# Of an answer: a sum or a mean, without the noise of floating point in its last digits.
+Computed = Annotated[float, AfterValidator(lambda value: round(value, 6))]
 GatewayId = Annotated[str, Field(pattern=f"^{GATEWAY_ID_PATTERN}$")]
 PathId = Annotated[str, Path(min_length=1, max_length=MAX_ID_LENGTH, pattern=_ONE_LINE)]
 PathNumber = Annotated[int, Path(ge=0, le=2**53)]

@@ -5,6 +5,7 @@ from typing import Generic, TypeVar
 
 from pydantic import BaseModel, Field
 
+from fairamp_backend.api.fields import Computed
 from fairamp_backend.api.views import CapReason
 from fairamp_backend.curtailment.results import Doubt
 from fairamp_shared.wire import SupplyState
@@ -23,18 +24,18 @@ class LoadPoint(BaseModel):
     """Amperes are those of the phase with the least headroom, or with no limit, the most load."""
 
     time: datetime
-    load_a: float | None
-    limit_a: float | None
-    load_kw: float | None
-    limit_kw: float | None
+    load_a: Computed | None
+    limit_a: Computed | None
+    load_kw: Computed | None
+    limit_kw: Computed | None
 
 
 class MeterPoint(BaseModel):
     time: datetime
-    mean_a: float | None
-    peak_a: float | None
-    cap_a: float | None
-    power_w: float | None
+    mean_a: Computed | None
+    peak_a: Computed | None
+    cap_a: Computed | None
+    power_w: Computed | None
     dark: bool
     doubt: Doubt | None = Field(description="Why a reading in this bucket was not believed.")
 

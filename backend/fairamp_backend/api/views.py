@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from fairamp_backend.api.fields import View
+from fairamp_backend.api.fields import Computed, View
 from fairamp_backend.curtailment.results import Doubt, Stage
 from fairamp_backend.curtailment.topology.model import Phase, Unit
 from fairamp_shared.wire import SupplyState
@@ -43,7 +43,7 @@ class CapReason(View):
 class MeterState(View):
     """Lists follow the meter's terminals; a cap of one value applies to every phase, and 0 disconnects."""
 
-    current_a: list[float] | None
+    current_a: list[Computed] | None
     age_s: float | None
     silent: bool
     state: SupplyState

@@ -12,6 +12,9 @@ from fairamp_backend.curtailment.status.power import Power
 from fairamp_backend.curtailment.topology.tree import COLUMNS, TOTAL
 from fairamp_backend.foundation.arrays import Floats, Mask
 
+# A home that drew this share of its cap before the shortage sits at the cap by chance.
+_NEAR_CAP = 0.97
+
 
 def withheld_a(snapshot: Snapshot) -> Floats:
     """By leg, as of its last reading. Nothing is claimed for a silent or suspect home."""
@@ -24,8 +27,9 @@ def withheld_a(snapshot: Snapshot) -> Floats:
     held = at_cap | (capped & demand.held_back & ~exceeds(state.current_a, cap_a))
     known_a = np.maximum(state.wanted_a, state.reference_a)
     # A home that has come up against its cap since the shortage began never showed how much it wants.
-    never_showed = at_cap & ~exceeds(known_a, cap_a) & (cap_a > 0)
-    guessed_a = cap_a + _usual_excess_a(snapshot, known_a, cap_a, capped)
+    showed = exceeds(known_a, cap_a) | (state.reference_a >= _NEAR_CAP * cap_a)
+    never_showed = at_cap & ~showed
+    guessed_a = cap_a + _usual_excess_a(snapshot, known_a, cap_a, capped & showed & (cap_a > 0))
     wanted_a = np.select([never_showed, at_cap], [guessed_a, known_a], state.wanted_a)
     return np.where(held, np.maximum(wanted_a - state.current_a, 0), 0)
 
@@ -39,12 +43,11 @@ def delivered_kw(snapshot: Snapshot, power: Power, withheld_a: Floats) -> Floats
     return table_kw
 
 
-def _usual_excess_a(snapshot: Snapshot, known_a: Floats, cap_a: Floats, capped: Mask) -> Floats:
+def _usual_excess_a(snapshot: Snapshot, known_a: Floats, cap_a: Floats, showed: Mask) -> Floats:
     """By leg: how far above their caps those homes of its tree were that did show what they wanted."""
     tree = snapshot.network.tree
     root = tree.ancestors[1][snapshot.network.legs.slot // COLUMNS]
-    showed = (capped & (cap_a > 0) & exceeds(known_a, cap_a)).nonzero()[0]
-    excess_a = np.bincount(root[showed], known_a[showed] - cap_a[showed], len(tree))
+    excess_a = np.bincount(root[showed], np.maximum(known_a[showed] - cap_a[showed], 0), len(tree))
     usual_a: Floats = (excess_a / np.maximum(np.bincount(root[showed], minlength=len(tree)), 1))[root]
     return usual_a
 
