@@ -12,7 +12,7 @@ from msgspec.structs import astuple
 from fairamp_backend.telemetry import line_protocol
 from fairamp_backend.telemetry.influx_api import InfluxApi
 from fairamp_backend.telemetry.influx_late import LATE, late_line, read_late
-from fairamp_backend.telemetry.influx_queries import Queries, during
+from fairamp_backend.telemetry.influx_queries import Queries, during, naming
 from fairamp_backend.telemetry.influx_writer import LineWriter
 from fairamp_backend.telemetry.line_protocol import FORMAT, point_line, untag
 from fairamp_backend.telemetry.series import METERS, NODES, Row, Series
@@ -45,7 +45,11 @@ class InfluxStore(SummarisingStore):
         }
 
     def count(self, start_ms: int, end_ms: int) -> int:
-        rows = self._queries.rows(f"SELECT count(shape) FROM {_READINGS}", start_ms, end_ms)
+        # 1.x and 2.x open every series of a query at once, which for a city takes gigabytes.
+        by_series = self._api.version().major < 3
+        parts = naming(METERS.key, self._names(METERS, start_ms, end_ms)) if by_series else [""]
+        select = f"SELECT count(shape) FROM {_READINGS}"
+        rows = (row for part in parts for row in self._queries.rows(select, start_ms, end_ms, part))
         return sum(int(count) for _, count in rows)
 
     def stamps(self, start_ms: int, end_ms: int) -> dict[int, int]:
@@ -75,8 +79,7 @@ class InfluxStore(SummarisingStore):
         # but only 1.x has it.
         end_ms = slot_ms + SLOT_MS
         if names is None:
-            listing = f"SHOW TAG VALUES FROM {series.points}{FORMAT} WITH KEY = {series.key}"
-            names = [untag(value) for _key, value in self._queries.rows(listing, slot_ms, end_ms)]
+            names = self._names(series, slot_ms, end_ms)
         for first in range(0, len(names), _SUMMARIES_PER_WRITE):
             some = names[first : first + _SUMMARIES_PER_WRITE]
             found = self._aggregate(series, some, slot_ms, end_ms, SLOT_MS)
@@ -98,6 +101,11 @@ class InfluxStore(SummarisingStore):
 
     def remove_late_writes(self, start_ms: int, end_ms: int) -> None:
         self._api.execute(f"DELETE FROM {LATE} WHERE {during(start_ms, end_ms)}")
+
+    def _names(self, series: Series, start_ms: int, end_ms: int) -> list[str]:
+        """All that have a point in the range, and maybe others."""
+        listing = f"SHOW TAG VALUES FROM {series.points}{FORMAT} WITH KEY = {series.key}"
+        return [untag(value) for _key, value in self._queries.rows(listing, start_ms, end_ms)]
 
     def _write_readings(self, readings: Sequence[Reading]) -> None:
         self._write_points(METERS, line_protocol.reading_lines(readings), readings)

@@ -1,6 +1,6 @@
 """InfluxQL over ranges of time and lists of names, cut into queries that every version takes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from fairamp_backend.telemetry.influx_answers import Piece
 from fairamp_backend.telemetry.influx_api import FileLimitError, InfluxApi
@@ -41,9 +41,7 @@ class Queries:
         """The rows of each of these values of the tag `key`, oldest first. Names with none are left out."""
         found: dict[str, list[Row]] = {}
         grouping = _group_by([key], bucket_ms)
-        tags = sorted(set(map(tag, names)))
-        for first in range(0, len(tags), _NAMES_PER_QUERY):
-            condition = " OR ".join(f"{key} = '{text}'" for text in tags[first : first + _NAMES_PER_QUERY])
+        for condition in naming(key, names):
             for text, rows in self._pieces(select, condition, grouping, start_ms, end_ms, bucket_ms):
                 found.setdefault(untag(text), []).extend(rows)
         return found
@@ -70,6 +68,21 @@ class Queries:
                 raise
         earlier = self._pieces(select, condition, ending, start_ms, middle_ms, bucket_ms)
         return earlier + self._pieces(select, condition, ending, middle_ms, end_ms, bucket_ms)
+
+
+def naming(key: str, names: Sequence[str]) -> Iterator[str]:
+    """Conditions that together select these values of the tag `key`, each few enough for one query."""
+    tags = sorted(set(map(tag, names)))
+    for first in range(0, len(tags), _NAMES_PER_QUERY):
+        yield _any_of([f"{key} = '{text}'" for text in tags[first : first + _NAMES_PER_QUERY]])
+
+
+def _any_of(conditions: Sequence[str]) -> str:
+    """Bracketed in halves. InfluxDB's work on a plain chain of ORs grows with the square of its length."""
+    if len(conditions) <= 2:
+        return " OR ".join(conditions)
+    half = len(conditions) // 2
+    return f"({_any_of(conditions[:half])}) OR ({_any_of(conditions[half:])})"
 
 
 def during(start_ms: int, end_ms: int, condition: str = "") -> str:
