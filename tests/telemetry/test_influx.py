@@ -9,8 +9,7 @@ import psutil
 import pytest
 from msgspec.structs import replace
 
-from fairamp_backend.telemetry import influx as influx_store
-from fairamp_backend.telemetry import influx_writer
+from fairamp_backend.telemetry import influx_summaries, influx_writer
 from fairamp_backend.telemetry.settings import InfluxSettings
 from fairamp_backend.telemetry.store import SLOT_MS, Keeping, StoreError
 from fairamp_shared.clock import DAY_MS
@@ -94,17 +93,26 @@ def test_limits_of_the_server_and_its_death_lose_nothing(tmp_path, opened):
 
 
 def test_every_meter_is_summarised_though_no_query_may_take_them_all(tmp_path, opened, monkeypatch):
-    monkeypatch.setattr(influx_store, "_SUMMARIES_PER_WRITE", 150)
+    monkeypatch.setattr(influx_summaries, "_NAMES_AT_A_TIME", 150)
     limits = {"INFLUXDB_HTTP_MAX_ROW_LIMIT": "10", "INFLUXDB_COORDINATOR_MAX_SELECT_SERIES": "100"}
     meters, slot_ms = [f"m {i}" for i in range(333)], NOW_MS // SLOT_MS * SLOT_MS - 3 * DAY_MS
+    written = []
     with Influx(tmp_path, **limits) as server:
         store = opened(server.new_database())
-        store.write([Reading(meter, slot_ms + k, (i + k,)) for i, meter in enumerate(meters) for k in (0, 2)])
+        for i, meter in enumerate(meters):
+            # Most have few points, which the backend reduces; then so many that the server does.
+            offsets_ms = range(i % (11 if i < 60 else 30) + 1)
+            sure = [Reading(meter, slot_ms + k, (i + k,), cap_a=(k,) if k % 2 else None) for k in offsets_ms]
+            written += [Reading(meter, slot_ms, (999,), time_unsure=True)] if i == 7 else sure
+        store.write(written)
+        assert store.count(*ALWAYS) == len(written)
+        from_points = store.levels(meters, slot_ms, slot_ms + SLOT_MS)
         while store.maintain(NOW_MS + DAY_MS, Keeping(NOW_MS)):
             pass
         assert store.read(meters, *ALWAYS) == {}
         levels = store.levels(meters, slot_ms, slot_ms + SLOT_MS)
-        assert [levels[meter][0].load_a for meter in meters] == list(range(1, 334))
+        assert levels == from_points
+        assert (len(levels), levels["m 2"][0].load_a, levels["m 329"][0].load_a) == (332, 3, 343.5)
         store.close()
         with pytest.raises(StoreError, match="stopping"):
             store.ping()

@@ -13,6 +13,7 @@ from fairamp_backend.telemetry import line_protocol
 from fairamp_backend.telemetry.influx_api import InfluxApi
 from fairamp_backend.telemetry.influx_late import LATE, late_line, read_late
 from fairamp_backend.telemetry.influx_queries import Queries, during, naming
+from fairamp_backend.telemetry.influx_summaries import aggregate, summaries
 from fairamp_backend.telemetry.influx_writer import LineWriter
 from fairamp_backend.telemetry.line_protocol import FORMAT, point_line, untag
 from fairamp_backend.telemetry.series import METERS, NODES, Row, Series
@@ -21,7 +22,6 @@ from fairamp_backend.telemetry.store import SLOT_MS, LateWrite, NodeLoad
 from fairamp_backend.telemetry.summarising import SummarisingStore
 from fairamp_shared.wire import Reading
 
-_SUMMARIES_PER_WRITE = 2000
 _READINGS = f"{METERS.points}{FORMAT}"
 _SLOTS = f"slots{FORMAT}"
 _WRITES = f"writes{FORMAT}"
@@ -46,7 +46,7 @@ class InfluxStore(SummarisingStore):
 
     def count(self, start_ms: int, end_ms: int) -> int:
         # 1.x and 2.x open every series of a query at once, which for a city takes gigabytes.
-        by_series = self._api.version().major < 3
+        by_series = self._api.version().major in (1, 2)
         parts = naming(METERS.key, self._names(METERS, start_ms, end_ms)) if by_series else [""]
         select = f"SELECT count(shape) FROM {_READINGS}"
         rows = (row for part in parts for row in self._queries.rows(select, start_ms, end_ms, part))
@@ -77,14 +77,10 @@ class InfluxStore(SummarisingStore):
     def summarise(self, series: Series, slot_ms: int, names: Sequence[str] | None = None) -> None:
         # One query for 100,000 meters would take InfluxDB 2 GB. SELECT INTO would spare the round trip,
         # but only 1.x has it.
-        end_ms = slot_ms + SLOT_MS
         if names is None:
-            names = self._names(series, slot_ms, end_ms)
-        for first in range(0, len(names), _SUMMARIES_PER_WRITE):
-            some = names[first : first + _SUMMARIES_PER_WRITE]
-            found = self._aggregate(series, some, slot_ms, end_ms, SLOT_MS)
-            lines = [_summary_line(series, name, row) for name, rows in found.items() for row in rows]
-            self._write(list(filter(None, lines)))
+            names = self._names(series, slot_ms, slot_ms + SLOT_MS)
+        for found in summaries(self._queries, series, names, slot_ms):
+            self._write([line for name, row in found.items() if (line := _summary_line(series, name, row))])
 
     def mark(self, series: Series, slots: Iterable[Slot], progress: Progress) -> None:
         self._write([_slot_line(series, slot.time_ms, progress, slot.written) for slot in slots])
@@ -116,9 +112,7 @@ class InfluxStore(SummarisingStore):
     def _aggregate(
         self, series: Series, names: Sequence[str], start_ms: int, end_ms: int, bucket_ms: int
     ) -> dict[str, list[Row]]:
-        measures = ", ".join(f"{m.function}({m.source}) AS {m.name}" for m in series.measures)
-        select = f"SELECT {measures} FROM {series.points}{FORMAT}"
-        return self._queries.rows_by_name(select, series.key, names, start_ms, end_ms, bucket_ms)
+        return aggregate(self._queries, series, names, start_ms, end_ms, bucket_ms)
 
     def _summaries(
         self, series: Series, names: Sequence[str], start_ms: int, end_ms: int

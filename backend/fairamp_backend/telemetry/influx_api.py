@@ -98,7 +98,8 @@ class InfluxApi:
         options = {"epoch": "ms", "chunked": "true"}
         try:
             with self._post("/query", options, _FORM, post_params=[("q", statement)]) as response:
-                answer = read_answer(response)
+                # Each series is a chunk, and taking them one by one costs more than decoding them.
+                answer = read_answer(response.read().splitlines())
             if answer.error:
                 raise self._http.error(f"failed a query: {answer.error[:300]}")
         except msgspec.DecodeError as error:

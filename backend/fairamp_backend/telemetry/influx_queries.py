@@ -37,10 +37,11 @@ class Queries:
         start_ms: int,
         end_ms: int,
         bucket_ms: int | None = None,
+        most: int | None = None,
     ) -> dict[str, list[Row]]:
         """The rows of each of these values of the tag `key`, oldest first. Names with none are left out."""
         found: dict[str, list[Row]] = {}
-        grouping = _group_by([key], bucket_ms)
+        grouping = _group_by([key], bucket_ms) + ("" if most is None else f" LIMIT {most:d}")
         for condition in naming(key, names):
             for text, rows in self._pieces(select, condition, grouping, start_ms, end_ms, bucket_ms):
                 found.setdefault(untag(text), []).extend(rows)

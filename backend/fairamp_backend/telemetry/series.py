@@ -1,6 +1,7 @@
 """The two kinds of series, and how their points are reduced to buckets."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from itertools import groupby
 from operator import itemgetter
 from statistics import fmean
@@ -30,6 +31,11 @@ class Series(NamedTuple):
     summaries: str
     key: str
     measures: tuple[Measure, ...]
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The fields of a point that are measured."""
+        return _sources(self.measures)
 
 
 METERS = Series(
@@ -91,6 +97,18 @@ def merge(series: Series, rows: Sequence[Row], bucket_ms: int) -> list[Row]:
         _, *columns = zip(*members, strict=True)
         merged.append((bucket * bucket_ms, *map(_reduce, series.measures, columns)))
     return merged
+
+
+def reduce_points(series: Series, start_ms: int, points: Sequence[Row]) -> Row:
+    """One bucket, from points that each have a time and the series' `sources`."""
+    _, *columns = zip(*points, strict=True)
+    values = dict(zip(series.sources, columns, strict=True))
+    return start_ms, *[_reduce(measure, values[measure.source]) for measure in series.measures]
+
+
+@cache
+def _sources(measures: tuple[Measure, ...]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(measure.source for measure in measures))
 
 
 def _reduce(measure: Measure, values: Iterable[float | None]) -> float | None:
