@@ -31,20 +31,14 @@ def run(args: argparse.Namespace) -> None:
     if args.port is not None:
         settings = replace(settings, http=replace(settings.http, port=args.port))
     configure_logging()
-    asyncio.run(_serve(settings))
-
-
-def _tune_interpreter() -> None:
-    # Readings die young and in no cycle, yet by default they set off scans of the whole network in memory.
-    gc.freeze()
+    # Rows and readings die young and in no cycle, yet by default they set off scans of the whole network.
     gc.set_threshold(100_000, 20, 20)
-    # A query gives up the interpreter at every row, and would wait 5 ms each time while the loop is busy.
-    sys.setswitchinterval(0.0005)
+    asyncio.run(_serve(settings))
 
 
 async def _serve(settings: BackendSettings) -> None:
     async with serving(settings) as (backend, url):
-        _tune_interpreter()
+        gc.freeze()
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, backend.stopping.set)
         print(f"Console and API: {url}")

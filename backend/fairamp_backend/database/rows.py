@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import (
@@ -15,12 +16,13 @@ from sqlalchemy import (
     Text,
     any_,
     func,
-    literal,
     or_,
     select,
 )
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DBAPIError
+
+from fairamp_backend.database.arrays import array_of
 
 _ROWS_PER_STATEMENT = 500
 
@@ -46,12 +48,12 @@ def _as_arrays(
     table: Table, keys: Sequence[str], rows: Sequence[Mapping[str, object]]
 ) -> Select[*tuple[Any, ...]]:
     """The rows as one query, with an array for each column. Of those with one key, the last counts."""
-    distinct = {tuple(row[key] for key in keys): row for row in rows}.values()
+    distinct = dict(zip(map(itemgetter(*keys), rows), rows, strict=True)).values()
 
     def column(name: str) -> ColumnElement[Any]:
         # Not the column's own length, to which a cast would cut a longer text without a word.
         kind = Text() if isinstance(table.c[name].type, String) else table.c[name].type
-        return func.unnest(literal([row[name] for row in distinct], postgresql.ARRAY(kind)))
+        return func.unnest(array_of([row[name] for row in distinct], kind))
 
     return select(*map(column, rows[0]))
 
@@ -86,7 +88,7 @@ def _copy(connection: Connection, statement: str, rows: Sequence[Sequence[object
 def one_of(connection: Connection, column: ColumnElement[str], ids: Sequence[str]) -> ColumnElement[bool]:
     """As `in_`, for thousands of ids. PostgreSQL's driver takes them much faster as one array."""
     if connection.dialect.name == "postgresql":
-        return column == any_(literal(list(ids), postgresql.ARRAY(Text)))
+        return column == any_(array_of(ids, Text()))
     return column.in_(ids)
 
 

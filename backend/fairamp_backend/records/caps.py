@@ -2,7 +2,6 @@
 
 import asyncio
 from collections import deque
-from functools import cache
 
 import msgspec
 from sqlalchemy import Connection, select
@@ -17,6 +16,8 @@ from fairamp_shared.wire import PhaseCaps
 # Enough to cap a million homes and to lift those caps again.
 MAX_UNWRITTEN_CHANGES = 3_000_000
 _CHANGES_PER_WRITE = 20_000
+# More than one write's worth waits so long, to leave the processor to delivering those caps.
+_DELIVERY_MS = 3000
 
 
 class CapRecord:
@@ -28,8 +29,11 @@ class CapRecord:
         # Each batch is of one step, and small enough for one write.
         self._batches: deque[tuple[int, list[CapChange]]] = deque()
         self._unwritten = 0
+        self._flooded_ms = 0
 
     def add(self, time_ms: int, changes: list[CapChange]) -> None:
+        if not self._batches and len(changes) > _CHANGES_PER_WRITE:
+            self._flooded_ms = time_ms
         for first in range(0, len(changes), _CHANGES_PER_WRITE):
             self._batches.append((time_ms, changes[first : first + _CHANGES_PER_WRITE]))
         self._unwritten += len(changes)
@@ -40,7 +44,10 @@ class CapRecord:
                 "cap_record_full", "the oldest changes of caps were never recorded", len(dropped)
             )
 
-    async def flush(self) -> None:
+    async def flush(self, now_ms: int | None = None) -> None:
+        """Given the time, it may leave a flood of changes for a later call."""
+        if now_ms is not None and 0 <= now_ms - self._flooded_ms < _DELIVERY_MS:
+            return
         while self._batches:
             taken, count = [], 0
             while self._batches and count < _CHANGES_PER_WRITE:
@@ -55,7 +62,12 @@ class CapRecord:
                 raise
 
     def _write(self, batches: list[tuple[int, list[CapChange]]]) -> None:
-        text = cache(lambda value: msgspec.json.encode(value).decode())
+        # Thousands of changes share one object, whose identity is much quicker to hash than its value.
+        texts: dict[int, str] = {}
+
+        def text(value: object) -> str:
+            return texts.get(id(value)) or texts.setdefault(id(value), msgspec.json.encode(value).decode())
+
         rows = [
             (change.meter, time_ms, text(change.cap_a), text(change.reasons))
             for time_ms, changes in batches

@@ -48,6 +48,8 @@ def revise(
     stored: Sequence[Span], wanted: Customer, unstated: Unstated, from_ms: int, now_ms: int
 ) -> Revision:
     """`stored` is empty for a new customer. Raises InputError for an offer or a floor above the rating."""
+    if not stored and Unstated.TERMS not in unstated:
+        return Revision([], [Span(from_ms, FOREVER_MS, _first_terms(wanted, unstated))])
     before = _joined(
         [replace(span, from_ms=max(span.from_ms, from_ms)) for span in stored if span.until_ms > from_ms]
     )
@@ -64,11 +66,22 @@ def revise(
         new = _revised(old, wanted, unstated)
         if old.life_support and (scheduled_life_support or Unstated.CLASS in unstated):
             new = replace(new, customer_class=CustomerClass.PROTECTED)
-        # Amounts that were stored before there were ratings do not stand in the way of another change.
-        if (new.offer_a, new.floor_a, new.rating_a) != (old.offer_a, old.floor_a, old.rating_a):
-            check_against_rating(wanted.meter, new)
+        _check_new_amounts(wanted.meter, old, new)
         after.append(replace(span, terms=new))
     return Revision(before, _joined(after))
+
+
+def _first_terms(wanted: Customer, unstated: Unstated) -> Terms:
+    """A city's import is a million of these, so they skip what only stored spans need."""
+    terms = _revised(_NEW_CUSTOMER, wanted, unstated)
+    _check_new_amounts(wanted.meter, _NEW_CUSTOMER, terms)
+    return terms
+
+
+def _check_new_amounts(meter: str, old: Terms, new: Terms) -> None:
+    """Amounts that were stored before there were ratings do not stand in the way of another change."""
+    if (new.offer_a, new.floor_a, new.rating_a) != (old.offer_a, old.floor_a, old.rating_a):
+        check_against_rating(meter, new)
 
 
 def _revised(old: Terms, wanted: Customer, unstated: Unstated) -> Terms:

@@ -17,7 +17,8 @@ _ROWS_AT_A_TIME = 10_000
 def named_customers(db: Connection, meters: Collection[str], at_ms: int) -> dict[str, NamedCustomer]:
     """Those of the meters that are registered at that time."""
     queries = (customers_at(at_ms).where(some) for some in among(db, customers.c.meter, meters))
-    return {row.meter: to_named_customer(row) for query in queries for row in db.execute(query)}
+    found = (to_named_customer(row) for query in queries for row in db.execute(query).all())
+    return {named.customer.meter: named for named in found}
 
 
 def customers_where(
@@ -30,15 +31,15 @@ def customers_where(
     else:
         queries = [present.where(some) for some in among(db, column, ids)]
     for query in queries:
-        for row in db.execute(query):
-            yield to_named_customer(row).customer
+        for rows in db.execute(query).partitions(_ROWS_AT_A_TIME):
+            yield from [to_named_customer(row).customer for row in rows]
 
 
 def meters_changed(db: Connection, after_revision: int, since_ms: int, now_ms: int) -> set[str]:
     """By an edit since that value of the network's counter, or by terms that have come into force."""
     edited = select(customers.c.meter).where(customers.c.revision > after_revision)
     dated = select(terms.c.meter).where(terms.c.from_ms > since_ms, terms.c.from_ms <= now_ms)
-    return {*db.scalars(edited), *db.scalars(dated)}
+    return {*db.scalars(edited).all(), *db.scalars(dated).all()}
 
 
 def nodes_of_gateways(db: Connection, nodes: Mapping[str, Node]) -> dict[str, str]:
