@@ -5,10 +5,9 @@ import contextlib
 from collections.abc import Coroutine, Mapping
 
 from fairamp_backend.curtailment.allocate.demand_curve import DemandCurve
-from fairamp_backend.curtailment.memory.saved import Memory
 from fairamp_backend.database.engine import Database, DatabaseError
 from fairamp_backend.live.assignment import Assignment, AssignmentReader
-from fairamp_backend.live.checkpoints import Checkpoints
+from fairamp_backend.live.checkpoints import Checkpoints, encoded_memories
 from fairamp_backend.live.release import Release, record_release
 from fairamp_backend.live.worker import Worker
 from fairamp_backend.live.workers import leases
@@ -39,25 +38,19 @@ class DatabaseSync:
     def tasks(self) -> list[Coroutine[None, None, None]]:
         worker = self._worker
         return [
-            worker.repeat(self.refresh, _POLL_S),
-            worker.repeat(worker.cap_record.flush, 1),
+            worker.repeat(self._poll, _POLL_S),
+            worker.repeat(self._record_caps, 1),
             worker.repeat(worker.suspect_record.flush, 2),
         ]
 
-    async def refresh(self) -> None:
+    async def refresh(self, memories: Mapping[str, bytes] | None = None) -> None:
+        """Take up what has changed. With `memories`, even none, it is a renewal, and saves them."""
         async with self._one_refresh:
             await self._record_releases()
-            now_ms, control = self._clock.now_ms(), self._control
-            renewing = now_ms - self._renewed_ms >= self._renew_every_s * 1000
+            now_ms, control, renewing = self._clock.now_ms(), self._control, memories is not None
             if renewing or control.system_events.need_renewal(now_ms) or await self._is_outdated(now_ms):
-                due = self._checkpoints.due(control, now_ms) if renewing else []
                 curves = control.system_events.curves(now_ms) if renewing else {}
-                assignment = await self._read(
-                    control.memories(due), curves, control.system_events.dark_report()
-                )
-                self._checkpoints.note_saved(due, now_ms)
-                if renewing:
-                    self._renewed_ms = now_ms
+                assignment = await self._read(memories or {}, curves, control.system_events.dark_report())
                 self._worker.follow(assignment)
             self._worker.noted_problems.pop("database_down", None)
 
@@ -76,14 +69,25 @@ class DatabaseSync:
         """At a stop. Caps stay in force, so that a restart or a successor leaves no gap."""
         with contextlib.suppress(DatabaseError):
             await self._record_releases()
-            states = {
-                root: leases.TreeState(memory.encode())
-                for root in self._control.roots()
-                for memory in self._control.memories([root]).values()
-            }
+            memories = await encoded_memories(self._control, self._control.roots())
+            states = {root: leases.TreeState(memory) for root, memory in memories.items()}
             await asyncio.to_thread(self._database.run, leases.resign, self._worker.name, states)
             await self._worker.suspect_record.flush()
             await self._worker.cap_record.flush()
+
+    async def _poll(self) -> None:
+        now_ms = self._clock.now_ms()
+        if now_ms - self._renewed_ms < self._renew_every_s * 1000:
+            return await self.refresh()
+        # Before the refresh, so that an operator's new limit need not queue behind it.
+        due = self._checkpoints.due(self._control, now_ms)
+        await self.refresh(await encoded_memories(self._control, due))
+        self._checkpoints.note_saved(due, now_ms)
+        self._renewed_ms = now_ms
+        return None
+
+    async def _record_caps(self) -> None:
+        await self._worker.cap_record.flush(self._clock.now_ms())
 
     async def _record_releases(self) -> None:
         while self._unrecorded:
@@ -94,12 +98,12 @@ class DatabaseSync:
         return await asyncio.to_thread(self._reader.is_outdated, now_ms)
 
     async def _read(
-        self, memories: Mapping[str, Memory], curves: Mapping[str, DemandCurve], dark: DarkReport
+        self, memories: Mapping[str, bytes], curves: Mapping[str, DemandCurve], dark: DarkReport
     ) -> Assignment:
         def read() -> Assignment:
             states = {
                 root: leases.TreeState(
-                    memories[root].encode() if root in memories else None,
+                    memories.get(root),
                     curves[root].encode() if root in curves else None,
                 )
                 for root in memories.keys() | curves.keys()
