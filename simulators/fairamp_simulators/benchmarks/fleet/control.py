@@ -14,6 +14,8 @@ from fairamp_simulators.fleet.client import Client
 _ACKNOWLEDGED_WITHIN_S = 60
 _EDITS = 9
 _EDITED = "/customers/m0000000"
+_JOININGS = 3
+_NEWCOMER = "/customers/newcomer"
 
 
 async def set_limit(api: Client, fleet: Sequence[LightGateway], meters: int) -> tuple[str, Figures]:
@@ -56,6 +58,23 @@ async def time_edits(api: Client) -> Figures:
             await asyncio.sleep(0.23)
         figures |= {f"{figure}_median_ms": median(times_ms), f"{figure}_slowest_ms": max(times_ms)}
     return figures
+
+
+async def time_joining(api: Client) -> Figures:
+    """A customer is added and removed again. Each answer waits until control has the new network."""
+    body = {
+        "gateway": "newcomer",
+        "node": (await api.call("GET", _EDITED))["node"],
+        "customer_class": "normal",
+    }
+    times_ms: dict[str, list[float]] = {"add": [], "remove": []}
+    for _ in range(_JOININGS):
+        for figure, method, content in (("add", "PUT", body), ("remove", "DELETE", None)):
+            started_s = time.monotonic()
+            await api.call(method, _NEWCOMER, content)
+            times_ms[figure].append((time.monotonic() - started_s) * 1000)
+            await asyncio.sleep(0.23)
+    return {f"{figure}_median_ms": median(own) for figure, own in times_ms.items()}
 
 
 async def time_restart(

@@ -15,6 +15,7 @@ from fairamp_shared.errors import FairampError, InputError
 from fairamp_shared.mqtt import BrokerSettings
 
 _LISTEN_WITHIN_S = 180
+_INFLUX_CACHE_A_METER_B = 1600
 # Places in /proc/PID/stat, counted from after the name.
 _USER_TICKS, _SYSTEM_TICKS = 11, 12
 
@@ -58,14 +59,17 @@ def mosquitto(folder: Path, own: BrokerSettings) -> contextlib.AbstractAsyncCont
     return server([_program("mosquitto"), "-c", config], folder / "mosquitto.log", own.port)
 
 
-def influxd(folder: Path, port: int) -> contextlib.AbstractAsyncContextManager[int]:
+def influxd(folder: Path, port: int, meters: int = 0) -> contextlib.AbstractAsyncContextManager[int]:
+    """Set up as deploy/influxdb.conf is, with the caches that the manual gives for so many meters."""
     config = folder / "influxdb.conf"
+    snapshot_mb = max(256, meters * _INFLUX_CACHE_A_METER_B // 2**20)
     lines = (
         f"reporting-enabled = false\nbind-address = '127.0.0.1:{free_port()}'",
         f"[meta]\ndir = '{folder}/meta'",
         f"[data]\ndir = '{folder}/data'\nwal-dir = '{folder}/wal'\nquery-log-enabled = false",
-        # As in deploy/influxdb.conf.
-        "max-values-per-tag = 0\nmax-series-per-database = 0\ncache-snapshot-memory-size = '256m'",
+        "max-values-per-tag = 0\nmax-series-per-database = 0",
+        f"cache-snapshot-memory-size = '{snapshot_mb}m'\ncache-max-memory-size = '{4 * snapshot_mb}m'",
+        "[coordinator]\nwrite-timeout = '50s'",
         "[monitor]\nstore-enabled = false",
         f"[http]\nbind-address = '127.0.0.1:{port}'\nlog-enabled = false",
     )

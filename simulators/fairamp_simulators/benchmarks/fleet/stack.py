@@ -32,6 +32,7 @@ class Stack(Struct, frozen=True):
     config: Path
     login: BrokerSettings
     influx_port: int
+    influx_pid: int | None
 
 
 @contextlib.asynccontextmanager
@@ -56,12 +57,13 @@ async def running_stack(trial: Trial, folder: Path) -> AsyncIterator[Stack]:
             lines += [f'{key} = "{getattr(login, key)}"' for key in ("ca_file", "cert_file", "key_file")]
         if trial.broker == "mosquitto":
             await started.enter_async_context(servers.mosquitto(folder, broker))
+        influx_pid = None
         if trial.store == "influxdb":
-            await started.enter_async_context(servers.influxd(folder, influx_port))
+            influx_pid = await started.enter_async_context(servers.influxd(folder, influx_port, trial.meters))
             lines += ["[influx]", f'url = "http://127.0.0.1:{influx_port}"']
         config = folder / "backend.toml"
         config.write_text("\n".join([*lines, "[http]", f"port = {servers.free_port()}"]))
-        yield Stack(config, login, influx_port)
+        yield Stack(config, login, influx_port, influx_pid)
 
 
 def _certified(end: BrokerSettings, authority: Path, name: str, *hosts: str) -> BrokerSettings:

@@ -12,20 +12,19 @@ from msgspec.structs import replace
 
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.telemetry.opening import open_store
-from fairamp_backend.telemetry.store import SLOT_MS, Keeping, TelemetryStore
 from fairamp_shared.logs import ErrorCounts
 from fairamp_shared.settings import load_settings
-from fairamp_simulators.benchmarks.figures import timed
 from fairamp_simulators.benchmarks.fleet import control, servers
 from fairamp_simulators.benchmarks.fleet.backend import BackendProcess
 from fairamp_simulators.benchmarks.fleet.gateways import LightGateway
 from fairamp_simulators.benchmarks.fleet.installation import city, enrol, import_city
 from fairamp_simulators.benchmarks.fleet.pages import time_pages
 from fairamp_simulators.benchmarks.fleet.stack import Trial, running_stack
+from fairamp_simulators.benchmarks.fleet.stored import examine_store
 from fairamp_simulators.benchmarks.fleet.waiting import Figures, say, start, stop, until
 
 _IDLE_FOR_S = 10
-_RESEND_BETWEEN_REPORTS_FROM_S = 30
+_SLOW_FROM_S = 30
 _CONNECTIONS_A_SECOND = 500
 _PLAIN_FOR_S = 30
 
@@ -50,17 +49,11 @@ async def measure(trial: Trial, folder: Path) -> tuple[Figures, dict[str, float]
         if trial.compare:
             ports = stack.login.port, stack.influx_port
             figures["plain_cpu_us_per_reading"] = await _load_plain(trial, fleet, folder, *ports)
-        say("counting what is stored")
         with contextlib.closing(open_store(settings.influx, settings.data)) as store:
-            figures["readings_stored"] = store.count(0, 2**42)
-            _, figures["summarising_s"] = timed(_summarise, store)
+            figures |= examine_store(store, [meter for own in network.served.values() for meter in own])
+        if stack.influx_pid is not None:
+            figures["influxdb_peak_mb"] = servers.peak_memory_mb(stack.influx_pid)
     return figures, pages_ms
-
-
-def _summarise(store: TelemetryStore) -> None:
-    """Whatever the backend had not come to yet."""
-    while store.maintain(round(time.time() * 1000) + 2 * SLOT_MS, Keeping(0)):
-        pass
 
 
 async def _load_backend(
@@ -69,11 +62,11 @@ async def _load_backend(
     links = await _connect(fleet)
     idle_share = await _idle_share(backend.pid, min(trial.report_s, _IDLE_FOR_S))
     reports = start(gateway.report(trial.report_s) for gateway in fleet)
-    if trial.report_s > _RESEND_BETWEEN_REPORTS_FROM_S:
+    if trial.report_s > _SLOW_FROM_S:
         reports += start([_drain(fleet)])
     try:
         say("warming up")
-        await asyncio.sleep(trial.report_s + min(trial.report_s, _IDLE_FOR_S))
+        await asyncio.sleep(_warm_up_s(trial))
         figures = await _steady(trial, fleet, backend.pid, idle_share)
         if trial.backlog_s:
             await stop(links)
@@ -85,6 +78,7 @@ async def _load_backend(
         say("timing pages")
         pages_ms = await time_pages(backend.api, trial.meters)
         figures |= await control.time_edits(backend.api)
+        figures |= await control.time_joining(backend.api)
         figures |= await control.time_restart(backend, event, fleet, trial.meters)
         await stop(reports)
         reports = start([_drain(fleet)])
@@ -94,6 +88,12 @@ async def _load_backend(
         return figures, pages_ms
     finally:
         await stop(reports + links)
+
+
+def _warm_up_s(trial: Trial) -> float:
+    """Every meter reports before the limit is set. A slow fleet's first round may be the one measured."""
+    measured_s = trial.seconds if trial.report_s > _SLOW_FROM_S else 0
+    return max(trial.report_s - measured_s, 0) + min(trial.report_s, _IDLE_FOR_S)
 
 
 async def _idle_share(pid: int, seconds: float) -> float:
