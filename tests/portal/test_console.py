@@ -13,6 +13,8 @@ def test_an_operator_prints_a_link_grants_the_request_that_comes_by_it_and_revok
     api.ok("PUT", "/customers/m1", {"gateway": "g", "node": "street", "name": "<b>Karimi"})
     with open_page(viewport={"width": 1400, "height": 900}) as page, httpx.Client(trust_env=False) as phone:
         desk = Desk(page)
+        # Charts are tested elsewhere, and their library takes seconds to load.
+        page.route("**/plotly*", lambda route: None)
         desk.enter(api, "households")
         desk.fill({"Node": "street", "As": "csv"})
         desk.press("Make links")

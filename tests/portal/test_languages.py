@@ -1,9 +1,11 @@
+import argparse
 import datetime as dt
 import re
 from decimal import Decimal
 
 import pytest
 
+from fairamp_backend.commands import catalogue
 from fairamp_backend.installation.locale_settings import LocaleSettings
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.languages.catalogue import load_catalogue
@@ -77,6 +79,15 @@ def test_a_utility_rewords_one_text_and_keeps_the_rest(tmp_path, encoding):
     assert locale.translator("fa").gettext("Why") == "چرا"
     in_a_page = words_of(locale.translator("en"))["_"]("Keep under {limit}.", limit="{limit}&")
     assert in_a_page == "&lt;No&gt; more than {limit}&amp;!"
+
+
+def test_the_list_of_texts_is_a_catalogue_to_fill_in(tmp_path, capsysbinary):
+    catalogue.run(argparse.Namespace(language="de"))
+    blank = capsysbinary.readouterr().out.decode()
+    assert blank.count("\nmsgid ") == len(load_catalogue("fa", None).wordings) + 1
+    german = locale_with(tmp_path, de=blank.replace(KEEP_UNDER % "", KEEP_UNDER % "Unter {limit} bleiben."))
+    assert german.translator("de").gettext("Keep under {limit}.", limit=2.5) == "Unter 2,5 bleiben."
+    assert german.translator("de").date(ms("2026-12-19T15:00Z")) == "19 Dez. 2026"
 
 
 def test_a_new_language_is_one_file_and_english_fills_its_gaps(tmp_path):

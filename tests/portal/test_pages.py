@@ -221,6 +221,12 @@ def test_a_home_in_shadow_is_told_of_no_event(api, phone):
     assert "A power shortage is coming" in phone.get(real).text
 
 
+def test_a_link_that_is_made_for_a_message_opens_the_page(api, phone):
+    home(api, "texted")
+    url = api.backend.database.run(api.backend.messages.link_for, "texted", "acc-texted")
+    assert "Meter <bdi>texted" in phone.get(url).text
+
+
 def test_a_link_outlives_a_provisional_id(api, phone):
     url = home(api, "early", account=None, name="")
     api.load("customers", "meter,node,gateway,class,account\nearly,street,street,normal,4711\n")

@@ -7,7 +7,6 @@ from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, 
 from fairamp_backend.installation.portal_settings import PortalSettings
 from fairamp_backend.portal import letters, life_support, links
 from fairamp_backend.portal.household import load_household
-from fairamp_backend.portal.links import Carrier
 from fairamp_backend.portal.site import Site
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.network import NamedCustomer
@@ -17,7 +16,7 @@ def test_links_in_messages_never_push_a_printed_one_out_and_a_request_protects(d
     with database.write() as db:
         apply_changes(db, Changes([Node("n")], [NamedCustomer(Customer("m", "g", "n"))]), 1)
         [printed], _ = letters.issue_for_node(db, "n", "", 5, "clerk", 2)
-        sent = [links.issue_links(db, ["m"], Carrier.MESSAGE, 3 + n)[0] for n in range(links.MOST_LINKS + 1)]
+        sent = [links.issue_for_message(db, "meter-m", "m", 3 + n) for n in range(links.MOST_LINKS + 1)]
         found = [links.find_link(db, links.hash_of(each.secret)) for each in (printed, *sent)]
         assert [link is not None for link in found] == [True, False, *[True] * links.MOST_LINKS]
 

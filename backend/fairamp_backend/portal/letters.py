@@ -7,7 +7,7 @@ from markupsafe import Markup
 from sqlalchemy import Connection, select
 
 from fairamp_backend.access import audit
-from fairamp_backend.portal.links import Carrier, IssuedLink, issue_links
+from fairamp_backend.portal.links import IssuedLink, issue_links
 from fairamp_backend.portal.site import Site
 from fairamp_backend.registry.contacts.store import find_contacts
 from fairamp_backend.registry.network import below, load_node
@@ -22,7 +22,7 @@ def issue_for_node(
     row = customers.c
     query = select(row.meter).where(below(node), row.removed_ms.is_(None), row.meter > after)
     meters = list(db.scalars(query.order_by(row.meter).limit(most + 1)))
-    issued = issue_links(db, meters[:most], Carrier.HAND, now_ms)
+    issued = issue_links(db, meters[:most], now_ms)
     if issued:
         detail = f'{len(issued):,} links, for the meters "{issued[0].meter}" to "{issued[-1].meter}"'
         audit.record(db, now_ms, by, "portal_link.issue", node, detail)

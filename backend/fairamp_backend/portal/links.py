@@ -70,22 +70,27 @@ def holder_of(db: Connection, meter: str, now_ms: int) -> str:
     return account
 
 
-def issue_links(db: Connection, meters: Sequence[str], carrier: Carrier, now_ms: int) -> list[IssuedLink]:
+def issue_links(db: Connection, meters: Sequence[str], now_ms: int) -> list[IssuedLink]:
     """For whoever holds each meter now. A vacant one is left out."""
     holders = holders_at(db, meters, now_ms)
     accounts = find_accounts(db, list(set(holders.values())))
     issued = [
         IssuedLink(accounts[holders[meter]], meter, _new_secret()) for meter in meters if meter in holders
     ]
-    rows = [(digest(new.secret), first_id(new.account), new.meter, carrier.value, now_ms) for new in issued]
-    insert_many(db, links, ("secret_hash", "account", "meter", "carrier", "issued_ms"), rows)
-    _drop_oldest(db, [first_id(account) for account in accounts.values()], carrier)
+    _store(db, issued, Carrier.HAND, now_ms)
+    return issued
+
+
+def issue_for_message(db: Connection, account: str, meter: str, now_ms: int) -> IssuedLink:
+    """For the account to whose phone it goes, whoever holds the meter by now."""
+    issued = IssuedLink(load_account(db, account), meter, _new_secret())
+    _store(db, [issued], Carrier.MESSAGE, now_ms)
     return issued
 
 
 def issue_link(db: Connection, meter: str, by: str, now_ms: int) -> IssuedLink:
     holder_of(db, meter, now_ms)
-    [issued] = issue_links(db, [meter], Carrier.HAND, now_ms)
+    [issued] = issue_links(db, [meter], now_ms)
     audit.record(db, now_ms, by, "portal_link.issue", meter, f'for the account "{issued.account.id}"')
     return issued
 
@@ -103,6 +108,12 @@ def count_links(db: Connection, account: str) -> LinkCount:
 
 def _new_secret() -> str:
     return base64.b32encode(secrets.token_bytes(_SECRET_BYTES)).decode().lower()
+
+
+def _store(db: Connection, issued: Sequence[IssuedLink], carrier: Carrier, now_ms: int) -> None:
+    rows = [(digest(new.secret), first_id(new.account), new.meter, carrier.value, now_ms) for new in issued]
+    insert_many(db, links, ("secret_hash", "account", "meter", "carrier", "issued_ms"), rows)
+    _drop_oldest(db, [first_id(new.account) for new in issued], carrier)
 
 
 def _drop_oldest(db: Connection, accounts: Sequence[str], carrier: Carrier) -> None:
