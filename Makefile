@@ -4,22 +4,32 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
 
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# The tests use neither plugin, and each worker would load both.
+PYTEST := --dist worksteal -p no:schemathesis -p no:anyio
 LOWEST := .venv-lowest
 PROVIDER := tests/sign_in/provider
 
-.PHONY: demo test quick lowest lint compiled servers lock
+# Or each worker would rewrite the asserts of every test file, and of Hypothesis, for itself.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test suite quick lowest lint compiled servers lock
 
 demo: .venv/backend.installed
 	exec $(BIN)/fairamp demo $(ARGS)
 
-test: lint compiled servers
-	$(ONE_THREAD) $(BIN)/pytest -n 5 --dist worksteal
+# Two at a time, so that no core is idle while pip, apt or mypy works.
+test:
+	$(MAKE) --no-print-directory -j 2 compiled servers
+	$(MAKE) --no-print-directory -j 2 --keep-going lint suite
+
+suite: .venv/test.installed
+	$(ONE_THREAD) $(BIN)/pytest $(PYTEST) -n 5
 
 # The linters, and every test that needs no server. It needs neither root nor Debian packages.
 # The public data sets and most of the seeded faults are left to `make test`.
 quick: lint compiled
 	$(ONE_THREAD) FAIRAMP_SEEDS=0:7 FAIRAMP_TEST_DATA=/nonexistent/data \
-		$(BIN)/pytest --quick -n auto --dist worksteal -q -rfE
+		$(BIN)/pytest $(PYTEST) --quick -n auto -q -rfE
 
 # The tests, on the lowest version of each dependency that pyproject.toml allows. Needs uv.
 lowest: servers
@@ -27,7 +37,7 @@ lowest: servers
 	uv pip compile --quiet --python $(LOWEST) pyproject.toml --all-extras --no-deps \
 		--resolution lowest-direct -o $(LOWEST)/pins.txt
 	uv pip install --quiet --python $(LOWEST) -r $(LOWEST)/pins.txt --group build --group test -e ".[backend]"
-	$(ONE_THREAD) $(LOWEST)/bin/pytest -n 5 --dist worksteal $(ARGS)
+	$(ONE_THREAD) $(LOWEST)/bin/pytest $(PYTEST) -n 5 $(ARGS)
 
 servers:
 	tests/install-servers.sh
@@ -42,9 +52,9 @@ lint: .venv/test.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# The tests start hundreds of processes. Where Python may not write bytecode, each would compile the source anew.
+# The tests start hundreds of processes. Those that may not write bytecode would each compile the source anew.
 compiled: .venv/test.installed
-	$(BIN)/python -m compileall -q shared edge backend simulators
+	$(BIN)/python -m compileall -q -j 0 shared edge backend simulators
 
 # Needs uv. The smaller sets are held to the versions of the tested one.
 lock:
@@ -54,7 +64,9 @@ lock:
 
 .venv/%.installed: requirements/%.txt pyproject.toml | $(BIN)/python
 	@echo "Installing the locked packages of $< into .venv"
-	$(INSTALL) --require-hashes --no-deps -r $<
+	$(INSTALL) --require-hashes --no-deps --no-compile -r $<
+	@# pip would compile on one core, and much that is never imported.
+	-$(BIN)/python -m compileall -qq -j 0 -x '/(tests|plotly|mypyc?|pip)/' .venv/lib
 	$(INSTALL) --no-deps --no-build-isolation --editable .
 	touch $@
 

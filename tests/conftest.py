@@ -10,6 +10,7 @@ from fairamp_backend.access import users
 from fairamp_backend.database.engine import open_database
 from tests.support import quick
 from tests.support.migrated import start_migrated
+from tests.support.order import long_ones_first
 
 quick.guard_servers()
 
@@ -34,6 +35,12 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     quick.enabled = config.getoption("--quick")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):
+        items[:] = long_ones_first(items, config.workerinput["workercount"])
 
 
 def pytest_collection_finish():

@@ -78,7 +78,9 @@ def test_the_24_bus_market_meets_its_targets_and_an_independent_power_flow():
         assert cleared[name].objective == pytest.approx(max(rivals))
 
 
-def test_own_weights_are_repeatable_and_feasible():
+def test_own_weights_are_repeatable_and_feasible(monkeypatch):
+    # Both must hold after any round, and the second is the first to start from an earlier one's result.
+    monkeypatch.setattr("fairamp_backend.markets.reactive.search._ROUNDS", 2)
     offers, own = read_offers(EXAMPLES / "offers.csv", TOWN), {"own": parse_weights("MPR=1, gsr=3")}
     first, second = (clear_market(TOWN, offers, own, seed=5)["own"] for _ in range(2))
     assert first.settlement.mvar.tolist() == second.settlement.mvar.tolist()
