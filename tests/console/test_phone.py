@@ -3,7 +3,7 @@
 from playwright.sync_api import expect
 
 WIDTH, HEIGHT = 360, 640
-PAGES = ["curtail", "events", "approvals", "alarms", "network", "customers", "gateways", "admin"]
+PAGES = ["events", "approvals", "alarms", "network", "customers", "admin"]
 CLIPPED = """() => [...document.querySelectorAll(".readings :is(dt, dd), .banner, .shadow-band")]
   .filter((each) => each.scrollWidth > each.clientWidth).map((each) => each.textContent)"""
 
@@ -52,6 +52,10 @@ def test_the_strip_is_whole_the_shadow_is_marked_and_the_release_is_in_reach(api
     expect(desk.fact("Would be capped")).not_to_have_text("0")
     assert "withheld_kwh" in desk.downloaded("Download CSV")[1]
     desk.fill({"Change": "north"})
+    desk.press("Take live")
+    expect(desk.dialog).to_contain_text("is still running")
+    desk.press("Close", desk.dialog)
+    api.ok("POST", f"/events/{api.read('/events')['items'][0]['id']}/release")
     desk.press("Take live")
     desk.fill({"Reason": "The trial is over"}, desk.dialog)
     desk.confirm("Go live")

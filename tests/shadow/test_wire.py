@@ -135,6 +135,8 @@ def test_nothing_of_a_shadow_decision_reaches_the_gateway(postgres_server, broke
 
         assert f'the real event \\"{above["id"]}\\" is running above' in leave().text
         api.ok("POST", f"/events/{above['id']}/release")
+        assert "is still running: release it first" in leave().text
+        api.ok("POST", f"/events/{deep['id']}/release")
         assert "the standing limits of these nodes cap 2 homes" in leave().text
         api.ok("PUT", "/nodes/north", {"parent": "sub"})
         assert leave().json()["nodes"] == []

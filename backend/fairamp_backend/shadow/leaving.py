@@ -52,6 +52,10 @@ def _stored_obstacles(change: Change, held: bool, now_ms: int) -> Iterator[str]:
         yield "the settings file holds everything in shadow: take out `shadow = true`, and restart"
     if not change.nodes:
         yield "nothing there is in shadow"
+    # Whoever asked for it, such as a SCADA master that repeats its set-point, may still take it for harmless.
+    for event in change.events:
+        if event.active(now_ms):
+            yield f'the shadow event "{event.id}" is still running: release it first'
     for event in change.events_above:
         if event.active(now_ms):
             yield f'the real event "{event.id}" is running above, and would reach these homes at once'
@@ -62,7 +66,7 @@ def _limits_obstacle(effect: Preview, whose: str) -> str | None:
     if capped := sum(each.capped for each in effect.classes.values()):
         return (
             f"at the present load, the standing limits {whose} cap {capped:,} homes: "
-            "release any event there, ease the limits, or wait until the load fits"
+            "ease the limits, or wait until the load fits"
         )
     if effect.silent > homes / 2:
         return f"most meters are silent, so nobody can tell what the standing limits {whose} would do"
