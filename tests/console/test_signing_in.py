@@ -46,7 +46,7 @@ def test_a_viewer_is_offered_nothing_that_changes_anything(api, desk):
     expect(desk.dialog).to_contain_text("Your role may preview an event, but not start one")
     desk.confirm("Close")
 
-    harmless = {"Explain", ""}
+    harmless = {"Explain", "", "Save as CSV", "Save as JSON", "Save the page"}
     for route, sign in {
         "alarms": "Most pressing first",
         "network": "south",

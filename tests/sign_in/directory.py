@@ -2,11 +2,14 @@
 
 import contextlib
 import json
+import ssl
 from pathlib import Path
 
 import httpx
 import pytest
+from msgspec.structs import replace
 
+from fairamp_backend.certificates.authority import Authority, create_authority
 from fairamp_backend.installation.oidc_settings import OidcSettings, RoleGroups
 from tests.support.backend import TRUSTING_NOBODY, Api
 from tests.support.processes import Server, free_port, program
@@ -18,9 +21,13 @@ SECRET = "s3cret+with%41:odd~signs"
 
 
 class Directory(Server):
-    """Its host is not the console's, so that a browser treats it as another site."""
+    """Its host is not the console's, so that a browser treats it as another site.
 
-    def __init__(self, folder, console_url):
+    With `other_ways` it has TLS from a private authority, takes the client's secret only in the form, and
+    puts the groups into the ID token, with no userinfo endpoint.
+    """
+
+    def __init__(self, folder, console_url, other_ways=False):
         node, port = program("node"), free_port()
         if not (FOLDER / "node_modules").exists():
             pytest.fail("oidc-provider is not installed; run `make test`")
@@ -30,6 +37,9 @@ class Directory(Server):
         )
         client = {"client_id": "fairamp", "client_secret": SECRET, "redirect_uris": [console_url]}
         self._content = {"issuer": self.settings.issuer, "client": client, "people": {}}
+        self._trust = TRUSTING_NOBODY
+        if other_ways:
+            self._take_other_ways(folder, port)
         self.issue_refresh_tokens(True)
         super().__init__([node, FOLDER / "provider.js", self._file], folder / "provider.log", port)
 
@@ -47,7 +57,7 @@ class Directory(Server):
 
     def answer(self, client, sub):
         """Begin as `client`, and give what the provider sends the browser back with."""
-        with httpx.Client(trust_env=False, timeout=60, verify=TRUSTING_NOBODY) as browser:
+        with httpx.Client(trust_env=False, timeout=60, verify=self._trust) as browser:
             page = browser.get(client.ok("POST", "/session/provider/begin")["url"], follow_redirects=True)
             resumed = browser.send(browser.post(page.url, data={"sub": sub}).next_request)
         return dict(httpx.URL(resumed.headers["Location"]).params)
@@ -61,6 +71,19 @@ class Directory(Server):
             client.session = client.ok("POST", "/session/provider/finish", self.answer(client, sub))
             client.headers["X-CSRF-Token"] = client.session["csrf_token"]
             yield client
+
+    def _take_other_ways(self, folder, port):
+        create_authority(folder / "authority")
+        certificate, key, _ = Authority(folder / "authority").issue("provider", ["localhost"])
+        ca_file = folder / "authority/ca.pem"
+        self.settings = replace(self.settings, issuer=f"https://localhost:{port}", ca_file=ca_file)
+        self._trust = ssl.create_default_context(cafile=ca_file)
+        self._content |= {"issuer": self.settings.issuer, "tls": {"cert": certificate, "key": key}}
+        self._content["client"]["token_endpoint_auth_method"] = "client_secret_post"
+        self._content["configuration"] = {
+            "clientAuthMethods": ["client_secret_post"],
+            "features": {"devInteractions": {"enabled": False}, "userinfo": {"enabled": False}},
+        }
 
     def _save(self):
         draft = self._file.with_suffix(".draft")

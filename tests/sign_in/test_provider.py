@@ -26,10 +26,10 @@ FINISH = "/session/provider/finish"
 
 
 @contextlib.contextmanager
-def installation(folder, **settings):
+def installation(folder, other_ways=False, **settings):
     """The backend starts while the provider is away."""
     port = free_port()
-    directory = Directory(folder, f"http://127.0.0.1:{port}/")
+    directory = Directory(folder, f"http://127.0.0.1:{port}/", other_ways)
     http = HttpSettings(port=port)
     with running_backend(folder / "data", http=http, oidc=directory.settings, **settings) as api, directory:
         yield api, directory
@@ -192,11 +192,13 @@ def test_a_provider_that_hangs_takes_up_few_threads(monkeypatch):
 def test_one_worker_finishes_what_another_began_and_no_refresh_token_is_used_twice(tmp_path, postgres_server):
     url = postgres_server.new_database()
     with (
-        installation(tmp_path, database_url=url) as (one, directory),
+        installation(tmp_path, other_ways=True, database_url=url) as (one, directory),
         running_backend(tmp_path / "two", one.token, database_url=url, oidc=directory.settings) as two,
         Api(one.url) as at_one,
         Api(two.url) as at_two,
     ):
+        with pytest.raises(ProviderError, match="certificate that is not trusted"):
+            talking.Provider(replace(directory.settings, ca_file=None))
         directory.put("8", "roaming", "planning")
         answer = directory.answer(at_one, "8")
         at_two.cookies.update(at_one.cookies)
@@ -225,7 +227,6 @@ def test_signing_in_at_the_console(site):
         desk.press("Sign in with Grid ID")
         at_the_provider(page, "9")
         expect(page.get_by_role("alert").first).to_contain_text('provider named "canteen"', timeout=60_000)
-        page.context.clear_cookies(domain="localhost")
         desk.press("Sign in with Grid ID")
         at_the_provider(page, "10")
         desk.panel("Password").get_by_text("It keeps your password").wait_for()

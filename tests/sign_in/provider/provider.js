@@ -2,12 +2,13 @@
 // The people are read from that file at each request, and each start draws a new signing key.
 import { generateKeyPairSync } from "node:crypto";
 import { readFileSync } from "node:fs";
-import { createServer } from "node:http";
+import http from "node:http";
+import https from "node:https";
 import { text } from "node:stream/consumers";
 import Provider from "oidc-provider";
 
 const settings = () => JSON.parse(readFileSync(process.argv[2]));
-const { issuer, client } = settings();
+const { issuer, client, tls, configuration } = settings();
 const { privateKey } = generateKeyPairSync("rsa", { modulusLength: 2048 });
 
 const provider = new Provider(issuer, {
@@ -26,6 +27,7 @@ const provider = new Provider(issuer, {
     const person = settings().people[sub];
     return person && { accountId: sub, claims: () => ({ sub, ...person }) };
   },
+  ...configuration,
 });
 
 const PAGE = `<!doctype html><title>Provider</title><link rel="icon" href="data:,"><form method="post">
@@ -44,5 +46,5 @@ async function interact(request, response) {
 }
 
 const answer = provider.callback();
-createServer((request, response) => (request.url.startsWith("/interaction/") ? interact : answer)(request, response))
+(tls ? https : http).createServer(tls ?? {}, (request, response) => (request.url.startsWith("/interaction/") ? interact : answer)(request, response))
   .listen(new URL(issuer).port, "127.0.0.1");

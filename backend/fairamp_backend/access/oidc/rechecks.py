@@ -14,10 +14,10 @@ from sqlalchemy import Connection, select
 
 from fairamp_backend.access import audit
 from fairamp_backend.access.oidc.admission import PROVIDER, follow_groups
-from fairamp_backend.access.oidc.errors import GrantRefusedError, ProviderError
+from fairamp_backend.access.oidc.errors import GrantRefusedError
 from fairamp_backend.access.oidc.provider import Provider
 from fairamp_backend.access.schema import sessions, users
-from fairamp_backend.database.engine import Database, DatabaseError
+from fairamp_backend.database.engine import Database
 from fairamp_backend.installation.oidc_settings import OidcSettings
 from fairamp_shared.clock import SteadyClock
 from fairamp_shared.logs import ErrorCounts
@@ -49,8 +49,9 @@ async def keep_rechecking(
         try:
             if await asyncio.to_thread(recheck_next, database, settings, clock.now_ms()):
                 continue
-        except (ProviderError, DatabaseError) as error:
-            errors.add("session_recheck", f"a session's groups could not be checked: {error}")
+        except Exception as error:
+            # Nothing that a provider answers may stop the control of the network.
+            errors.add("session_recheck", f"a session's groups could not be checked: {error!r}")
         await asyncio.sleep(max(0.2, settings.recheck_s / _LOOKS_IN_A_PERIOD))
 
 

@@ -22,7 +22,7 @@ export function usersPage() {
   const list = (users) => table([
     ["Name", (user) => user.name],
     ["Role", (user) => words(user.role)],
-    ["Signs in with", (user) => (user.from_provider ? "The provider" : "A local password")],
+    ["Signs in with", (user) => (user.from_provider ? "Provider" : "Password")],
     ["Counts as", (user) => (user.person === user.name ? muted(user.name) : user.person)],
     ["State", (user) => (user.disabled ? muted("Disabled") : "Active")],
     ["Added", (user) => dateTime(user.created), "time"],
