@@ -1,6 +1,7 @@
 """What baselines rest on: each home's believable quarter-hours since its people came."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
@@ -46,10 +47,14 @@ def history_of(
         for span in suspects:
             if span.meter in meters and span.to_ms >= start_ms and span.from_ms < end_ms:
                 metered.values[:, _slots(span.from_ms, span.to_ms + 1, start_ms), meters[span.meter]] = np.nan
+        alike = defaultdict(list)
         for column, part in parts:
-            own = slice(max(slots_between(start_ms, part.from_ms), 0), (part.until_ms - start_ms) // SLOT_MS)
-            found.values[:, own, column] = metered.values[:, own, meters[part.meter]]
-            found.capped[own, column] = metered.capped[own, meters[part.meter]]
+            alike[max(part.from_ms, start_ms), part.until_ms].append((column, meters[part.meter]))
+        for (from_ms, until_ms), pairs in alike.items():
+            own = slice(slots_between(start_ms, from_ms), (until_ms - start_ms) // SLOT_MS)
+            columns, places = np.array(pairs).T
+            found.values[:, own, columns] = metered.values[:, own, places]
+            found.capped[own, columns] = metered.capped[own, places]
         return found
 
     return levels
