@@ -166,8 +166,8 @@ def test_an_order_in_an_expired_set_is_not_obeyed_and_one_for_no_meter_is_refuse
     assert (rig.home.relay_closed, [each.meter for each in rig.report.refusals]) == (False, ["m9"])
 
 
-def test_an_order_overrides_a_cap_of_0_for_one_relief():
-    rig = Rig(enforcement={"relief_s": 600})
+def test_an_order_overrides_a_cap_of_0_for_one_respite():
+    rig = Rig(enforcement={"respite_s": 600})
     rig.cap(0)
     rig.until_dark()
     rig.cap(0, close_orders=ORDER)

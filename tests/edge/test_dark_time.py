@@ -9,7 +9,7 @@ from fairamp_shared.errors import InputError
 from tests.edge.rig import Rig
 
 HOUR_S = 3600
-SHORT = {"longest_dark_s": 900, "relief_s": 600, "restore_s": 0}
+SHORT = {"longest_dark_s": 900, "respite_s": 600, "restore_s": 0}
 
 
 def dark_s(rig, seconds, *cap_a, step_s=10, **fields):
@@ -48,7 +48,7 @@ def test_the_longest_dark_time_holds_for_trips(fields):
     assert (rig.faults, len(rig.report.refusals)) == ({"dark_too_long"}, 1)
 
 
-def test_a_brief_relighting_does_not_reset_the_dark_time_and_a_whole_relief_does():
+def test_a_brief_relighting_does_not_reset_the_dark_time_and_a_whole_respite_does():
     rig = Rig(enforcement=SHORT)
     dark_s(rig, 600, 0)
     dark_s(rig, 500)
@@ -70,7 +70,7 @@ def damage_and_start(rig):
 
 
 @pytest.mark.parametrize("interrupt", [Rig.restart, Rig.cut_power, stop_and_start, damage_and_start])
-def test_the_dark_time_and_the_relief_outlast_restarts(interrupt):
+def test_the_dark_time_and_the_respite_outlast_restarts(interrupt):
     rig = Rig(enforcement=SHORT)
     spells_s = []
     for _ in range(14):
@@ -101,7 +101,7 @@ def test_a_limiter_that_keeps_a_home_dark_too_long_is_lifted():
     assert rig.until(lambda: rig.limits[-1].cap_a == 10) == pytest.approx(600, abs=30)
 
 
-@pytest.mark.parametrize("timing", [{"longest_dark_s": 8 * HOUR_S + 1}, {"relief_s": 599}])
+@pytest.mark.parametrize("timing", [{"longest_dark_s": 8 * HOUR_S + 1}, {"respite_s": 599}])
 def test_no_setting_lifts_the_bound(timing):
     with pytest.raises(InputError, match=next(iter(timing))):
         Rig(enforcement=timing)
@@ -123,7 +123,7 @@ def test_a_cap_lapses_after_an_hour_however_it_is_stamped(interrupt):
 @pytest.mark.parametrize("seed", range(10))
 def test_whatever_is_sent_and_whatever_crashes_the_dark_is_bounded(seed):
     random = Random(seed)
-    rig = Rig(enforcement={"longest_dark_s": 300, "relief_s": 600, "restore_s": 0, "grace_s": 5})
+    rig = Rig(enforcement={"longest_dark_s": 300, "respite_s": 600, "restore_s": 0, "grace_s": 5})
     rig.home.set_load(15)
     total_s = lit_s = most_s = 0
     for _ in range(60):

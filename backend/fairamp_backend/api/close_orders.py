@@ -32,7 +32,7 @@ async def order_relay_closed(
 ) -> GivenCloseOrder:
     """Close a relay that its gateway leaves open, because it cannot show that it opened it.
 
-    This energises the home, which then keeps its supply for the gateway's `relief_s` whatever its cap.
+    This energises the home, which then keeps its supply for the gateway's `respite_s` whatever its cap.
     Gateways of release 0.1.0 ignore it.
     """
     if not body.nobody_on_the_line:

@@ -161,9 +161,9 @@ class Control:
             yield from home.faults(now_s)
 
     def _advance(self, home: Home, now_s: float, time_ms: int | None) -> None:
-        relief = home.dark_time.relief
+        respite = home.dark_time.respite
         home.advance(now_s, time_ms)
-        if home.dark_time.relief is not relief:
+        if home.dark_time.respite is not respite:
             self.report_due = True
         if self._recorded.get(home.id) != (essentials := _essentials(home)):
             self._recorded[home.id] = essentials
@@ -186,7 +186,7 @@ class Control:
 def _essentials(home: Home) -> object:
     """A change in any of these is saved before it is acted on. Timers alone are not worth a write."""
     switches = home.state.supply.dark, len(home.state.shed), home.held, home.outputs.left_off
-    return switches, home.dark_time.is_dark, home.dark_time.relief, home.dark_time == NEVER_DARK
+    return switches, home.dark_time.is_dark, home.dark_time.respite, home.dark_time == NEVER_DARK
 
 
 def _worth_saving(home: Home, now_s: float) -> SavedHome | None:

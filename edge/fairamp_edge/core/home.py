@@ -13,7 +13,7 @@ from fairamp_edge.core.meter_status import MeterStatus
 from fairamp_edge.core.outputs import Outputs
 from fairamp_edge.devices.ports import Sample
 from fairamp_edge.enforcement import Action, State, Tripping, dark_time, enforce, relay
-from fairamp_edge.enforcement.dark_time import Relief
+from fairamp_edge.enforcement.dark_time import Respite
 from fairamp_edge.enforcement.headroom import even_cap_a
 from fairamp_edge.enforcement.machine import with_fresh_grace
 from fairamp_edge.storage.saved import SavedHome
@@ -88,12 +88,12 @@ class Home:
         self.due_s = -math.inf
 
     def close_by_order(self, now_s: float, end_s: float) -> None:
-        """A relief follows, or a cap of 0 would open the relay again at once."""
+        """A respite follows, or a cap of 0 would open the relay again at once."""
         if self.outputs.relay is None:
             return
         log.warning("%s: an operator orders the supply closed", self.id)
         if self.state.supply.dark or self.supply.dark:
-            self._set_dark_time(replace(self.dark_time, relief=self.dark_time.relief or Relief.ORDERED))
+            self._set_dark_time(replace(self.dark_time, respite=self.dark_time.respite or Respite.ORDERED))
         if self.state.supply.dark:
             self.state = relay.reclose(self.state, self.cap_a, now_s)
         self.outputs.relay.close_once(end_s)
@@ -109,8 +109,8 @@ class Home:
         """Run the timers, and tell the outputs what is wanted of them."""
         is_dark = self.supply.dark
         counted = dark_time.count(self.dark_time, is_dark, now_s, time_ms, self.policy.timing)
-        if self.dark_time.relief and not counted.relief:
-            # The warning has had no countdown while the relief lasted.
+        if self.dark_time.respite and not counted.respite:
+            # The warning has had no countdown while the respite lasted.
             self.state = with_fresh_grace(self.state, now_s, self.policy)
         self._set_dark_time(counted)
         self._enforce(None, now_s)
@@ -147,16 +147,16 @@ class Home:
         ):
             detail = "the relay has used up its openings for the day; the home is only warned"
             yield Fault("relay_budget", detail, self.id)
-        if self.dark_time.relief is Relief.DARK_TOO_LONG and not self.outputs.is_opened_by_another:
+        if self.dark_time.respite is Respite.DARK_TOO_LONG and not self.outputs.is_opened_by_another:
             detail = (
                 f"the home has been dark for {timing.longest_dark_s / 60:.0f} minutes; "
-                f"it is given {timing.relief_s / 60:.0f} minutes of supply, whatever its cap"
+                f"it is given {timing.respite_s / 60:.0f} minutes of supply, whatever its cap"
             )
             yield Fault("dark_too_long", detail, self.id)
 
     def _set_dark_time(self, counted: dark_time.DarkTime) -> None:
         self.dark_time = counted
-        must_stay_lit = counted.relief is not None
+        must_stay_lit = counted.respite is not None
         if must_stay_lit != self.policy.must_stay_lit:
             self.policy = replace(self.policy, must_stay_lit=must_stay_lit)
 

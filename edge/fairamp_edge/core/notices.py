@@ -68,5 +68,5 @@ def _countdown_s(home: Home, now_s: float, can_record: bool) -> float | None:
         return left_s if can_record else None
     if home.policy.must_stay_lit:
         return left_s
-    # A relief may come first, at a moment that is not yet drawn.
+    # A respite may come first, at a moment that is not yet drawn.
     return left_s if home.dark_time.dark_s + left_s <= home.policy.timing.longest_dark_s else None

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from fairamp_edge.core.home import Home
 from fairamp_edge.core.slow_home import SlowHome
 from fairamp_edge.enforcement import Tripping
-from fairamp_edge.enforcement.dark_time import Relief
+from fairamp_edge.enforcement.dark_time import Respite
 from fairamp_edge.enforcement.relay import has_openings_left
 from fairamp_shared.wire import CapSet, PhaseCaps, Refusal
 
 _NO_SUCH_METER = "this gateway has no such meter"
-_RELIEF_REASONS = {
-    Relief.DARK_TOO_LONG: "the home has been dark for the longest time allowed, and is kept supplied",
-    Relief.ORDERED: "an operator ordered the relay closed, and the home is kept supplied",
+_RESPITE_REASONS = {
+    Respite.DARK_TOO_LONG: "the home has been dark for the longest time allowed, and is kept supplied",
+    Respite.ORDERED: "an operator ordered the relay closed, and the home is kept supplied",
 }
 
 
@@ -36,13 +36,13 @@ def _why_not_enforced(home: Home | None, cap_a: PhaseCaps, now_s: float) -> str 
         return "the customer is protected"
     if isinstance(home, SlowHome):
         return home.why_not_enforced(now_s) or (
-            home.dark_time.relief and _RELIEF_REASONS[home.dark_time.relief]
+            home.dark_time.respite and _RESPITE_REASONS[home.dark_time.respite]
         )
     disconnects = 0 in cap_a
     if disconnects and not home.policy.has_relay:
         return "there is no relay to disconnect with"
-    if home.dark_time.relief and (disconnects or home.cap.tripping is not Tripping.FORBIDDEN):
-        return _RELIEF_REASONS[home.dark_time.relief]
+    if home.dark_time.respite and (disconnects or home.cap.tripping is not Tripping.FORBIDDEN):
+        return _RESPITE_REASONS[home.dark_time.respite]
     if disconnects and not (
         home.state.supply.dark or has_openings_left(home.state, now_s, home.policy.timing)
     ):

@@ -8,20 +8,20 @@ from msgspec.structs import replace
 from fairamp_edge.enforcement.policy import Timing
 
 
-class Relief(StrEnum):
-    """Why a home's supply is kept on until it has had `relief_s` of it."""
+class Respite(StrEnum):
+    """Why a home's supply is kept on until it has had `respite_s` of it."""
 
     DARK_TOO_LONG = "dark_too_long"
     ORDERED = "ordered"
 
 
 class DarkTime(Struct, frozen=True, omit_defaults=True):
-    # In the dark since the home last had `relief_s` of supply without a break.
+    # In the dark since the home last had `respite_s` of supply without a break.
     dark_s: float = 0.0
     # The present spell of supply.
     lit_s: float = 0.0
     is_dark: bool = False
-    relief: Relief | None = None
+    respite: Respite | None = None
     # When this was last brought up to date, on the monotonic clock and on the backend's.
     counted_s: float | None = None
     counted_ms: int | None = None
@@ -39,7 +39,7 @@ def count(before: DarkTime, is_dark: bool, now_s: float, time_ms: int | None, ti
     elapsed_s = 0.0 if before.counted_s is None else max(now_s - before.counted_s, 0.0)
     dark_s = before.dark_s + (elapsed_s if before.is_dark else 0.0)
     lit_s = 0.0 if before.is_dark else before.lit_s + elapsed_s
-    if lit_s >= timing.relief_s:
+    if lit_s >= timing.respite_s:
         return count(NEVER_DARK, is_dark, now_s, time_ms, timing)
     down_since_ms = before.down_since_ms
     if down_since_ms is not None and time_ms is not None:
@@ -49,7 +49,7 @@ def count(before: DarkTime, is_dark: bool, now_s: float, time_ms: int | None, ti
         dark_s=dark_s,
         lit_s=lit_s,
         is_dark=is_dark,
-        relief=before.relief or (Relief.DARK_TOO_LONG if dark_s >= timing.longest_dark_s else None),
+        respite=before.respite or (Respite.DARK_TOO_LONG if dark_s >= timing.longest_dark_s else None),
         counted_s=now_s,
         counted_ms=before.counted_ms if time_ms is None else time_ms,
         down_since_ms=down_since_ms,

@@ -41,7 +41,7 @@ class Timing(Settings, frozen=True):
     openings_per_day: Annotated[int, Meta(ge=0, le=1000)] = 48
     # No setting may keep a home dark for more than eight hours, or give it under ten minutes afterwards.
     longest_dark_s: Annotated[float, Meta(ge=60, le=28_800)] = 14_400.0
-    relief_s: Annotated[float, Meta(ge=600, le=86_400)] = 3600.0
+    respite_s: Annotated[float, Meta(ge=600, le=86_400)] = 3600.0
 
 
 class Policy(Struct, frozen=True):
