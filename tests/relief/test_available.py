@@ -135,6 +135,16 @@ def test_a_little_more_than_is_shown_does_put_somebody_in_the_dark():
     assert street.ever_cut
 
 
+def test_in_a_rotation_the_largest_shed_is_one_that_would_light_everybody():
+    street = Street(homes(10), 20)
+    street.run(4)
+    street.event(30)
+    street.run(6)
+    assert len(street.dark) == 4
+    shown = relief(street)
+    assert (shown.available_kw, shown.largest_shed_kw) == (0, pytest.approx(10 * 15 * KW_PER_A, abs=0.002))
+
+
 def test_homes_that_give_way_count_at_their_own_power_factor():
     customers = [*homes(3), Customer("pump", "g-f", "f", customer_class=CustomerClass.PROTECTED)]
     street = Street(customers, 20)

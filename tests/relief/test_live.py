@@ -128,10 +128,12 @@ def test_an_operator_sheds_what_is_shown_and_gets_the_report_after_the_readings_
         expect(desk.panel("Can be shed in the next 24 hours")).to_contain_text(
             "Range of like days", timeout=60_000
         )
+        band = desk.panel("Can be shed in the next 24 hours").locator(".js-plotly-plot")
+        assert set(band.evaluate("chart => chart.data[0].y")) == {9, None}
         desk.fill({"Amount to shed (kW)": "10.3"})
         desk.press("Shed…")
         desk.confirm("Confirm and start")
-        expect(desk.fact("Delivered by caps (estimate)", panel)).to_have_text("10.3 kW", timeout=60_000)
+        expect(desk.fact("Delivered (estimate)", panel)).to_have_text("10.3 kW", timeout=60_000)
         (event,) = api.read("/status")["events"]
         report = f"/events/{event['id']}/report"
         wait_for(lambda: (api.read(report)["all_homes"] or {}).get("withheld_kwh"), "a sample of the event")

@@ -42,7 +42,11 @@ class ReliefFigures:
         self.delivered_kw = delivered_kw(snapshot, power, self.withheld_a) * if_known
         self.delivered_kw[self.capped == 0] = 0
         # A shed counts from what the homes want, and so takes in what caps withhold already.
-        counted_in_a = np.maximum(snapshot.wanted_a - snapshot.metered_a - snapshot.unmetered_a, 0)
+        # Homes in rotation must have their floors back.
+        floors_a = snapshot.below(
+            np.minimum(snapshot.leg_wanted_a, self.network.legs.lit.floor_a) * state.in_rotation
+        )
+        counted_in_a = np.maximum(snapshot.wanted_a - snapshot.metered_a - snapshot.unmetered_a - floors_a, 0)
         counted_in_kw = np.floor(power.of_nodes_kw(counted_in_a)[:, TOTAL] * 1000) / 1000
         self.largest_shed_kw = self.available_kw[:, -1] + counted_in_kw
 

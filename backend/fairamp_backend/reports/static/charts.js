@@ -93,8 +93,8 @@ globalThis.FairampCharts = (() => {
     }
     return {
       name: plain(band.name),
-      x: outline.map((point) => point.x),
-      y: outline.map((point) => point.y),
+      x: outline.map(([at]) => at),
+      y: outline.map(([, value]) => value),
       mode: "none",
       fill: "toself",
       fillcolor: colour(band.role, 0.2),

@@ -1,7 +1,7 @@
 // One event: how it is going, and the means to extend, change or release it.
 import { BASE, download, path, read } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { setting, words } from "../core/format.js";
+import { actorName, setting, words } from "../core/format.js";
 import { live } from "../core/live.js";
 import { nowMs } from "../core/status.js";
 import { dateTime, duration, moment } from "../core/time.js";
@@ -50,7 +50,7 @@ function details(event) {
         ["Starts", dateTime(event.starts)],
         endFact(event),
         event.state === "scheduled" && ["Notice to homes", duration(event.notice_minutes * 60)],
-        ["Ordered by", event.created_by]),
+        ["Ordered by", actorName(event.created_by)]),
     ]),
     (isOpen(event) || event.caps.sent > 0) && capsPanel(event.caps),
     !["scheduled", "cancelled"].includes(event.state) && reportPanel(event),

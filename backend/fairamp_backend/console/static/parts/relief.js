@@ -6,7 +6,7 @@ import { live } from "../core/live.js";
 import { may } from "../core/session.js";
 import { loadPlotly } from "./charts.js";
 import { form, numberField, submit } from "./forms.js";
-import { figures, flag, linkTo, muted, panel } from "./layout.js";
+import { facts, figures, flag, linkTo, muted, panel } from "./layout.js";
 import { proposeEvent } from "./preview.js";
 import { table } from "./table.js";
 
@@ -29,15 +29,15 @@ export function reliefPanel(node) {
 
 function present({ relief, below }) {
   const scaleKw = relief.available_kw;
-  const stage = ([key, label]) => [label, power(relief.by_stage_kw[key], scaleKw)];
+  const stage = ([key, label], i) => [`${i + 1}. ${label}`, power(relief.by_stage_kw[key], scaleKw)];
   const byNode = [
     ["Below", (row) => [linkTo("node", row.node), row.in_shadow && muted(" (in shadow)")]],
     ["Available", (row) => power(row.available_kw, scaleKw), "number"],
     ["Delivered", (row) => power(row.delivered_kw, scaleKw), "number"],
   ];
   return [
-    figures(["Available", power(relief.available_kw)], ["Delivered by caps (estimate)", power(relief.delivered_kw)]),
-    h("p.note", "By stage, in order: ", STAGES.map(stage).map(([label, kw], i) => `${i ? " · " : ""}${label} ${kw}`)),
+    figures(["Available", power(relief.available_kw)], ["Delivered (estimate)", power(relief.delivered_kw)]),
+    facts(...STAGES.map(stage)),
     cautions(relief).map((caution) => h("p.note", caution)),
     below.length > 1 && table(byNode, below, { key: (row) => row.node }),
   ];
@@ -49,7 +49,7 @@ function cautions({ meters, believed, slow, in_shadow, partial, available_kw, la
     partial && flag("warning", "A worker does not answer, and its part of the network is left out."),
     believed < meters && flag("warning", `${count(meters - believed, "silent or suspect meter")} of ${number(meters)} not counted on.`),
     slow > 0 && `${count(slow, "slow meter")}: counted from the last reading, and minutes slower to respond.`,
-    largest_shed_kw > available_kw * 1.01 && `A shed counts in what caps withhold already: to take all that is available, shed ${power(largest_shed_kw)}.`,
+    largest_shed_kw > available_kw * 1.01 && `A shed counts in what caps withhold already. The largest with nobody cut is ${power(largest_shed_kw)}.`,
   ].filter(Boolean);
 }
 
@@ -64,8 +64,8 @@ export function forecastPanel(node) {
   const canvas = h("div.canvas");
   const load = async () => (await Promise.all([read("/relief/forecast", { node }), loadPlotly()]))[0];
 
-  function draw({ points }) {
-    if (canvas.isConnected) FairampCharts.renderChart(canvas, forecastChart(points));
+  function draw({ points, bucket_s }) {
+    if (canvas.isConnected) FairampCharts.renderChart(canvas, forecastChart(points, bucket_s));
     const known = points.some((point) => point.available_kw !== null);
     return known ? null : h("p.over-chart", "No forecast yet. It needs two like days without an event or a blackout.");
   }
@@ -73,7 +73,9 @@ export function forecastPanel(node) {
   return panel("Can be shed in the next 24 hours", h("div.history", live(load, draw, 60), canvas));
 }
 
-function forecastChart(points) {
+function forecastChart(halfHours, bucketS) {
+  // The last is drawn again at its end, or its step would have no width.
+  const points = [...halfHours, halfHours.at(-1)];
   const inMw = points.some((point) => point.high_kw >= MW_FROM_KW);
   const unit = inMw ? "MW" : "kW";
   const values = (kwOf) => points.map((point) => (point.available_kw === null ? null : kwOf(point) / (inMw ? 1000 : 1)));
@@ -81,7 +83,7 @@ function forecastChart(points) {
   return {
     type: "lines",
     title: `Forecast of relief available (${unit})`,
-    x: points.map((point) => Date.parse(point.time)),
+    x: points.map((_, i) => Date.parse(points[0].time) + i * bucketS * 1000),
     x_axis: { type: "time", utc_offset_minutes: null },
     y_axis: { unit, from_zero: true },
     bands: [{ name: "Range of like days", role: "data", steps: true, low: values((point) => point.low_kw), high: values((point) => point.high_kw) }],
