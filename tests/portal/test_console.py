@@ -23,6 +23,8 @@ def test_an_operator_prints_a_link_grants_the_request_that_comes_by_it_and_revok
         phone.post(f"{url}/life-support", data={"note": "<i>Oxygen at night"})
         expect(desk.row("<i>Oxygen at night")).to_contain_text("<b>Karimi")
         page.screenshot(path=tmp_path / "queue.png")
+        page.set_viewport_size({"width": 390, "height": 800})
+        page.screenshot(path=tmp_path / "queue-phone.png", full_page=True)
         desk.press("Grant…")
         desk.confirm("Grant protection")
         expect(desk.panel("Decided")).to_contain_text("Granted")

@@ -3,12 +3,14 @@
 import contextlib
 from types import SimpleNamespace
 
+from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Node
 from fairamp_backend.installation.portal_settings import PortalSettings
 from fairamp_backend.portal import letters, life_support, links
 from fairamp_backend.portal.household import load_household
 from fairamp_backend.portal.site import Site
 from fairamp_backend.registry.changes import Changes, apply_changes
+from fairamp_backend.registry.events import add_event
 from fairamp_backend.registry.network import NamedCustomer
 
 
@@ -20,6 +22,8 @@ def test_links_in_messages_never_push_a_printed_one_out_and_a_request_protects(d
         found = [links.find_link(db, links.hash_of(each.secret)) for each in (printed, *sent)]
         assert [link is not None for link in found] == [True, False, *[True] * links.MOST_LINKS]
 
+        add_event(db, Event("e", 10, starts_ms=45, node="n"), "", "clerk", 40)
+        assert load_household(db, found[0], "m", 40).home.shortages == [("e", 45, None, True)]
         life_support.ask_for_protection(db, printed.account, "m", "", "household", 50)
         [request], _ = life_support.page_of_requests(db, False, 0, 9)
         life_support.decide(db, request.id, True, "", "clerk", 60)
