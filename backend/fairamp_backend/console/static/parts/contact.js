@@ -25,10 +25,10 @@ export function contactPanel(account) {
 }
 
 function contactFacts(contact) {
-  const none = muted(contact.erased ? `Erased ${dateTime(contact.erased)}` : "None");
+  const none = () => muted(contact.erased ? `Erased ${dateTime(contact.erased)}` : "None");
   return facts(
-    ["Phone", contact.phone ?? none],
-    ["Email", contact.email ?? none],
+    ["Phone", contact.phone ?? none()],
+    ["Email", contact.email ?? none()],
     ["Language", contact.language ? languageName(contact.language) : muted("The utility’s")],
     ["Messages", reach(contact)]);
 }

@@ -46,11 +46,11 @@ function recipient({ account, operator, meter }) {
 
 export function messageTable(messages, { withRecipient = true } = {}) {
   return table([
-    ["Queued", (message) => moment(message.created), "time"],
-    withRecipient && ["To", recipient],
     ["Kind", ({ kind, event }) => (event ? linkTo("event", event, words(kind)) : words(kind))],
-    ["Text", ({ text, language }) => h("div", { lang: language.replace("_", "-"), dir: "auto", style: "min-width: 16rem" }, text)],
+    ["Text", ({ text, language }) => h("div", { lang: language.replace("_", "-"), dir: "auto", style: "min-width: 14rem" }, text)],
     ["Outcome", outcome],
+    withRecipient && ["To", recipient],
+    ["Queued", (message) => moment(message.created), "time"],
   ], messages, { key: (message) => message.id, none: "No messages." });
 }
 
@@ -74,7 +74,7 @@ export function forecastText({ notices, later, unreached, sms, notice_s, total_s
   const amount = `${count(notices, "notice")}${later ? ` and about ${number(later)} more` : ""}`;
   const sending = notice_s === null
     ? ", only recorded: no channel is set up."
-    : `${sms ? ` (${number(sms)} SMS)` : ""}. The notices take ${duration(notice_s)}${later ? `, and all ${duration(total_s)}` : ""}.`;
+    : `${sms ? ` (${number(sms)} SMS)` : ""}. The notices take ${duration(Math.ceil(notice_s))}${later ? `, and all ${duration(Math.ceil(total_s))}` : ""}.`;
   return [
     amount, sending,
     late && [" ", flag("warning", "Some notices would go out after the start.")],
