@@ -107,7 +107,7 @@ def test_a_new_tenant_gets_none_of_the_last_ones_messages(office):
     assert office.sent(link_for=lambda *_: pytest.fail("the link would open the newcomer's page")) == []
 
     assert office.database.run(queue_link, office.settings.messages, "moving", office.time_ms) is State.QUEUED
-    [link] = office.sent(link_for=lambda _, meter: f"https://power.example/{meter}-secret")
+    [link] = office.sent(link_for=lambda _, meter, account: f"https://power.example/{meter}-secret")
     assert (link.addresses["phone"], link.text[-13:]) == (PHONES["bob"], "moving-secret")
     records, _ = office.database.ask(page_of_records, Wanted("moving"), office.settings.locale, 0, 9)
     assert [(each.account, each.state) for each in records] == [("bob", "sent"), ("ann2", "replaced")]

@@ -35,7 +35,7 @@ Task = Callable[[], Coroutine[None, None, None]]
 
 
 class Messenger:
-    """`link_for` issues a link to the page of a meter's holder, in the transaction that takes it to send."""
+    """`link_for` issues a link for a meter and an account, in the transaction that takes it to send."""
 
     def __init__(self, worker: Worker, database: Database, settings: BackendSettings) -> None:
         self._worker = worker
@@ -48,11 +48,11 @@ class Messenger:
         self._failing: set[str] = set()
 
     @property
-    def link_for(self) -> Callable[[Connection, str], str] | None:
+    def link_for(self) -> Callable[[Connection, str, str], str] | None:
         return self._taker.link_for
 
     @link_for.setter
-    def link_for(self, issue: Callable[[Connection, str], str] | None) -> None:
+    def link_for(self, issue: Callable[[Connection, str, str], str] | None) -> None:
         self._taker.link_for = issue
 
     def tasks(self) -> list[Coroutine[None, None, None]]:

@@ -35,11 +35,11 @@ def head_of_queue(channel: str, most: int, now_ms: int) -> Select[*tuple[Any, ..
 
 @dataclass
 class Taker:
-    """`phones` are the operators', by name. `link_for` issues a link to the page of a meter's holder."""
+    """`phones` are the operators', by name. `link_for` issues a link for a meter and an account."""
 
     settings: BackendSettings
     phones: Mapping[str, str] = field(default_factory=dict, repr=False)
-    link_for: Callable[[Connection, str], str] | None = None
+    link_for: Callable[[Connection, str, str], str] | None = None
     dropped_stale: bool = False
 
     def take(self, db: Connection, channel: str, most: int, now_ms: int) -> list[Outgoing]:
@@ -94,7 +94,11 @@ class Taker:
         if kind in OF_SUPPLY and facts.cap_a is not None:
             facts = replace(facts, meter_tag=recipients.meter_tag(row))
         t = self.settings.locale.translator(recipients.contact(row).language)
-        link = self.link_for(db, row.meter) if kind is Kind.LINK and self.link_for else LINK_NOT_KEPT
+        link = (
+            self.link_for(db, row.meter, row.account)
+            if kind is Kind.LINK and self.link_for
+            else LINK_NOT_KEPT
+        )
         title, addresses = t.gettext("Your electricity supply"), recipients.addresses(row)
         if facts.operator is not None:
             title, addresses = "Fairamp alarm", {"phone": self.phones.get(facts.operator, "")}
