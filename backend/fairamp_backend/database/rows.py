@@ -1,6 +1,7 @@
 """Statements that several subjects need, in the form that both databases accept."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import chain
 from operator import itemgetter
 from typing import Any
@@ -9,6 +10,7 @@ from sqlalchemy import (
     JSON,
     ColumnElement,
     Connection,
+    Insert,
     Row,
     Select,
     String,
@@ -31,17 +33,26 @@ def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, obj
     """Insert the rows, or update the given columns of those whose primary key exists."""
     if not rows:
         return
-    insert = (sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert)(table)
-    keys = [column.name for column in table.primary_key]
-    parameters: Sequence[Mapping[str, object]] | None = rows
-    has_json = any(isinstance(table.c[name].type, JSON) for name in rows[0])
-    if connection.dialect.name == "postgresql" and len(rows) >= _ROWS_PER_STATEMENT and not has_json:
-        insert, parameters = insert.from_select(list(rows[0]), _as_arrays(table, keys, rows)), None
-    changed = {name: insert.excluded[name] for name in rows[0] if name not in keys}
-    if changed:
-        connection.execute(insert.on_conflict_do_update(index_elements=keys, set_=changed), parameters)
+    dialect, columns = connection.dialect.name, tuple(rows[0])
+    has_json = any(isinstance(table.c[name].type, JSON) for name in columns)
+    if dialect == "postgresql" and len(rows) >= _ROWS_PER_STATEMENT and not has_json:
+        keys = [column.name for column in table.primary_key]
+        connection.execute(
+            _upserting(dialect, table, columns).from_select(columns, _as_arrays(table, keys, rows))
+        )
     else:
-        connection.execute(insert.on_conflict_do_nothing(), parameters)
+        connection.execute(_upserting(dialect, table, columns), rows)
+
+
+@lru_cache(maxsize=256)
+def _upserting(dialect: str, table: Table, columns: tuple[str, ...]) -> Insert:
+    """Kept, because building it takes longer than running it."""
+    insert = (sqlite.insert if dialect == "sqlite" else postgresql.insert)(table)
+    keys = [column.name for column in table.primary_key]
+    changed = {name: insert.excluded[name] for name in columns if name not in keys}
+    if changed:
+        return insert.on_conflict_do_update(index_elements=keys, set_=changed)
+    return insert.on_conflict_do_nothing()
 
 
 def _as_arrays(

@@ -126,13 +126,32 @@ def _change_places_and_holders(
     """Returns the meters that pass to another account."""
     effective_ms = now_ms if changes.effective_ms is None else changes.effective_ms
     # Control follows the new wiring at once, so it cannot be scheduled.
-    moved = place(db, [named.customer for named in changes.customers], min(effective_ms, now_ms))
+    moved = place(db, _rewired(changes, present), min(effective_ms, now_ms))
     record_backdating(db, moved, effective_ms, changes.by, now_ms, placed=True)
-    assignment = plan_assignment(db, changes.customers, present, changes.effective_ms, now_ms)
+    assignment = plan_assignment(
+        db, _with_other_holder(changes, present), present, changes.effective_ms, now_ms
+    )
     assign(db, assignment, present, effective_ms, now_ms)
     handed_over = [meter for meter in assignment.holders if meter in present]
     record_backdating(db, handed_over, effective_ms, changes.by, now_ms, placed=True)
     return handed_over
+
+
+def _rewired(changes: Changes, present: Mapping[str, NamedCustomer]) -> list[Customer]:
+    """With the new ones."""
+    wiring = {meter: (named.customer.node, named.customer.phases) for meter, named in present.items()}
+    customers = (named.customer for named in changes.customers)
+    return [each for each in customers if wiring.get(each.meter) != (each.node, each.phases)]
+
+
+def _with_other_holder(changes: Changes, present: Mapping[str, NamedCustomer]) -> list[NamedCustomer]:
+    """Those that may have one: the new, the renamed, and those that name an account."""
+    names = {meter: named.name for meter, named in present.items()}
+    return [
+        named
+        for named in changes.customers
+        if named.account is not None or names.get(named.customer.meter) != named.name
+    ]
 
 
 def _change_terms(

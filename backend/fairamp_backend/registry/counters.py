@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from fairamp_backend.registry.schema import counters
 
@@ -22,10 +22,19 @@ class Counter(StrEnum):
     PAUSED_UNTIL_MS = "paused_until_ms"
 
 
+# Every change runs these, and building a statement takes longer than running it.
+_ALL = select(counters.c.name, counters.c.value)
+_ADVANCE = (
+    counters.update()
+    .where(counters.c.name == bindparam("counter"))
+    .values(value=counters.c.value + bindparam("by"))
+    .returning(counters.c.value)
+)
+
+
 def advance(db: Connection, counter: Counter, by: int = 1) -> int:
     """This locks the counter until the transaction ends: do it first, and rival changes wait."""
-    change = counters.update().where(counters.c.name == counter).values(value=counters.c.value + by)
-    value: int = db.execute(change.returning(counters.c.value)).scalar_one()
+    value: int = db.execute(_ADVANCE, {"counter": counter, "by": by}).scalar_one()
     return value
 
 
@@ -34,4 +43,4 @@ def set_counter(db: Connection, counter: Counter, value: int) -> None:
 
 
 def read_counters(db: Connection) -> dict[str, int]:
-    return {row.name: row.value for row in db.execute(select(counters))}
+    return {row.name: row.value for row in db.execute(_ALL).all()}

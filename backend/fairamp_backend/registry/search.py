@@ -50,7 +50,7 @@ def page_of_customers(
         meters, total = _page_of_matches(db, found, offset, limit)
     else:
         meters, total = _page_of_all(db, found, offset, limit)
-    shown = customers_at(now_ms).where(customers.c.meter.in_(meters))
+    shown = customers_at(now_ms).where(one_of(db, customers.c.meter, meters))
     return [to_named_customer(row) for row in db.execute(shown.order_by(customers.c.meter))], total
 
 
@@ -110,5 +110,5 @@ def _conditions(db: Connection, wanted: CustomerFilter) -> list[ColumnElement[bo
     if wanted.gateway is not None:
         conditions.append(customers.c.gateway == wanted.gateway)
     if wanted.meters is not None:
-        conditions.append(customers.c.meter.in_(wanted.meters))
+        conditions.append(one_of(db, customers.c.meter, wanted.meters))
     return conditions
