@@ -83,6 +83,13 @@ def test_one_moves_out_another_moves_in_and_billing_can_tell_them_apart(api):
         response = api.post(action, json=body)
         assert (response.status_code, words in response.json()["detail"]) == (status, True), response.text
 
+    api.ok("PUT", "/customers/flat", FLAT | {"name": "Bo", "customer_class": "protected"})
+    api.ok("POST", f"{path}/move-out", {"meter": "flat"})
+    assert api.read("/customers/flat")["customer_class"] == "protected"
+    assert ("life_support_moved", "flat") in [
+        (each["kind"], each["subject"]) for each in api.read("/alarms")["items"]
+    ]
+
 
 def test_a_season_on_two_meters_is_priced_as_one(api):
     world = api.world

@@ -1,15 +1,17 @@
 """Interval data as a file from a meter data system: through the routes of a running backend."""
 
+import asyncio
 import datetime as dt
 from zoneinfo import ZoneInfo
 
 import pytest
 
+from fairamp_backend.rewards.jobs.process import Job, run_process
 from fairamp_backend.rewards.ledger.preview import work_out
 from fairamp_backend.rewards.ledger.settlements import ask_for_preview, load_settlement
 from tests.rewards.slow_home import FIRST_MS, LAST_MS, MINUTE_MS
 from tests.rewards.test_slow_meters import HOMES, with_event
-from tests.rewards.world import END_MS, World, at, customer
+from tests.rewards.world import World, at, customer
 from tests.support.backend import running_backend, signed_in
 from tests.support.processes import wait_for
 
@@ -26,7 +28,7 @@ def api(tmp_path_factory):
         world = running.world = World(running.backend.database, running.backend.store, [customer("v")])
         with_event(world, dict.fromkeys(METERS, HOME))
         world.store.write(HOME.next_day("gateway", 15) + HOME.live("fast", 1))
-        world.review(END_MS)
+        assert asyncio.run(run_process(running.backend.settings, Job.REVIEW)) == ""
         yield running
 
 
