@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 from fairamp_backend.api.event_bodies import EventPreview
-from fairamp_backend.api.fields import Body, Id, Label, View
+from fairamp_backend.api.fields import Body, Computed, Id, Label, View
 from fairamp_backend.registry.safeguards.shadow_plans import Change
 
 _MOST_LISTED = 200
@@ -18,9 +18,9 @@ class ShadowPresent(View):
     still_limited: int = Field(description="Their newest reading shows a real cap, or an open relay.")
     capped: int = Field(description="They would have a cap.")
     cut: int = Field(description="They would be without supply.")
-    demand_kw: float
-    estimated_kw: float = Field(description="The part of the demand that is an estimate for dark homes.")
-    withheld_kw: float
+    demand_kw: Computed
+    estimated_kw: Computed = Field(description="The part of the demand that is an estimate for dark homes.")
+    withheld_kw: Computed
 
 
 class ShadowState(BaseModel):
@@ -76,18 +76,18 @@ class ShadowExitPreview(ShadowChange):
 class ShadowTotals(View):
     """Keys that end in `_h` are hours summed over homes."""
 
-    shortage_h: float = Field(description="Watched under a shadow event.")
-    dark_h: float = Field(description="Really without supply, of those.")
-    dark_silent_h: float = Field(description="The part that is inferred from silent meters.")
-    dark_protected_h: float = Field(description="The part that fell on life support.")
-    unsupplied_kwh: float = Field(description="An estimate.")
-    unexplained_h: float = Field(description="Without supply or without a link, under no event.")
-    capped_h: float
-    held_back_h: float = Field(description="Wanting more than the cap.")
-    cut_h: float
-    withheld_kwh: float
-    withheld_estimated_kwh: float = Field(description="The part that is of estimated demand.")
-    over_limit_kwh: float
+    shortage_h: Computed = Field(description="Watched under a shadow event.")
+    dark_h: Computed = Field(description="Really without supply, of those.")
+    dark_silent_h: Computed = Field(description="The part that is inferred from silent meters.")
+    dark_protected_h: Computed = Field(description="The part that fell on life support.")
+    unsupplied_kwh: Computed = Field(description="An estimate.")
+    unexplained_h: Computed = Field(description="Without supply or without a link, under no event.")
+    capped_h: Computed
+    held_back_h: Computed = Field(description="Wanting more than the cap.")
+    cut_h: Computed
+    withheld_kwh: Computed
+    withheld_estimated_kwh: Computed = Field(description="The part that is of estimated demand.")
+    over_limit_kwh: Computed
 
 
 class ShadowComparison(BaseModel):

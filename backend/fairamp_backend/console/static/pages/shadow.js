@@ -39,7 +39,7 @@ function present({ present, system, nodes }) {
       ["Would be capped", number(present.capped)],
       ["Would be cut", number(present.cut)],
       ["Would be withheld", quantity(present.withheld_kw, "kW")]),
-    h("p.note", `Demand is ${quantity(present.demand_kw, "kW")}`,
+    h("p.note", `Homes that report or are in a blackout want ${quantity(present.demand_kw, "kW")}`,
       present.dark > 0 && `, of which ${quantity(present.estimated_kw, "kW")} is an estimate for the dark homes`, "."),
     present.still_limited > 0 && h("p", flag("warning", lagging)),
   ];

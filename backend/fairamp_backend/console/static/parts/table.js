@@ -16,7 +16,8 @@ export function table(columns, rows, { key, none = "Nothing to show." } = {}) {
   const head = shown.map(([label, , kind = ""]) =>
     h(`th.${kind}`, { scope: "col" }, kind === "controls" ? h("span.unseen", label) : label));
   const line = (row) =>
-    h("tr", { "data-key": key?.(row) }, shown.map(([, cell, kind = ""]) => h(`td.${kind}`, [cell(row)])));
+    h("tr", { "data-key": key?.(row) }, shown.map(([label, cell, kind = ""]) =>
+      h(`td.${kind}`, { "data-label": typeof label === "string" && label }, [cell(row)])));
   return h("div.scroll", h("table", h("thead", h("tr", head)), h("tbody", rows.map(line))));
 }
 
