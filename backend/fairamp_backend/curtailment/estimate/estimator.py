@@ -83,8 +83,10 @@ class Estimator:
 
     def set_slow_meters(self, gateway: str, slow: SlowMeters | None) -> None:
         if slow != self._slow.get(gateway):
-            others = {name: each for name, each in self._slow.items() if name != gateway}
-            self._slow = others if slow is None else others | {gateway: slow}
+            if slow is None:
+                del self._slow[gateway]
+            else:
+                self._slow[gateway] = slow
             self.inbox.oldest_ms = max(self.inbox.oldest_ms, self.silent_after_ms(gateway))
             self._periods_changed = True
 
