@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from fairamp_backend.portal.app import create_portal_app
 from fairamp_backend.portal.connections import BoundedConnection
-from fairamp_backend.portal.links import holder_of, issue_for_message
+from fairamp_backend.portal.links import issue_for_message
 from fairamp_backend.portal.site import Site
 from fairamp_backend.service.backend import Backend
 from fairamp_backend.service.web_server import answering, listen, url_of
@@ -26,9 +26,8 @@ async def running_portal(backend: Backend) -> AsyncIterator[Site | None]:
         contextlib.closing(Site(backend, settings, url_of(settings, listener))) as site,
     ):
 
-        def link_for(db: Connection, meter: str, account: str | None = None) -> str:
-            now_ms = backend.clock.now_ms()
-            issued = issue_for_message(db, account or holder_of(db, meter, now_ms), meter, now_ms)
+        def link_for(db: Connection, meter: str, account: str) -> str:
+            issued = issue_for_message(db, account, meter, backend.clock.now_ms())
             return site.url_of(issued.secret)
 
         backend.messages.link_for = link_for
