@@ -32,6 +32,8 @@ def test_a_tenant_moves_in_and_the_meter_is_exchanged(api, desk):
     desk.fill({"Name": "Bo"}, desk.dialog)
     desk.confirm("Move in")
     expect(desk.panel("Accounts").get_by_role("listitem")).to_contain_text(["7/<b>, Bo", "Ada"])
+    # The offer left with Ada.
+    api.ok("PUT", "/customers/v1", volunteer | {"name": "Bo", "effective": "2024-10-08T00:00:00Z"})
 
     desk.press("Exchange…")
     desk.fill({"New meter": "v2"}, desk.dialog)
