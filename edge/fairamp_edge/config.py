@@ -114,6 +114,10 @@ class GatewaySettings(Settings, frozen=True, kw_only=True):
                 f'meter "{meter.id}": under [slow] a meter has no relay, warning or circuits, '
                 "because only what its limiter is told ends by itself"
             )
+        if self.is_slow(meter) and (self.fallback_a is not None or meter.fallback_a is not None):
+            raise ValueError(
+                '"fallback_a" does not go with [slow]: meters would cut homes while the link was down'
+            )
         if isinstance(meter.source, HeadEndSource) and self.slow is None:
             raise ValueError(f'meter "{meter.id}": a "head_end" source needs a [slow] table')
         if meter.head and (meter.switches or meter.has_limiter):

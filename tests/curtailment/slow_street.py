@@ -29,8 +29,12 @@ class SlowStreet(Street):
         self.held, self.on_the_way, self.deaf = {}, [], set()
         self.dispatcher.set_slow_meters("slow", SLOW)
 
-    def restart(self, memory=None):
+    def restart(self, memory=None, budgets=None):
+        """The gateway's health comes only after the first step."""
         super().restart(memory)
+        if budgets:
+            self.dispatcher.set_budgets(budgets)
+        self._step()
         self.dispatcher.set_slow_meters("slow", SLOW)
 
     @property

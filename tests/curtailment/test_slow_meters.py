@@ -164,3 +164,40 @@ def test_a_restart_keeps_the_caps_and_sends_few_commands():
     street.restart(street.dispatcher.memory(street.now_ms).encode())
     assert max(street.run(900)) <= 600
     assert street.queue.sent_commands - sent <= 10
+
+
+@pytest.mark.parametrize("read", [True, False], ids=["after a restart", "before the meters are read"])
+def test_a_limit_of_zero_takes_no_slow_home_to_its_floor_unapproved(read):
+    street = read_once(slow_homes(20)) if read else SlowStreet(slow_homes(20), spread)
+    budgets = {None: DisconnectionBudget(homes=5)}
+    street.dispatcher.set_budgets(budgets)
+    street.event(0)
+    if read:
+        street.run(60)
+        memory = street.dispatcher.memory(street.now_ms).encode()
+        street.restart(memory, budgets)
+    street.run(1200)
+    assert len(street.requests) == 1
+    assert len({change.meter for _, change in street.changes}) <= (0 if read else 5)
+
+
+def test_ending_one_phases_limit_does_not_apply_anothers_that_waits_for_approval():
+    street = read_once(slow_homes(20, phases=PHASES), nodes=ONE_FEEDER)
+    street.dispatcher.set_budgets({None: DisconnectionBudget(homes=5)})
+    street.event(300, phase="L1")
+    street.run(600)
+    street.event(0, "wrong", phase="L2")
+    street.event(300, phase="L1", stopped_ms=street.now_ms)
+    street.run(600)
+    assert min(change.cap_a[0] for _, change in street.changes if change.cap_a) >= 13
+
+
+def test_a_head_that_is_read_seldom_does_not_make_caps_hunt():
+    street = read_once(slow_homes(20))
+    street.dispatcher.set_reporting_period("g-head", 150)
+    street.event(270)
+    load_a = []
+    for step in range(180):
+        street.silent = {"head"} if step % 5 else set()
+        load_a += street.run(30)
+    assert np.percentile(load_a[40:], [10, 90]) == pytest.approx(260, abs=12)

@@ -3,10 +3,11 @@
 import pytest
 
 from fairamp_edge.devices.dlms.encoding import Data, Tag
+from fairamp_edge.devices.dlms.messages import DISCONNECT_CONTROL
 from fairamp_edge.devices.dlms.monitored import Monitored, UnfitError
 from fairamp_edge.devices.ports import DeviceError, Sample
 from fairamp_edge.devices.settings import DlmsSource
-from fairamp_simulators.meters.cosem_objects import READY
+from fairamp_simulators.meters.cosem_objects import DENIED, READY
 from tests.devices.dlms_rig import dlms_rig
 
 
@@ -84,3 +85,21 @@ async def test_a_slow_meter_is_disconnected_and_relit_by_its_limiter_alone(devic
         await limiter.limit(5, 600)
         rig.pass_time(60)
         assert (await meter.read()).supply_on is True
+
+
+async def test_a_reconnection_that_is_lost_half_way_is_finished_and_anothers_disconnection_is_not(
+    devices, tmp_path
+):
+    async with dlms_rig(tmp_path, "none", phases=1) as rig:
+        limiter, call = devices.limiter(rig.source), rig.objects.call
+        rig.objects.control_mode, rig.objects.control_state = 4, READY
+        rig.objects.call = lambda cosem, method: call(cosem, method) if method == 1 else DENIED
+        with pytest.raises(DeviceError):
+            await limiter.lift()
+        rig.objects.call = call
+        assert not rig.meter.relay_closed
+        await limiter.lift()
+        assert rig.meter.relay_closed
+        call(DISCONNECT_CONTROL, 1)
+        await limiter.lift()
+        assert not rig.meter.relay_closed

@@ -160,6 +160,37 @@ def test_a_stop_relights_the_dark_and_leaves_other_caps_to_end(cap_a, orders):
     assert ([order.cap_a for order in rig.limits], rig.gateway.unrestored) == (orders, [])
 
 
+def test_a_home_that_was_dark_is_relit_however_long_its_meter_was_out_of_reach():
+    rig = slow_rig()
+    rig.cap(0, life_s=60)
+    rig.run(2)
+    rig.home.dead = True
+    rig.run(5400, step_s=60)
+    rig.restart()
+    rig.home.dead = False
+    rig.run(300, step_s=60)
+    assert [order.cap_a for order in rig.limits] == [0, None]
+
+
+def test_a_home_that_trips_its_meter_is_relit_until_the_relay_is_worn_and_then_has_no_cap():
+    rig = slow_rig(enforcement={"openings_per_day": 3})
+    rig.cap(10)
+    rig.run(2)
+    for _ in range(3):
+        rig.sample = Sample((0.0,), supply_on=False)
+        rig.run(1)
+        rig.sample = None
+        rig.run(5)
+    assert [order.cap_a for order in rig.limits] == [10, 10, 10, None]
+
+
+def test_a_supply_that_somebody_else_has_cut_gets_an_alarm_and_no_command():
+    rig = slow_rig()
+    rig.sample = Sample((0.0,), supply_on=False)
+    rig.run(10)
+    assert (rig.limits, rig.faults) == ([], {"switched_off"})
+
+
 def test_no_cap_is_handed_over_until_it_is_on_disk_or_while_export_could_trip_the_meter():
     rig = slow_rig()
     rig.disk.full = True
@@ -177,6 +208,7 @@ def test_no_cap_is_handed_over_until_it_is_on_disk_or_while_export_could_trip_th
         ({"slow": None}, {}, r"needs a \[slow\] table"),
         ({}, {"relay": {"type": "gpio", "line": 1}}, "no relay, warning or circuits"),
         ({}, {"head": True}, "a head is only read"),
+        ({"fallback_a": 6}, {}, "does not go with"),
         ({"slow": {"cap_s": 600}}, {}, 'at least 4 times "command_s"'),
         ({"slow": {"commands_per_hour": 1}}, {}, "or caps lapse"),
     ],

@@ -84,13 +84,15 @@ class Agent:
         gateway.stop()
         began_s = progress_s = monotonic_s()
         left = len(gateway.unrestored)
+        # A slow meter's relight may wait for the command before it, and then takes as long itself.
+        patience_s = _RESTORE_S + (2 * self._settings.slow.command_s if self._settings.slow else 0)
         while True:
             await self._cycle()
             now_s = monotonic_s()
             if len(gateway.unrestored) < left:
                 left = len(gateway.unrestored)
                 progress_s = now_s
-            restoring = left and now_s - progress_s < _RESTORE_S
+            restoring = left and now_s - progress_s < patience_s
             if not (restoring or (gateway.could_deliver and now_s - began_s < _DELIVER_S)):
                 return
 

@@ -40,9 +40,9 @@ class SlowHome(Home):
         self._error = "its readings show another cap than the one sent"
         self._read_as: SupplyState | None = None
         self._report_s = gateway.slow.report_s if gateway.slow else 0.0
-        self._stopping = False
+        self._stopping = self._held_when_read = False
         if LimiterOutput.name in saved.held:
-            queue.doubt(meter.id, now_s, was_dark=saved.dark_time.is_dark)
+            queue.doubt(meter.id, was_dark=saved.dark_time.is_dark)
 
     @property
     def cap_a(self) -> PhaseCaps | None:
@@ -52,8 +52,7 @@ class SlowHome(Home):
 
     @property
     def held(self) -> tuple[str, ...]:
-        holds = self._own.wanted_a < math.inf or self._now_s < self._own.held_until_s
-        return (LimiterOutput.name,) if holds else ()
+        return (LimiterOutput.name,) if self._own.is_held else ()
 
     @property
     def supply(self) -> SupplyState:
@@ -65,7 +64,7 @@ class SlowHome(Home):
 
     @property
     def is_restored(self) -> bool:
-        return not self._own.may_be_dark(self._now_s)
+        return not self._own.may_be_dark
 
     def stop(self) -> None:
         """Only the dark are relit. Caps end by themselves, and setting them again would use up the budget."""
@@ -76,17 +75,20 @@ class SlowHome(Home):
         self._now_s, self.due_s = now_s, -math.inf
         self.meter.observe(sample, now_s, hold_s=self._report_s)
         highest_a = max((each for each in sample.current_a if each is not None), default=None)
-        self._queue.observe(self.id, highest_a, sample.cap_a, now_s)
+        cut_off, self._held_when_read = sample.supply_on is False, self._own.is_held
+        if cut_off and self._held_when_read and self._own.wanted_a > 0:
+            self._count_opening(now_s)
+        self._queue.observe(self.id, highest_a, sample.cap_a, now_s, cut_off)
         over = self.cap_a is not None and any(a is not None and a < 0 for a in headroom_a(sample, self.cap_a))
-        if sample.supply_on is False:
+        if cut_off:
             self._read_as = SupplyState.OPEN
         else:
             self._read_as = SupplyState.WARNED if over else None
 
     def advance(self, now_s: float, time_ms: int | None) -> None:
         self._now_s = now_s
-        cut_by_its_cap = self._read_as is SupplyState.OPEN and bool(self.held)
-        is_dark = cut_by_its_cap or self._own.may_be_dark(now_s)
+        cut_by_its_cap = self._read_as is SupplyState.OPEN and self._held_when_read and self._own.is_held
+        is_dark = cut_by_its_cap or self._own.may_be_dark
         self._set_dark_time(dark_time.count(self.dark_time, is_dark, now_s, time_ms, self.policy.timing))
         self._queue.want(self.id, self._allowed_cap_a(now_s))
 
@@ -106,7 +108,7 @@ class SlowHome(Home):
             self._last_order = None
         elif self._last_order is None:
             # It has landed after the command that was to replace it.
-            self._queue.doubt(self.id, now_s, was_dark=isinstance(order, LimiterOrder) and order.cap_a == 0)
+            self._queue.doubt(self.id, was_dark=isinstance(order, LimiterOrder) and order.cap_a == 0)
         self.due_s = -math.inf
         return False
 
@@ -117,6 +119,8 @@ class SlowHome(Home):
 
     def faults(self, now_s: float) -> Iterator[Fault]:
         yield from super().faults(now_s)
+        if self._read_as is SupplyState.OPEN and not self._held_when_read:
+            yield Fault("switched_off", "the supply is off, and the meter holds no cap of ours", self.id)
         if self._own.failures >= FAILURES_FOR_FAULT:
             yield Fault("limiter_failed", f"{self._own.failures} commands in a row: {self._error}", self.id)
 
@@ -125,7 +129,7 @@ class SlowHome(Home):
             return "the meter has no limiter"
         if self.meter.is_direction_unsure(now_s):
             return "the meter cannot tell import from export"
-        if 0 in (self.cap.cap_a or ()) and not self._may_open(now_s):
+        if not self._may_open(now_s):
             return "the relay has used up its openings for the day"
         return None
 
@@ -138,9 +142,13 @@ class SlowHome(Home):
         if self.policy.must_stay_lit or self.meter.is_direction_unsure(now_s) or not self.policy.has_relay:
             return math.inf
         if self._stopping:
-            return math.inf if self._own.may_be_dark(now_s) or cap_a == 0 else cap_a
+            return math.inf if self._own.may_be_dark or cap_a == 0 else cap_a
+        # Any cap can open the relay, so a worn one gets none.
+        if not self._may_open(now_s):
+            return math.inf
         if cap_a == 0 and self._own.wanted_a != 0:
-            if not self._may_open(now_s):
-                return self._own.wanted_a
-            self.state = replace(self.state, openings_s=(*self.state.openings_in_last_day(now_s), now_s))
+            self._count_opening(now_s)
         return cap_a
+
+    def _count_opening(self, now_s: float) -> None:
+        self.state = replace(self.state, openings_s=(*self.state.openings_in_last_day(now_s), now_s))

@@ -56,19 +56,26 @@ class SlowMeter:
     sent_s: float = -math.inf
     # No second command goes before this: it could overtake the first.
     busy_until_s: float = -math.inf
-    # Until this, some cap that was sent may be in force.
-    held_until_s: float = -math.inf
-    dark_until_s: float = -math.inf
+    # A cap may have cut the home off. Not every meter reconnects when it ends, so a command must follow.
+    may_be_dark: bool = False
+    relight_sent: bool = False
+    # Its cap has been taken back, and the meter has yet to bear that out.
+    lifting: bool = False
     failures: int = 0
+
+    @property
+    def is_held(self) -> bool:
+        """Something of ours may be in the meter, or is about to be."""
+        return self.may_be_dark or self.lifting or not self.wanted_a == self.assumed_a == math.inf
 
     def claim(self, now_s: float, settings: SlowSettings) -> Claim | None:
         """None if the meter needs no command."""
-        assumed_a = self.assumed_a if now_s < self.ends_s + settings.command_s else math.inf
+        assumed_a = self.assumed_a
+        if self.wanted_a > 0 and self.may_be_dark and not self.relight_sent:
+            return Claim(Need.RELIGHT, 0)
         if is_same(self.wanted_a, assumed_a):
             ending = assumed_a < math.inf and now_s >= self.ends_s - settings.renew_before_s
             return Claim(Need.RENEW, -self.current_a) if ending else None
-        if self.wanted_a > 0 and (assumed_a == 0 or self.may_be_dark(now_s)):
-            return Claim(Need.RELIGHT, 0)
         if self.wanted_a == math.inf:
             return Claim(Need.LIFT, -self.current_a)
         if self.current_a > self.wanted_a:
@@ -81,55 +88,47 @@ class SlowMeter:
         self.assumed_a = self.wanted_a
         self.sent_s = now_s
         self.busy_until_s = now_s + settings.command_s
+        self.may_be_dark |= self.wanted_a == 0
+        self.relight_sent = self.wanted_a > 0
+        self.lifting = self.wanted_a == math.inf
         if self.wanted_a < math.inf:
             self.ends_s = now_s + seconds
-            self.held_until_s = max(self.held_until_s, self.ends_s + settings.command_s)
-        if self.wanted_a == 0:
-            self.dark_until_s = self.ends_s + settings.command_s
 
     def confirm(self, now_s: float) -> None:
         self.busy_until_s = now_s
         self.failures = 0
-        self._learn(self.assumed_a, self.ends_s)
+        self.confirmed_a, self.confirmed_until_s = self.assumed_a, self.ends_s
+        self.may_be_dark &= not self.relight_sent
+        self.lifting = False
 
-    def fail(self) -> None:
-        """The command may have landed all the same, and only its answer have been lost."""
+    def doubt(self) -> None:
         self.assumed_a = math.nan
-        self.ends_s = self.held_until_s
-        self.failures += 1
+        self.relight_sent = False
 
-    def show(self, cap_a: float, now_s: float, settings: SlowSettings) -> None:
+    def show_cap(self, cap_a: float, now_s: float, settings: SlowSettings) -> None:
         """A reading says which cap the meter holds."""
+        has_had_time = now_s >= self.busy_until_s
         if is_same(cap_a, self.assumed_a):
             self.failures = 0
-            # A renewal, or a return to the cap before last, may still be on its way.
-            if now_s >= self.busy_until_s:
-                self._learn(self.assumed_a, self.ends_s + settings.command_s)
-            else:
-                self.confirmed_a, self.confirmed_until_s = self.assumed_a, self.ends_s
+            self.confirmed_a, self.confirmed_until_s = self.assumed_a, self.ends_s + settings.command_s
+            self.may_be_dark &= not (self.relight_sent and has_had_time)
+            self.lifting &= not has_had_time
             return
         self.confirmed_a, self.confirmed_until_s = cap_a, now_s + settings.cap_s
-        if now_s >= self.busy_until_s:
+        if has_had_time:
             self.failures += not math.isnan(self.assumed_a)
-            self.assumed_a = cap_a
-            # When that cap ends is not known, so it is renewed if it is wanted, and lifted if it is not.
-            self.ends_s = now_s + settings.renew_before_s
-            if cap_a < math.inf:
-                self.held_until_s = max(self.held_until_s, now_s + settings.report_s)
+            self.assumed_a, self.relight_sent = cap_a, False
+            # When that cap ends is not known, so it is renewed at once if it is wanted.
+            self.ends_s = now_s
 
-    def may_be_dark(self, now_s: float) -> bool:
-        return now_s < self.dark_until_s
+    def show_cut(self, now_s: float) -> None:
+        """A reading says that the relay is open. Unless a command is about to mend that, one is owed."""
+        if self.is_held and now_s >= self.busy_until_s:
+            self.may_be_dark, self.relight_sent = True, False
 
     def in_force_a(self, now_s: float) -> float:
         """As far as the meter has confirmed it. Rewards rest on this."""
         return self.confirmed_a if now_s < self.confirmed_until_s else math.inf
-
-    def _learn(self, cap_a: float, until_s: float) -> None:
-        self.confirmed_a, self.confirmed_until_s = cap_a, until_s
-        if cap_a > 0:
-            self.dark_until_s = -math.inf
-        if cap_a == math.inf:
-            self.held_until_s = -math.inf
 
 
 def is_same(one_a: float, other_a: float) -> bool:

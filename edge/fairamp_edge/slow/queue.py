@@ -35,23 +35,24 @@ class CommandQueue:
             self.meters[meter].wanted_a = cap_a
             self._to_look_at.add(meter)
 
-    def doubt(self, meter: str, now_s: float, was_dark: bool) -> None:
+    def doubt(self, meter: str, was_dark: bool) -> None:
         """It may hold any cap: one of an earlier run, or one that came very late."""
-        own = self.meters[meter]
-        own.assumed_a = math.nan
-        own.ends_s = own.held_until_s = now_s + self._settings.cap_s
-        if was_dark:
-            own.dark_until_s = now_s + self._settings.dark_s
+        self.meters[meter].doubt()
+        self.meters[meter].may_be_dark |= was_dark
         self._to_look_at.add(meter)
 
-    def observe(self, meter: str, current_a: float | None, cap_a: float | None, now_s: float) -> None:
+    def observe(
+        self, meter: str, current_a: float | None, cap_a: float | None, now_s: float, cut_off: bool = False
+    ) -> None:
         """A reading. Either value is None if the meter does not give it."""
         own = self.meters[meter]
         if current_a is not None:
             own.current_a = current_a
         if cap_a is not None:
-            own.show(cap_a, now_s, self._settings)
-            self._to_look_at.add(meter)
+            own.show_cap(cap_a, now_s, self._settings)
+        if cut_off:
+            own.show_cut(now_s)
+        self._to_look_at.add(meter)
 
     def confirm(self, meter: str, now_s: float) -> None:
         """The meter has answered its last command."""
@@ -60,9 +61,13 @@ class CommandQueue:
 
     def fail(self, meter: str, now_s: float) -> None:
         own = self.meters[meter]
-        own.fail()
+        # The command may have landed all the same, and only its answer have been lost.
+        own.doubt()
+        own.failures += 1
         # Whoever is waiting for supply, or to be rid of a cap, is not made to wait longer.
-        in_a_hurry = own.wanted_a == math.inf or (own.may_be_dark(now_s) and own.wanted_a > 0)
+        in_a_hurry = own.wanted_a > 0 and (
+            own.may_be_dark or (own.wanted_a == math.inf and now_s < own.ends_s)
+        )
         journeys = 1 if in_a_hurry else min(own.failures, _MOST_JOURNEYS_BETWEEN_TRIES)
         own.busy_until_s = max(own.sent_s + journeys * self._settings.command_s, now_s)
         self._to_look_at.add(meter)

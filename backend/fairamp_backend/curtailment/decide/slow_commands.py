@@ -7,6 +7,7 @@ import numpy as np
 
 from fairamp_backend.curtailment.allocate.ceilings import TOLERANCE_A, Caps
 from fairamp_backend.curtailment.allocate.queues import sum_ahead
+from fairamp_backend.curtailment.allocate.rotation import least_draw
 from fairamp_backend.curtailment.decide.budget import BudgetCheck
 from fairamp_backend.curtailment.decide.cycle import Cycle
 from fairamp_backend.curtailment.estimate.slow_meters import command_on_its_way
@@ -23,6 +24,7 @@ _ROOM_TO_RAISE = 0.01
 # Above this share of a limit, a cap rises by steps instead of being lifted: what it hides is not known.
 _TIGHT = 0.9
 _STEP_UP = 1.3
+_FEW_UNREAD = 0.1
 
 
 def lower(cycle: Cycle, fair_a: Floats, caps: Caps, load_a: Floats, budget: BudgetCheck) -> None:
@@ -67,6 +69,8 @@ def raises(cycle: Cycle, due: Mask, raised: Mask, fair_a: Floats, caps: Caps) ->
     far_below |= free_to_send & held & (fair_a >= state.cap_a * _UNFAIRLY_LOW)
     lifted = free_to_send & unlimited & ~tight & raised
     cap_a = np.where(chosen | stepped, high_a, fair_a)
+    # Raising one phase must not lower the meter's threshold to what another would get.
+    cap_a = np.where(state.slow, np.maximum(cap_a, state.cap_a), cap_a)
     moved = (raised & ~ordinary) | chosen | stepped | far_below | lifted
     return _evened_out(cycle, moved, cap_a, caps)
 
@@ -97,11 +101,23 @@ def _lowest_for_its_class_a(cycle: Cycle, fair_a: Floats) -> Floats:
 
 def _awaits_approval(cycle: Cycle, caps: Caps, budget: BudgetCheck) -> Mask:
     """A slow meter cuts by itself. Caps at the floors would darken the homes that the budget protects."""
-    if not budget.requests:
-        return np.zeros(len(caps.cause), dtype=bool)
-    waiting = np.zeros(cycle.aim_a.shape, dtype=bool)
+    waiting = _too_soon_to_tell(cycle)
     waiting[[cycle.network.tree.row[limit.node] for limit in budget.requests]] = True
     return waiting.ravel()[caps.cause]
+
+
+def _too_soon_to_tell(cycle: Cycle) -> Mask:
+    """By node: the floors seem to exceed the limit, and too few meters have been read to count the dark."""
+    snapshot, state, network = cycle.snapshot, cycle.state, cycle.network
+    unread = state.slow & state.awaited & ~cycle.demand.fresh
+    if not unread.any():
+        return np.zeros(cycle.aim_a.shape, dtype=bool)
+    at_floors_a = (
+        snapshot.below(least_draw(network.legs.lit, cycle.demand.expected_a)) + snapshot.out_of_reach_a
+    )
+    return (snapshot.below(unread) > _FEW_UNREAD * network.legs_by_slot) & (
+        at_floors_a > cycle.limits.limit_a
+    )
 
 
 def _evened_out(cycle: Cycle, moved: Mask, cap_a: Floats, caps: Caps) -> tuple[Mask, Floats, Caps]:

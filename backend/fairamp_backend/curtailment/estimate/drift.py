@@ -12,7 +12,7 @@ from fairamp_backend.curtailment.memory.state import NEVER, LegState
 from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.curtailment.topology.tree import COLUMNS
-from fairamp_backend.foundation.arrays import GOLDEN_RATIO, Floats, Ints
+from fairamp_backend.foundation.arrays import GOLDEN_RATIO, Floats, Ints, Mask
 
 # A head that has failed to 0 must not lift every cap. It takes at most this share off the estimates.
 _MOST_FALL = 0.4
@@ -40,6 +40,8 @@ def with_drift(
     for depth in sorted(set(tree.depth[heads.slots[believed] // COLUMNS].tolist()), reverse=True):
         above = tree.slots_at(depth, total=False)[slot]
         gap_a = homes_a - np.bincount(above, net_a + drift_a, len(homes_a))
+        here = tree.depth[heads.slots // COLUMNS] == depth
+        gap_a[heads.slots[here & believed]] = _as_last_read(heads, gap_a, here & believed)
         steered = unsteered & ~np.isnan(gap_a[above])
         unsteered &= ~steered
         gap_a = np.nan_to_num(gap_a)
@@ -63,6 +65,14 @@ def with_drift(
         possible_a=np.where(moved & (demand.fixed_a == 0), np.maximum(possible_a, 0), demand.possible_a),
         drift_a=drift_a,
     )
+
+
+def _as_last_read(heads: Heads, gap_a: Floats, cells: Mask) -> Floats:
+    """A command that has landed since the reading would look like drift, and be made good twice."""
+    head = heads.state
+    new = cells & (head.read_ms > head.drift_ms)
+    head.drift_a[new], head.drift_ms[new] = gap_a[heads.slots[new]], head.read_ms[new]
+    return head.drift_a[cells]
 
 
 def _room_to_rise_a(demand: Demand, state: LegState, now_ms: float) -> Floats:

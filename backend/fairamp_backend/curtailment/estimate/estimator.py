@@ -43,7 +43,8 @@ class Estimator:
         self.reserve = Reserve(self.network.tree)
         self.inbox = Inbox(settings.silent_after_s * 1000, settings.voltage_v)
         self._periods_s: dict[str, float] = {}
-        self._slow: dict[str, SlowMeters] = {}
+        # Of the gateways that have said whether their meters are slow.
+        self._slow: dict[str, SlowMeters | None] = {}
         self._shown_periods_s: dict[str, float] = {}
         self._shown_periods_ms = -np.inf
         self._periods_changed = False
@@ -82,13 +83,14 @@ class Estimator:
             self._periods_changed = True
 
     def set_slow_meters(self, gateway: str, slow: SlowMeters | None) -> None:
-        if slow != self._slow.get(gateway):
-            if slow is None:
-                del self._slow[gateway]
-            else:
-                self._slow[gateway] = slow
+        if gateway not in self._slow or slow != self._slow[gateway]:
+            self._slow[gateway] = slow
             self.inbox.oldest_ms = max(self.inbox.oldest_ms, self.silent_after_ms(gateway))
             self._periods_changed = True
+
+    def restate_periods(self) -> None:
+        """What gateways have said outranks restored memory."""
+        self._periods_changed = True
 
     def silent_after_ms(self, gateway: str) -> float:
         """By the period that it states, or else by the one that its meters have shown."""
@@ -137,7 +139,7 @@ class Estimator:
 
     def look(self, acknowledged: Mask, now_ms: float) -> Snapshot:
         demand = estimate(self.network.legs, self.state, acknowledged, self._settings, now_ms)
-        if self._slow:
+        if self.state.slow.any():
             demand = with_slow_meters(demand, self.network, self.state, now_ms)
             demand = with_drift(demand, self.network, self.state, self.heads, self._settings, now_ms)
         return Snapshot(self.network, self._settings, self.state, self.heads, demand, now_ms)
@@ -161,10 +163,12 @@ class Estimator:
         if not self._periods_changed:
             return
         self._periods_changed = False
-        slow = [self._slow.get(name) for name in self.network.gateways]
-        command_s = np.array([each.command_s if each else 0 for each in slow], dtype=float)
-        self.state.command_s = command_s[self.network.leg_gateway]
-        periods_s = self._periods_s | {name: each.report_s for name, each in self._slow.items()}
+        # Until a gateway has spoken, its meters are as slow as the saved memory says.
+        said_s = {name: each.command_s if each else 0.0 for name, each in self._slow.items()}
+        command_s = np.array([said_s.get(name) for name in self.network.gateways], dtype=float)
+        command_s = command_s[self.network.leg_gateway]
+        self.state.command_s = np.where(np.isnan(command_s), self.state.command_s, command_s)
+        periods_s = self._periods_s | {name: each.report_s for name, each in self._slow.items() if each}
         by_gateway = np.array([periods_s.get(name) for name in self.network.gateways], dtype=float)
         stated_s = by_gateway[self.network.leg_gateway]
         self.state.period_stated = ~np.isnan(stated_s)

@@ -42,6 +42,9 @@ class HeadState(ByLeg):
     watts_per_a: Annotated[Floats, np.nan]
     unmetered_a: Annotated[Floats, np.nan]
     uncapped_unmetered_a: Annotated[Floats, 0.0]
+    # What the slow meters' estimates fell short of the head by, when it was last read.
+    drift_a: Annotated[Floats, 0.0]
+    drift_ms: Annotated[Floats, NEVER]
     trusted: Annotated[Mask, False]
     trusted_ms: Annotated[Floats, NEVER]
     # The round that is under way, and the extremes of the differences in it.

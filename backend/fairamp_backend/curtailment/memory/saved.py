@@ -89,6 +89,7 @@ class Memory(msgspec.Struct, frozen=True):
             heads.state.uncapped_unmetered_a[cells] = np.nan_to_num(self.unmetered_a[meter])
             heads.state.trusted_ms[cells] = saved_ms
             heads.checks.proven_a[cells] = self.proven_a.get(meter, 0)
+        estimator.restate_periods()
         schedule.restore(self.baselines, saved_ms + self.pause_left_ms)
         return target
 

@@ -8,6 +8,7 @@ _OUTPUT_STATE, _CONTROL_STATE, _CONTROL_MODE = 2, 3, 4
 _DISCONNECT, _RECONNECT = 1, 2
 # Off, and waiting for the customer to press the meter's button.
 _READY = 2
+_DISCONNECTED = 0
 _RECONNECTS_REMOTELY = (2, 4, 7)
 # In these modes no button switches off, so "ready" means that the limiter did.
 _NO_MANUAL_OFF = (4, 7)
@@ -16,6 +17,8 @@ _NO_MANUAL_OFF = (4, 7)
 class DisconnectControl:
     def __init__(self, session: Session) -> None:
         self._session = session
+        # We have disconnected it on the way from "ready", and the reconnection has not been answered.
+        self._half_way = False
 
     async def is_on(self) -> bool:
         async with self._session.associated():
@@ -43,15 +46,17 @@ class DisconnectControl:
 
     async def undo_limiter_trip(self) -> None:
         async with self._session.associated():
-            if await self._get(_CONTROL_STATE) != _READY:
-                return
-            mode = await self._get(_CONTROL_MODE)
-            if mode in _NO_MANUAL_OFF:
+            state = await self._get(_CONTROL_STATE)
+            if state == _DISCONNECTED and self._half_way:
+                await self._call(_RECONNECT)
+            elif state == _READY and (mode := await self._get(_CONTROL_MODE)) in _NO_MANUAL_OFF:
                 await self._leave_ready(mode)
+            self._half_way = False
 
     async def _leave_ready(self, mode: float) -> None:
         # Only mode 7 goes straight from "ready" to "connected".
         if mode != 7:
+            self._half_way = True
             await self._call(_DISCONNECT)
         await self._call(_RECONNECT)
 

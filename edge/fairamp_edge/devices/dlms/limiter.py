@@ -29,6 +29,7 @@ class DlmsLimiter:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._meter = DlmsMeter(session)
+        self.relay = DisconnectControl(session)
         self._has_our_cap = self._refused = False
 
     async def inspect(self) -> str:
@@ -85,7 +86,7 @@ class DlmsLimiter:
             if (await self._session.get(LIMITER, _ACTIVE)).number():
                 group, _, _ = (await self._session.get(LIMITER, _PROFILE)).items(3)
                 await self._start_profile(group, 0)
-        await DisconnectControl(self._session).undo_limiter_trip()
+        await self.relay.undo_limiter_trip()
         self._has_our_cap = False
 
     async def _start_profile(self, group: Data, seconds: int) -> None:

@@ -2,7 +2,6 @@
 
 from msgspec.structs import replace
 
-from fairamp_edge.devices.dlms.disconnect import DisconnectControl
 from fairamp_edge.devices.dlms.limiter import DlmsLimiter
 from fairamp_edge.devices.dlms.session import Session
 from fairamp_edge.devices.ports import Meter, Sample
@@ -12,7 +11,7 @@ class SlowDlmsMeter:
     def __init__(self, meter: Meter, session: Session) -> None:
         self._meter = meter
         self._limiter = DlmsLimiter(session)
-        self._relay = DisconnectControl(session)
+        self._relay = self._limiter.relay
 
     async def read(self) -> Sample:
         return replace(await self._meter.read(), supply_on=await self._relay.is_on())
