@@ -26,7 +26,7 @@ class SlowStreet(Street):
             each.meter: self.random.randrange(30) * 30 for each in customers if each.gateway == "slow"
         }
         self.queue = CommandQueue(self.slow, SlowSettings(), self.random, 0)
-        self.held, self.on_the_way, self.deaf = {}, [], set()
+        self.held, self.on_the_way, self.deaf, self.loses = {}, [], set(), True
         self.dispatcher.set_slow_meters("slow", SLOW)
 
     def restart(self, memory=None, budgets=None):
@@ -59,7 +59,8 @@ class SlowStreet(Street):
         for meter in self.slow:
             self.queue.want(meter, min(a for a in (*wanted.get(meter, ()), math.inf) if a is not None))
         for command in self.queue.due(self.seconds):
-            if (takes_s := journey_s(self.random)) and command.meter not in self.deaf:
+            takes_s = journey_s(self.random) or (not self.loses and 180)
+            if takes_s and command.meter not in self.deaf:
                 self.on_the_way.append((self.seconds + takes_s, command))
         for lands_s, command in self.on_the_way:
             if lands_s <= self.seconds:

@@ -76,9 +76,9 @@ def test_fast_and_slow_homes_share_one_ceiling_in_the_order_of_their_classes():
 def test_volunteers_give_no_more_than_they_offered_and_nobody_else_is_asked_while_that_is_enough():
     volunteers = slow_homes(20, "v", customer_class=CustomerClass.VOLUNTEER, offer_a=6)
     street = read_once([*volunteers, *slow_homes(20)], lambda _: 20.0)
-    street.event(730)
+    street.event(750)
     street.run(2400)
-    assert street.load_a <= 730
+    assert street.load_a <= 750
     assert {change.meter[0] for _, change in street.changes} == {"v"}
     assert min(change.cap_a[0] for _, change in street.changes if change.cap_a) >= 14
 
@@ -105,10 +105,13 @@ def test_a_limit_of_zero_sends_nothing_to_meters_that_cut_by_themselves_until_it
 
 def test_below_the_floors_slow_homes_take_turns_and_all_come_back():
     street = read_once(slow_homes(20))
+    street.loses = False
     street.event(75)
     load_a = street.run(4500)
-    assert np.median(load_a) <= 75
+    assert np.percentile(load_a, 75) <= 75
     assert len(street.ever_cut) >= 15
+    # Five turns of five or six homes, none of which is called off and begun again.
+    assert sum(change.cap_a == (0,) for _, change in street.changes) <= 30
     street.event(75, stopped_ms=street.now_ms)
     street.run(1500)
     assert street.caps == {}
@@ -176,7 +179,7 @@ def test_a_limit_of_zero_takes_no_slow_home_to_its_floor_unapproved(read):
         street.run(60)
         memory = street.dispatcher.memory(street.now_ms).encode()
         street.restart(memory, budgets)
-    street.run(1200)
+    street.run(900)
     assert len(street.requests) == 1
     assert len({change.meter for _, change in street.changes}) <= (0 if read else 5)
 

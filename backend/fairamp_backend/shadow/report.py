@@ -131,10 +131,10 @@ def _tables(comparison: Comparison) -> list[Section]:
     def measures(totals: Totals) -> list[float]:
         return [getattr(totals, name) for name in _MEASURES]
 
-    events = [
+    events: list[list[str | float]] = [
         [each.name or each.event.id, summary_of(each.event), *measures(t)] for each, t in comparison.events
     ]
-    nodes = [[node, *measures(totals)] for node, totals in comparison.nodes.items()]
+    nodes: list[list[str | float]] = [[node, *measures(totals)] for node, totals in comparison.nodes.items()]
     by_event = [Column("Event"), Column("Terms"), *_MEASURES.values()]
     tables = [
         Table(f"By event, the latest {MOST_LISTED} at most", by_event, events),

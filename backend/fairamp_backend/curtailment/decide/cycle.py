@@ -34,7 +34,7 @@ class Cycle:
         """By node, the load once the caps already sent have shown."""
         return self.snapshot.below(self.demand.expected_a) + self.snapshot.out_of_reach_a
 
-    def has_stood(self, seconds: float) -> Mask:
+    def has_stood(self, seconds: float | Floats) -> Mask:
         """The legs whose cap is at least so old."""
         return self.state.changed_ms <= self.now_ms - seconds * 1000
 

@@ -43,7 +43,7 @@ def _may_be_raised(cycle: Cycle) -> Mask:
     state, settings = cycle.state, cycle.settings
     by_operator = (state.orphaned | state.eased) & cycle.has_stood(settings.settle_s * _WAIT_AFTER_OPERATOR)
     lit = ~state.in_rotation
-    rested = cycle.has_stood(settings.response_s)
+    rested = cycle.has_stood(settings.response_s + 2 * state.command_s)
     return state.capped & (by_operator | np.where(lit, cycle.has_stood(settings.settle_s), rested))
 
 

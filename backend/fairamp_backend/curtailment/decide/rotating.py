@@ -72,6 +72,9 @@ def _load_within_caps(cycle: Cycle, returning: Mask) -> Floats:
     """
     state, demand = cycle.state, cycle.demand
     load_a = np.where(demand.fixed_a > 0, state.cap_a, np.minimum(demand.expected_a, demand.seen_a))
+    if demand.drift_a is not None:
+        # A slow home counts as it will be once its command has landed, or turns would end as they began.
+        load_a = np.where(state.slow & demand.fresh, np.minimum(state.wanted_a, state.cap_a), load_a)
     # A cap of 0 that is disobeyed is about to go back to the floor.
     returning = returning | (state.in_rotation & demand.unenforced)
     load_a = np.where(state.relay_open & demand.fresh & state.capped, state.cap_a, load_a)

@@ -39,7 +39,7 @@ def with_drift(
     may_rise_a, may_fall_a = _room_to_rise_a(demand, state, now_ms), _MOST_FALL * demand.seen_a
     for depth in sorted(set(tree.depth[heads.slots[believed] // COLUMNS].tolist()), reverse=True):
         above = tree.slots_at(depth, total=False)[slot]
-        gap_a = homes_a - np.bincount(above, net_a + drift_a, len(homes_a))
+        gap_a: Floats = homes_a - np.bincount(above, net_a + drift_a, len(homes_a)).astype(float)
         here = tree.depth[heads.slots // COLUMNS] == depth
         gap_a[heads.slots[here & believed]] = _as_last_read(heads, gap_a, here & believed)
         steered = unsteered & ~np.isnan(gap_a[above])

@@ -104,7 +104,7 @@ class UsualDemand:
             self._half_hour = now_ms // _SLOT_MS
         legs = self._by_node(supplied)
         mean_a = self._by_node(load_a * supplied) / np.maximum(legs, 1)
-        self._under_way += np.column_stack((mean_a, legs > 0)) * elapsed_ms
+        self._under_way += np.column_stack((mean_a, legs > 0)).astype(float) * elapsed_ms
 
         recent.watched_ms[supplied] = np.minimum(recent.watched_ms[supplied] + elapsed_ms, _RECENT_MS)
         weight = _weight(elapsed_ms, recent.watched_ms) * supplied
