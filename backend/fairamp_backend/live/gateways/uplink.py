@@ -91,6 +91,7 @@ class Uplink:
             presence.health = codec.decode(payload, Health)
             if presence.health.report_s is not None:
                 self._control.dispatcher.set_reporting_period(gateway, presence.health.report_s)
+            if presence.health.online:
                 self._control.dispatcher.set_slow_meters(gateway, presence.health.slow)
         elif channel is Channel.TIME_REQUEST:
             reply = TimeReply(codec.decode(payload, TimeRequest).nonce, now_ms)

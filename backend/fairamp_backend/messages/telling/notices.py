@@ -14,7 +14,13 @@ from fairamp_backend.foundation.arrays import Ints
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.live.worker import Worker
 from fairamp_backend.messages.kinds import Facts, Kind, cap_facts
-from fairamp_backend.messages.pacing import ROWS_AT_ONCE, write_then_rest
+from fairamp_backend.messages.pacing import (
+    CAPS_FIRST_S,
+    FLOOD,
+    ROWS_AT_ONCE,
+    write_in_a_flood,
+    write_then_rest,
+)
 from fairamp_backend.messages.queueing import Draft, queue_for_meters
 from fairamp_backend.messages.quiet import due_ms
 from fairamp_backend.messages.telling.plans import note_announced, plan_stale_ms
@@ -47,16 +53,19 @@ class Notices:
 
     async def _give(self, event: Event, network: Network) -> None:
         settings, control = self._settings, self._worker.control
-        for facts, homes in await asyncio.to_thread(
-            homes_by_notice, event, network, settings.control.voltage_v
-        ):
+        groups = await asyncio.to_thread(homes_by_notice, event, network, settings.control.voltage_v)
+        write = write_then_rest
+        if sum(len(homes) for _, homes in groups) >= FLOOD and event.active(self._worker.clock.now_ms()):
+            write = write_in_a_flood
+            await asyncio.sleep(CAPS_FIRST_S)
+        for facts, homes in groups:
             for first in range(0, len(homes), ROWS_AT_ONCE):
                 if all(each.id != event.id for each in control.assignment.events):
                     return
                 meters = [
                     network.customers[home].meter for home in homes[first : first + ROWS_AT_ONCE].tolist()
                 ]
-                await write_then_rest(self._database, self._queue, event, facts, meters)
+                await write(self._database, self._queue, event, facts, meters)
 
     def _queue(self, db: Connection, event: Event, facts: Facts, meters: list[str]) -> None:
         now_ms = self._worker.clock.now_ms()

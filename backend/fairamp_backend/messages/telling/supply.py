@@ -12,7 +12,13 @@ from fairamp_backend.foundation.arrays import Mask
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.live.worker import Worker
 from fairamp_backend.messages.kinds import Facts, Kind
-from fairamp_backend.messages.pacing import ROWS_AT_ONCE, write_then_rest
+from fairamp_backend.messages.pacing import (
+    CAPS_FIRST_S,
+    FLOOD,
+    ROWS_AT_ONCE,
+    write_in_a_flood,
+    write_then_rest,
+)
 from fairamp_backend.messages.queueing import Draft, queue_for_meters
 from fairamp_backend.messages.telling.supply_rules import Homes, Pace, messages_due
 from fairamp_backend.messages.telling.supply_view import describe, homes_in
@@ -20,7 +26,8 @@ from fairamp_backend.messages.telling.told import ToldHomes
 
 STALE_AFTER_MINUTES = {Kind.WARNING: 10, Kind.CUT: 5, Kind.CAP: 30, Kind.END: 60}
 # Then it looks again, so that a new warning does not wait behind a million caps.
-_MOST_AT_A_LOOK = 5 * ROWS_AT_ONCE
+_MOST_AT_A_LOOK = FLOOD
+_MAY_WAIT = (Kind.CAP, Kind.END)
 
 # Homes by what they are to be told, and the event that it is about.
 Batch = dict[tuple[Kind, Facts, str | None], list[int]]
@@ -36,10 +43,11 @@ class Supply:
         self._roots: frozenset[str] = frozenset()
 
     async def watch(self) -> None:
-        while await self._look():
-            pass
+        more = await self._look(first=True)
+        while more:
+            more = await self._look(first=False)
 
-    async def _look(self) -> bool:
+    async def _look(self, first: bool) -> bool:
         """Returns whether more is waiting."""
         control = self._worker.control
         assignment, views, stepped_ms = control.assignment, control.views, control.stepped_ms
@@ -48,14 +56,22 @@ class Supply:
             return False
         told = await asyncio.to_thread(self._remembered, views, frozenset(assignment.lease.roots))
         batches = await asyncio.to_thread(self._due, told, views, stepped_ms)
+        # The views would keep a replaced network's whole state in memory.
+        del views
+        more = len(batches) * ROWS_AT_ONCE >= _MOST_AT_A_LOOK
+        may_wait = more and all(kind in _MAY_WAIT for batch in batches for kind, _, _ in batch)
+        if may_wait and first:
+            await asyncio.sleep(CAPS_FIRST_S)
+            return True
+        write = write_in_a_flood if may_wait else write_then_rest
         try:
             for batch in batches:
-                await write_then_rest(self._database, self._queue, told, batch, stepped_ms)
+                await write(self._database, self._queue, told, batch, stepped_ms)
         except Exception:
             # Memory is ahead of what was stored.
             self._homes = None
             raise
-        return len(batches) * ROWS_AT_ONCE >= _MOST_AT_A_LOOK
+        return more
 
     def _remembered(self, views: Views, roots: frozenset[str]) -> ToldHomes:
         if self._homes is None or roots != self._roots:
@@ -74,16 +90,14 @@ class Supply:
         waiting = [
             (kind, home) for kind in due for home in np.flatnonzero(due[kind])[:_MOST_AT_A_LOOK].tolist()
         ]
-        batches: list[Batch] = []
-        for place, (kind, home) in enumerate(waiting[:_MOST_AT_A_LOOK]):
-            if place % ROWS_AT_ONCE == 0:
-                batches.append(defaultdict(list))
+        alike: Batch = defaultdict(list)
+        for kind, home in waiting[:_MOST_AT_A_LOOK]:
             if kind is Kind.END:
                 facts, event = Facts(cap_a=float(told.cap_a[home])), known.event[home]
             else:
                 facts, event = describe(kind, views, homes, home, events, now_ms)
-            batches[-1][kind, facts, event].append(home)
-        return batches
+            alike[kind, facts, event].append(home)
+        return _in_batches(alike)
 
     def _ended(self, known: ToldHomes, homes: Homes, now_ms: int) -> Mask:
         """Of the homes whose cap is lifted, those whose event is over, or that an operator has released."""
@@ -105,3 +119,13 @@ class Supply:
             queue_for_meters(db, self._settings.messages, draft, [known.meter(home) for home in homes])
             known.note(kind, homes, facts.cap_a, event, now_ms)
         known.save(db, [home for homes in batch.values() for home in homes])
+
+
+def _in_batches(alike: Batch) -> list[Batch]:
+    """Homes that are told the same stay together, since each different message is a statement."""
+    batches: list[Batch] = []
+    for place, (message, home) in enumerate((each, home) for each, homes in alike.items() for home in homes):
+        if place % ROWS_AT_ONCE == 0:
+            batches.append(defaultdict(list))
+        batches[-1][message].append(home)
+    return batches
