@@ -47,6 +47,14 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_protocol(item):
+    # Or a socket that an earlier test left open could fail one that takes warnings for errors.
+    if item.get_closest_marker("filterwarnings"):
+        gc.collect()
+    return (yield)
+
+
 @pytest.fixture(scope="session")
 def postgres_server():
     with postgres() as server:
