@@ -127,6 +127,9 @@ def test_bodies_are_limited(api, chunked):
         413,
         {"detail": "the body is larger than the limit of 1 MiB"},
     )
+
+
+def test_an_upload_may_be_larger_than_other_bodies(api):
     table = b"meter,class\nn1,sensitive\n" + b"\r\n" * MAX_BODY_BYTES
     assert (
         api.post("/imports/customers", content=table, headers={"Idempotency-Key": "k"}).json()["changed"] == 1
