@@ -6,6 +6,7 @@ from random import Random
 import pytest
 
 from fairamp_backend.installation.backup import restore
+from fairamp_backend.installation.portal_settings import PortalSettings
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_edge.config import CircuitSettings, GatewaySettings, MeterSettings
 from fairamp_edge.core.effects import Host
@@ -14,6 +15,7 @@ from fairamp_edge.devices.settings import CoilSwitch, ModbusSource
 from fairamp_edge.storage.disk import MemoryDisk
 from fairamp_shared import codec
 from tests.support.backend import Api, running_backend
+from tests.support.processes import free_port
 
 ARCHIVES = sorted(Path(__file__).with_name("fixtures").glob("*.tar.xz"))
 
@@ -34,7 +36,11 @@ def stored(request, tmp_path):
 
 def test_a_backend_opens_what_was_stored(stored, caplog):
     restore(BackendSettings(data=stored / "data"), stored / "backend")
-    with running_backend(stored / "data", "none") as running, Api(running.url) as api:
+    portal = PortalSettings(port=free_port())
+    with running_backend(stored / "data", "none", portal=portal) as running, Api(running.url) as api:
+        if (stored / "link.txt").exists():
+            page = api.get(f"http://127.0.0.1:{portal.port}{(stored / 'link.txt').read_text()}")
+            assert (page.status_code, 'lang="fa"' in page.text) == (200, True)
         api.ok("POST", "/session", {"name": "night", "password": "only in this fixture"})
         for path, then in json.loads((stored / "answers.json").read_text()).items():
             assert then and holds(api.ok("GET", path), then), path

@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 from decimal import Decimal
 
 import numpy as np
@@ -44,6 +45,12 @@ def api(tmp_path_factory):
             finally:
                 done.set()
                 thread.join()
+
+
+def slowly(api, path):
+    """A report is a heavy request, of which a caller gets one a second."""
+    time.sleep(1)
+    return api.read(path)
 
 
 def test_relief_is_given_by_node_and_is_null_where_nothing_reports(api):
@@ -136,7 +143,12 @@ def test_an_operator_sheds_what_is_shown_and_gets_the_report_after_the_readings_
         expect(desk.fact("Delivered (estimate)", panel)).to_have_text("10.3 kW", timeout=60_000)
         (event,) = api.read("/status")["events"]
         report = f"/events/{event['id']}/report"
-        wait_for(lambda: (api.read(report)["all_homes"] or {}).get("withheld_kwh"), "a sample of the event")
+        wait_for(
+            lambda: (slowly(api, report)["all_homes"] or {}).get("withheld_kwh"), "a sample of the event"
+        )
+        # All but the protected home.
+        counted = wait_for(lambda: slowly(api, report)["messages"], "the notices to be counted")
+        assert {"kind": "notice", "state": "recorded", "count": 4} in counted
         api.ok("POST", f"/events/{event['id']}/release")
         while backend.store.maintain(
             now_ms() + 9 * DAY_MS, Keeping(now_ms() + DAY_MS, (), now_ms() + DAY_MS)
@@ -153,3 +165,21 @@ def test_an_operator_sheds_what_is_shown_and_gets_the_report_after_the_readings_
         opened.value.wait_for_selector("body[data-drawn]", timeout=60_000)
         expect(opened.value.get_by_role("main")).to_contain_text("Shed 10.3 kW on sub")
         assert page.errors == []
+
+
+def test_a_node_in_shadow_shows_what_it_would_give_and_its_event_has_no_figures(api):
+    api.ok("POST", "/shadow/entry", {"node": "north"})
+    try:
+        wait_for(lambda: api.read("/relief", node="sub")["relief"]["available_kw"] == 0, "no real relief")
+        wait_for(lambda: api.get("/relief", params={"node": "north"}).is_success, "the shadow's first step")
+        as_if = wait_for(
+            lambda: (r := api.read("/relief", node="north")["relief"])["available_kw"] and r, "its homes"
+        )
+        assert (as_if["in_shadow"], as_if["available_kw"]) == (True, pytest.approx(45 * 0.23, abs=0.1))
+        event = api.ok("POST", "/events", {"node": "north", "value": 60})
+        report = api.read(f"/events/{event['id']}/report")
+        assert (report["in_shadow"], report["messages"], report["notes"][0]["kind"]) == (True, [], "shadow")
+        api.ok("POST", f"/events/{event['id']}/release")
+    finally:
+        preview = api.read("/shadow/exit", node="north")["id"]
+        api.ok("POST", "/shadow/exit", {"node": "north", "preview": preview, "reason": "The test is over"})

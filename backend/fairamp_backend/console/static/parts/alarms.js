@@ -19,7 +19,7 @@ const NAMES = {
   rating_unknown: "Service rating not stated",
 };
 // These report something that was done. They have no cause that could clear, and stand until acknowledged.
-const ACTS = ["life_support_ended", "life_support_moved", "removed_while_dark"];
+const ACTS = ["life_support_ended", "life_support_moved", "life_support_requested", "removed_while_dark"];
 
 export function hasCleared(alarm) {
   return Boolean(ACTS.includes(alarm.kind) ? alarm.acknowledged : alarm.cleared);
