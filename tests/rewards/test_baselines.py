@@ -49,6 +49,31 @@ def test_a_day_with_a_cap_or_its_rebound_is_no_like_day():
     assert baseline(load_a, lambda t: (t.day, t.hour) in ((28, 18), (25, 16)), adjustment=0) == (20, 0)
 
 
+def test_a_blackout_and_its_rebound_move_no_baseline():
+    # By day: the first hour without supply. Each lasts two, and the load is then doubled for one.
+    rota = {29: 15, 28: 18, 25: 16, 24: 8, 23: 17, 21: 12}
+
+    def load_a(time):
+        since = time.hour - rota.get(time.day, -9)
+        return evenings(time) * {0: 0, 1: 0, 2: 2}.get(since, 1)
+
+    assert baseline(load_a) == (20, 0)
+    assert baseline(load_a, method=BaselineMethod.BEFORE) == (2, 0)
+
+
+def test_a_day_with_a_blackout_at_the_very_end_of_a_long_event_is_no_like_day():
+    def load_a(time):
+        return 10.0 if time.day != 28 else 0.0 if (time.hour, time.minute) == (23, 45) else 4.0
+
+    window = WINDOW._replace(ends_ms=STARTS_MS + 6 * HOUR_MS)
+    assert baseline(load_a, window=window, adjustment=0) == (10, 0)
+
+
+def test_the_zeros_of_an_empty_home_and_of_a_coarse_counter_count():
+    assert baseline(lambda time: 10.0 * (time.day < 15), adjustment=0) == (0, 0)
+    assert baseline(lambda time: 4.0 * (time.minute != 0), adjustment=0) == (3, 0)
+
+
 @pytest.mark.parametrize(("factor", "expected_a"), [(1.25, 12.5), (3, 14), (0, 6)])
 def test_the_adjustment_follows_the_last_day_within_its_bound(factor, expected_a):
     change = dt.datetime(2024, 10, 28, 17, tzinfo=ZONE)

@@ -1,5 +1,7 @@
 """What follows people and places through time: terms, like days, and the tree."""
 
+from decimal import Decimal
+
 import pytest
 from msgspec.structs import replace
 
@@ -12,8 +14,10 @@ from fairamp_backend.registry.network import load_customer
 from fairamp_backend.registry.offers import change_offer
 from fairamp_backend.registry.safeguards.schema import shadow_spans
 from fairamp_backend.registry.schema import FOREVER_MS
+from fairamp_backend.registry.services import load_services
 from fairamp_backend.rewards.ledger.event_results import event_result
 from fairamp_backend.rewards.ledger.so_far import reward_so_far
+from fairamp_backend.rewards.measuring.amendments import amend
 from fairamp_backend.rewards.pricing.tariff import BaselineRules
 from fairamp_backend.rewards.seasons import Season, change_season
 from fairamp_shared.errors import InputError
@@ -123,6 +127,46 @@ def test_neither_an_event_nor_a_home_in_shadow_is_settled(world):
         db.execute(shadow_spans.insert().values(span))
     lines = world.lines(preview := world.preview())
     assert (preview.summary.events, [lines[meter].totals.all_hours for meter in "vn"]) == (1, [0, 2])
+
+
+def test_time_in_shadow_earns_no_readiness_and_costs_no_surcharge(world):
+    world.database.run(
+        change_season, Season("A", START_MS, END_MS, replace(TARIFF, surcharge=Decimal(100)), world.season)
+    )
+    world.change(customer("s", "sensitive"), customer("moved", "volunteer", 10), now_ms=START_MS)
+    world.change(customer("moved", "volunteer", 10, node="south"), now_ms=at(1, 0))
+    spans = [(at(-5, 0), at(3, 0)), (at(9, 0), FOREVER_MS)]
+    with world.database.write() as db:
+        for from_ms, until_ms in spans:
+            span = {"node": "north", "from_ms": from_ms, "until_ms": until_ms, "held": False}
+            db.execute(shadow_spans.insert().values(span))
+    lines = world.lines(world.preview())
+    assert [lines[meter].reward.total for meter in ("v", "s", "moved")] == [9000, -60, 13_500]
+    assert world.database.ask(reward_so_far, "meter-v", at(9, 12))[1].reward.readiness == 9000
+
+
+def test_a_meter_fitted_within_a_span_of_data_is_judged_by_its_own_phases(world):
+    world.change(customer("big", phases=("L1", "L2", "L3")), effective_ms=at(2, 0))
+    world.change(customer("big"), effective_ms=at(5, 0))
+    assert [world.database.ask(load_services, ["big"], at(day, 0)).phases[0] for day in (1, 3, 6)] == [
+        3,
+        3,
+        1,
+    ]
+
+
+def test_whoever_changes_an_old_meters_data_cannot_post_what_its_successor_gains(world):
+    like_day = replace(TARIFF, baseline=BaselineRules(like_days=1, weekend=()))
+    world.database.run(change_season, Season("A", START_MS, END_MS, like_day, world.season))
+    world.event("e", 0, 18, 20)
+    with world.database.write() as db:
+        exchange = Exchange("v", "new", None, at(-1, 23), "test")
+        exchange_meter(db, exchange, START_MS, lambda changes: apply_changes(db, changes, START_MS))
+    world.store.write(world.evening("new", 0, 2, 14.0, 10.0))
+    world.post(world.preview())
+    world.store.write(home("v", -1, [(18, 30.0, None), (21, 30.0, None)]))
+    world.database.run(amend, ["v"], at(-1, 18), at(-1, 22), END_MS + 1, "ada")
+    assert world.preview(END_MS + 2).summary.backdated_by == ("ada",)
 
 
 def test_an_events_cost_and_an_accounts_reward_so_far_agree_with_the_season(world):

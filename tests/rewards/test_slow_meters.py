@@ -122,6 +122,40 @@ def test_false_interval_data_earns_nothing_extra(world):
     assert not lines["refuted"].totals.remarks & Remark.FROM_INTERVALS
 
 
+def test_a_day_with_a_blackout_is_no_like_day_however_it_is_metered(world):
+    class BlackedOut(Home):
+        def draw_a(self, time_ms):
+            return 0.0 if at(2, 18.4) <= time_ms < at(2, 20) else super().draw_a(time_ms)
+
+    home = BlackedOut(20, SENT, SENT)
+    with_event(world, dict.fromkeys(REPORTS, home))
+    world.store.write([each for kind, report in REPORTS.items() for each in report(home, kind)])
+    lines = world.lines(world.preview())
+    assert {kind: lines[kind].withheld_kwh for kind in REPORTS} == pytest.approx(
+        dict.fromkeys(REPORTS, 4.983), abs=0.08
+    )
+
+
+def test_export_is_no_blackout_and_a_counter_that_was_silent_in_one_lowers_nothing(world):
+    home, hour = HOMES["prompt"], range(at(2, 19) + 1, at(2, 20) + 1)
+    with_event(world, dict.fromkeys(("exports", "silent"), home))
+    unadjusted = replace(LIKE_DAY, baseline=replace(LIKE_DAY.baseline, adjustment=0))
+    world.database.run(change_season, Season("A", START_MS, END_MS, unadjusted, world.season))
+    exporting = [
+        replace(each, import_wh=0.0, export_wh=100.0) if each.time_ms in hour else each
+        for each in home.next_day("exports", 15, counters=False)
+    ]
+    # It has no supply for 45 minutes of that hour.
+    silent = [
+        replace(each, import_wh=each.import_wh - 3450 * (each.time_ms >= at(2, 20)))
+        for each in home.next_day("silent", 15)
+        if not at(2, 19) < each.time_ms < at(2, 20)
+    ]
+    world.store.write(exporting + silent)
+    lines = world.lines(world.preview())
+    assert [lines[meter].withheld_kwh for meter in ("exports", "silent")] == [2.683, 4.983]
+
+
 def test_three_phases_share_the_energy(world):
     home = Home(60, [(START, 30.0), (END, None)], [(START, 30.0), (END, None)])
     with_event(world, {"big": home._replace(sent=SENT)})

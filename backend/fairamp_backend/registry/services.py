@@ -25,12 +25,13 @@ class Services(NamedTuple):
 
 
 def load_services(db: Connection, meters: Sequence[str], at_ms: int) -> Services:
-    """A rating that was raised since counts, as it is mostly an assumed one that has been put right."""
+    """A rating that was raised since counts, as it is mostly an assumed one that has been put right.
+
+    A meter that was fitted after that time has the phases that it was fitted with.
+    """
     place, term = placements.c, terms.c
-    wired = select(place.meter, place.phases).where(
-        one_of(db, place.meter, meters), place.from_ms <= at_ms, place.until_ms > at_ms
-    )
-    phases = {meter: len(names.split()) for meter, names in db.execute(wired)}
+    wired = select(place.meter, place.phases).where(one_of(db, place.meter, meters), place.until_ms > at_ms)
+    phases = {meter: len(names.split()) for meter, names in db.execute(wired.order_by(place.from_ms.desc()))}
     rated = select(term.meter, term.rating_a).where(one_of(db, term.meter, meters), term.until_ms > at_ms)
     ratings_a: dict[str, float] = {}
     for meter, rating_a in db.execute(rated):

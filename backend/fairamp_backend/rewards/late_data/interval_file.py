@@ -12,7 +12,7 @@ from fairamp_backend.files.series import Request
 from fairamp_backend.files.series.model import step_text
 from fairamp_backend.files.series.sources import read_upload
 from fairamp_backend.files.spelling import quoted
-from fairamp_backend.rewards.measuring.rules.intervals import MINUTE_MS, Intervals
+from fairamp_backend.rewards.measuring.rules.intervals import MINUTE_MS, Intervals, imported_w
 from fairamp_shared.clock import HOUR_MS
 from fairamp_shared.errors import InputError
 
@@ -63,5 +63,5 @@ def _intervals(source: str, meter: str, flows: Flows, options: ProfileOptions) -
         raise InputError(f"{source}: the times of {quoted(meter)} lie too far apart; check their years")
     power_w = net_current_a(meter, flows, timeline) * options.voltage_v
     from_ms = round(timeline.start_ms / MINUTE_MS) * MINUTE_MS + step_ms * np.arange(timeline.count)
-    found = Intervals(np.zeros(timeline.count, np.intp), from_ms, from_ms + step_ms, power_w.clip(0))
+    found = Intervals(np.zeros(timeline.count, np.intp), from_ms, from_ms + step_ms, imported_w(power_w))
     return found.select(np.isfinite(power_w))

@@ -6,7 +6,12 @@ import numpy as np
 
 from fairamp_backend.foundation.arrays import Floats
 from fairamp_backend.rewards.measuring.rules.counters import energy_between
-from fairamp_backend.rewards.measuring.rules.intervals import LONGEST_INTERVAL_MS, MINUTE_MS, Intervals
+from fairamp_backend.rewards.measuring.rules.intervals import (
+    LONGEST_INTERVAL_MS,
+    MINUTE_MS,
+    Intervals,
+    imported_w,
+)
 from fairamp_shared.clock import HOUR_MS
 from fairamp_shared.wire import Reading
 
@@ -42,5 +47,5 @@ def _checked(home: int, from_ms: Floats, until_ms: Floats, energy_wh: Floats, mo
     )
     sound = (np.abs(power_w) <= most_w) & (starts_ms >= 0) & (starts_ms < ends_ms)
     sound &= ends_ms - starts_ms <= LONGEST_INTERVAL_MS
-    found = Intervals(np.full(len(power_w), home), starts_ms, ends_ms, power_w.clip(0)).select(sound)
+    found = Intervals(np.full(len(power_w), home), starts_ms, ends_ms, imported_w(power_w)).select(sound)
     return Intervals.joined([found]).without_overlaps()

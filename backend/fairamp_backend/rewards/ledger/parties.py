@@ -10,6 +10,7 @@ from sqlalchemy import Connection, select
 from fairamp_backend.curtailment.topology.model import DEFAULT_RATING_A, CustomerClass
 from fairamp_backend.registry.accounts.schema import accounts, holdings
 from fairamp_backend.registry.accounts.store import first_account
+from fairamp_backend.registry.safeguards.shadow import spans_in_shadow
 from fairamp_backend.registry.schema import placements, terms
 from fairamp_backend.rewards.pricing.reward import Terms
 from fairamp_backend.rewards.seasons import Season
@@ -18,7 +19,10 @@ _CLASSES = {kind.value: kind for kind in CustomerClass}
 
 
 class Party(NamedTuple):
-    """The terms are cut to the season and to the account's holdings. `meters` has the meter of each."""
+    """The terms are cut to the season and to the account's holdings. `meters` has the meter of each.
+
+    Their shares leave out the time that the home spent in shadow.
+    """
 
     account: str
     name: str
@@ -36,10 +40,12 @@ class _Piece(NamedTuple):
     terms_from_ms: int
     customer_class: CustomerClass
     offered_a: float
+    shadow_ms: int
 
     def continues(self, earlier: "_Piece") -> bool:
         """A move to another node, or to another single phase, changes nothing that is priced."""
-        return self._replace(from_ms=earlier.from_ms, until_ms=self.from_ms) == earlier
+        moved = self._replace(from_ms=earlier.from_ms, until_ms=self.from_ms, shadow_ms=earlier.shadow_ms)
+        return moved == earlier
 
 
 def load_parties(db: Connection, season: Season, only: str | None = None) -> list[Party]:
@@ -49,6 +55,7 @@ def load_parties(db: Connection, season: Season, only: str | None = None) -> lis
         select(held.account, accounts.c.name, held.meter, term.customer_class, term.offer_a, term.rating_a)
         .add_columns(
             place.phases,
+            place.node,
             term.from_ms,
             term.until_ms,
             held.from_ms,
@@ -67,8 +74,9 @@ def load_parties(db: Connection, season: Season, only: str | None = None) -> lis
         query = query.where(dated.from_ms + 0 < season.ends_ms, dated.until_ms > season.starts_ms)
     pieces: dict[tuple[str, str], list[_Piece]] = {}
     doubtful = set()
+    shadow = spans_in_shadow(db, season.starts_ms, season.ends_ms)
     for row in db.execute(query).all():
-        account, name, meter, stored_class, offer_a, rating_a, phases, *spans_ms = row
+        account, name, meter, stored_class, offer_a, rating_a, phases, node, *spans_ms = row
         starts_ms, ends_ms = spans_ms[::2], spans_ms[1::2]
         from_ms, until_ms = max(*starts_ms, season.starts_ms), min(*ends_ms, season.ends_ms)
         if from_ms >= until_ms:
@@ -78,10 +86,13 @@ def load_parties(db: Connection, season: Season, only: str | None = None) -> lis
         if offer_a > (rating_a or DEFAULT_RATING_A):
             doubtful.add(account)
         terms_from_ms, *_ = starts_ms
-        piece = _Piece(until_ms, from_ms, meter, terms_from_ms, kind, offer_a * len(phases.split()))
+        shadow_ms = _overlap_ms(shadow[node], from_ms, until_ms) if node in shadow else 0
+        offered_a = offer_a * len(phases.split())
+        piece = _Piece(until_ms, from_ms, meter, terms_from_ms, kind, offered_a, shadow_ms)
         own = pieces.setdefault((account, name), [])
         if own and piece.continues(own[-1]):
-            piece = piece._replace(from_ms=own.pop().from_ms)
+            earlier = own.pop()
+            piece = piece._replace(from_ms=earlier.from_ms, shadow_ms=earlier.shadow_ms + shadow_ms)
         own.append(piece)
     return [
         _party(account, name, sorted(own), account in doubtful, season)
@@ -100,13 +111,17 @@ def digest(parties: Sequence[Party]) -> str:
     return hashlib.sha256(msgspec.json.encode(described)).hexdigest()
 
 
+def _overlap_ms(spans: Sequence[tuple[int, int]], from_ms: int, until_ms: int) -> int:
+    return sum(max(min(end_ms, until_ms) - max(start_ms, from_ms), 0) for start_ms, end_ms in spans)
+
+
 def _party(account: str, name: str, pieces: list[_Piece], doubtful_offer: bool, season: Season) -> Party:
     length_ms = season.ends_ms - season.starts_ms
     own_terms = [
         Terms(
             piece.customer_class,
             piece.offered_a,
-            (piece.until_ms - piece.from_ms) / length_ms,
+            (piece.until_ms - piece.from_ms - piece.shadow_ms) / length_ms,
             piece.from_ms,
             piece.until_ms,
         )

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from sqlalchemy import Connection
 
 from fairamp_backend.database.engine import Database
+from fairamp_backend.registry.accounts.occupancy import with_successors
 from fairamp_backend.registry.accounts.store import present_ids
 from fairamp_backend.registry.backdating import backdated_by
 from fairamp_backend.rewards import schema
@@ -124,8 +125,10 @@ class _Work:
         if over:
             from_ms = min(event.window.announced_ms for event in over) - LOOKBACK_MS
             until_ms = max(event.span.ends_ms for event in over)
-            for meter, actors in database.ask(amended_by, last.started_ms, from_ms, until_ms).items():
-                backdated.setdefault(meter, set()).update(actors)
+            for actor, meters in database.ask(amended_by, last.started_ms, from_ms, until_ms).items():
+                # An exchanged meter's baseline rests on the data of the one before it.
+                for meter in database.ask(with_successors, meters):
+                    backdated.setdefault(meter, set()).add(actor)
         return posted, backdated
 
     def _write_lines(self, lines: Sequence[Line]) -> None:

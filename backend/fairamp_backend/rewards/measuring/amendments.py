@@ -35,15 +35,14 @@ def amended(db: Connection, after_id: int, last_id: int, from_ms: int, until_ms:
 
 
 def amended_by(db: Connection, since_ms: int, from_ms: int, until_ms: int) -> dict[str, set[str]]:
-    """By meter, the actors who since the one time have changed its data in the range."""
+    """By actor, the meters whose data in the range they have changed since the one time."""
     query = select(_row.meters, _row.actor).where(
         _row.recorded_ms >= since_ms, _row.actor.is_not(None), _touches(from_ms, until_ms)
     )
-    actors = defaultdict(set)
+    changed: dict[str, set[str]] = defaultdict(set)
     for meters, actor in db.execute(query):
-        for meter in meters:
-            actors[meter].add(actor)
-    return dict(actors)
+        changed[actor].update(meters)
+    return dict(changed)
 
 
 def is_amended(db: Connection, since_ms: int, from_ms: int, until_ms: int) -> bool:

@@ -14,6 +14,7 @@ from fairamp_backend.registry.accounts.occupancy import Occupancy
 from fairamp_backend.registry.services import load_services
 from fairamp_backend.rewards.measuring.interval_days import load_intervals
 from fairamp_backend.rewards.measuring.rules.baselines import LOAD, POWER, TOP, History, Levels
+from fairamp_backend.rewards.measuring.rules.intervals import imported_w
 from fairamp_backend.rewards.measuring.rules.window import slots_between
 from fairamp_backend.rewards.measuring.sent_caps import load_sent_caps
 from fairamp_backend.telemetry.series import NOMINAL_V
@@ -78,12 +79,13 @@ def interval_levels(
     """From interval data, and where there is none, from readings. All currents are power at 230 V."""
     values, capped = measured_levels(store, meters, start_ms, end_ms)
     with database.read() as db:
-        intervals = load_intervals(db, meters, start_ms, end_ms)
+        intervals = load_intervals(db, meters, start_ms, end_ms).without_bridges()
         sent = load_sent_caps(db, meters, start_ms, end_ms)
         phases = load_services(db, meters, start_ms).phases
     # One that reaches past the end may hold what was drawn after an announcement.
     power_w = intervals.select(intervals.until_ms <= end_ms).slot_means_w(len(meters), start_ms, len(capped))
-    sampled_w = np.where(np.isnan(values[POWER]), values[LOAD] * NOMINAL_V, values[POWER].clip(0))
+    by_current_w = np.where(values[TOP] < 0, values[TOP], values[LOAD]) * NOMINAL_V
+    sampled_w = imported_w(np.where(np.isnan(values[POWER]), by_current_w, values[POWER]))
     values[POWER] = np.where(np.isnan(power_w), sampled_w, power_w)
     values[LOAD] = values[POWER] / NOMINAL_V
     values[TOP] = values[LOAD] / phases

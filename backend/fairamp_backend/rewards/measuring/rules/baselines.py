@@ -25,6 +25,9 @@ _AHEAD_SLOTS = 4
 _REBOUND_SLOTS = 8
 _LEAST_COVERAGE = 0.75
 _LEAST_ADJUSTMENT_SLOTS = 8
+# No rota has more blackouts in a day, or takes more of it.
+_MOST_BLACKOUTS = 4
+_MOST_BLACKOUT_SHARE = 0.5
 
 
 class Levels(NamedTuple):
@@ -63,10 +66,11 @@ def find_baseline(history: History, homes: int, window: Window, tariff: Tariff) 
     last_slot_ms = window.announced_ms - window.announced_ms % SLOT_MS
     recent_ms = last_slot_ms - DAY_MS
     recent = history(np.arange(homes), recent_ms - _REBOUND_SLOTS * SLOT_MS, window.announced_ms)
-    undisturbed = _undisturbed(recent)[:, _REBOUND_SLOTS:]
+    dark = _without_supply(recent)
+    undisturbed = _undisturbed(recent, dark)[:, _REBOUND_SLOTS:]
     before = _latest(undisturbed)
     estimated = np.isnan(before[LOAD, 0])
-    before = np.where(estimated, _latest(recent.values), before)
+    before = np.where(estimated, _latest(np.where(dark, np.nan, recent.values)), before)
     values = np.repeat(before, window.slots, axis=1)
     holds = np.ones((window.slots, homes), bool)
     if tariff.baseline.method is BaselineMethod.LIKE_DAYS:
@@ -100,9 +104,11 @@ def _like_days(history: History, homes: int, window: Window, recent_ms: int, tar
             break
         end_ms = window.first_slot_ms + window.slots * SLOT_MS - shift_ms
         levels = history(lacking, recent_ms - shift_ms - lead_in_ms, end_ms + _AHEAD_SLOTS * SLOT_MS)
-        values = _undisturbed(levels)[:, _REBOUND_SLOTS:]
+        dark = _without_supply(levels)
+        values = _undisturbed(levels, dark)[:, _REBOUND_SLOTS:]
         inside = values[:, first : first + window.slots]
         usable_so_far = np.isfinite(inside[LOAD]).cumsum(axis=0) / slots_so_far >= _LEAST_COVERAGE
+        usable_so_far &= ~np.logical_or.accumulate(dark[_REBOUND_SLOTS + first :][: window.slots])
         usable = usable_so_far[-1]
         holds[:, lacking] &= usable_so_far == usable
         during.add(lacking[usable], inside[..., usable])
@@ -143,13 +149,33 @@ def _adjustment(recent_a: Floats, usual_a: Floats, bound: float) -> Floats:
     return factor
 
 
-def _undisturbed(levels: Levels) -> Floats:
-    """The values, with NaN in and around every slot that had a cap."""
-    disturbed = levels.capped.copy()
+def _without_supply(levels: Levels) -> Mask:
+    """`[slot, home]`: nothing flowed either way, in a home where that is not usual.
+
+    It is usual in an empty home, and with a coarse counter. To leave out their zeros would raise baselines.
+    Only the first day tells which, so that the answer does not depend on when the event ends.
+    """
+    values = levels.values
+    nothing = (values[LOAD] == 0) & (values[TOP] == 0) & ~(np.abs(values[POWER]) > 0) & ~levels.capped
+    first_day = slice(_REBOUND_SLOTS, _REBOUND_SLOTS + _DAY_SLOTS)
+    zeros, known = nothing[first_day], np.isfinite(values[LOAD, first_day])
+    # A meter that is read less often than each slot has unknown ones within a spell.
+    last_known = np.maximum.accumulate(np.where(known, np.arange(len(known))[:, None], 0))
+    in_spell = np.take_along_axis(zeros, last_known, axis=0)
+    spells = (in_spell[1:] & ~in_spell[:-1]).sum(axis=0)
+    unusual = (spells <= _MOST_BLACKOUTS) & (zeros.sum(axis=0) <= _MOST_BLACKOUT_SHARE * known.sum(axis=0))
+    dark: Mask = nothing & unusual
+    return dark
+
+
+def _undisturbed(levels: Levels, dark: Mask) -> Floats:
+    """The values, with NaN in and around every slot that had a cap or no supply."""
+    limited = levels.capped | dark
+    disturbed = limited.copy()
     for slots in range(1, _REBOUND_SLOTS + 1):
-        disturbed[slots:] |= levels.capped[:-slots]
+        disturbed[slots:] |= limited[:-slots]
     for slots in range(1, _AHEAD_SLOTS + 1):
-        disturbed[:-slots] |= levels.capped[slots:]
+        disturbed[:-slots] |= limited[slots:]
     return np.where(disturbed, np.nan, levels.values)
 
 

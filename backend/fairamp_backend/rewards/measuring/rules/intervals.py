@@ -13,6 +13,13 @@ MINUTE_MS = 60_000
 LONGEST_INTERVAL_MS = 65 * MINUTE_MS
 # Later than any interval. Each home gets its own stretch of one long time axis.
 _HOME_STRIDE_MS = 2**43
+# Far too little to be paid for.
+_TRACE_W = 0.01
+
+
+def imported_w(net_w: Floats) -> Floats:
+    """A home that exports keeps a trace of import, as nothing at all is the sign of having no supply."""
+    return np.where(net_w < 0, _TRACE_W, net_w)
 
 
 class Intervals(NamedTuple):
@@ -46,6 +53,15 @@ class Intervals(NamedTuple):
     def without_overlaps(self) -> "Intervals":
         """Of sorted intervals that may overlap, each that starts after all earlier ones have ended."""
         return self.select(self._starts >= np.maximum.accumulate(np.append(0, self._ends))[:-1])
+
+    def without_bridges(self) -> "Intervals":
+        """But for each that is much longer than those on both sides: the meter was silent within it."""
+        lengths_ms = self.until_ms - self.from_ms
+        adjoining = self._starts[1:] == self._ends[:-1]
+        bridge = np.zeros(len(lengths_ms), bool)
+        longest_beside_ms = np.maximum(lengths_ms[:-2], lengths_ms[2:])
+        bridge[1:-1] = adjoining[:-1] & adjoining[1:] & (2 * lengths_ms[1:-1] > 3 * longest_beside_ms)
+        return self.select(~bridge)
 
     def overlap(self, other: "Intervals") -> Mask:
         """For each of the other's, whether it shares time with one of these."""
