@@ -2,6 +2,8 @@
 
 import asyncio
 import datetime as dt
+import io
+import zipfile
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -50,6 +52,12 @@ def send(client, text, **params):
     return client.post(ADDRESS, content=text.encode(), params={"timezone": "Asia/Tehran"} | params)
 
 
+def zipped(text):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("export.csv", text)
+    return content.getvalue()
+
+
 def settled(api):
     database = api.backend.database
     number = database.run(ask_for_preview, api.world.season, api.backend.clock.now_ms())
@@ -95,6 +103,11 @@ def test_a_file_that_cannot_be_right_is_refused(api, text, params, words):
     assert (response.status_code, words in response.json()["detail"]) == (422, True), response.text
 
 
+def test_a_compressed_file_is_refused_with_its_reason_by_the_process_that_reads_it(api):
+    response = api.post(ADDRESS, content=zipped("time,file\n01/02/2024 00:00,1\n01/02/2024 00:30,1"))
+    assert (response.status_code, "say which with --" in response.json()["detail"]) == (422, True)
+
+
 def test_a_file_settles_only_what_was_not_measured_and_can_be_withdrawn(api):
     ada, bo = signed_in(api, "ada", "admin"), signed_in(api, "bo", "operator")
     text = long_table((*METERS, "stranger"))
@@ -112,7 +125,10 @@ def test_a_file_settles_only_what_was_not_measured_and_can_be_withdrawn(api):
     ada.ok("POST", "/rewards/seasons/1/close", {"settlement": closing.id})
 
     flattering = long_table(scale=lambda time_ms: 0.5 if time_ms == at(3, 19) else 1)
-    assert send(ada, flattering).json()["replaced"] == 2
+    assert (
+        ada.ok("POST", ADDRESS, content=zipped(flattering), params={"timezone": "Asia/Tehran"})["replaced"]
+        == 2
+    )
     adjustment, withheld_kwh = settled(api)
     assert withheld_kwh == pytest.approx([TRUE_KWH + 0.575, TRUE_KWH, TRUE_KWH])
     assert ada.post("/rewards/seasons/1/adjust", json={"settlement": adjustment.id}).status_code == 403

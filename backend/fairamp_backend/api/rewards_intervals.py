@@ -17,9 +17,8 @@ from fairamp_backend.api.uploads import TABLE_BODY, FileName, ReadingOptions
 from fairamp_backend.files import Upload
 from fairamp_backend.files.load.profile_options import ProfileOptions
 from fairamp_backend.files.options import ColumnsAre, Stamps, Step
+from fairamp_backend.rewards.jobs.upload_process import Submission, take_upload
 from fairamp_backend.rewards.late_data import uploads
-from fairamp_backend.rewards.late_data.interval_file import read_interval_file
-from fairamp_backend.rewards.late_data.upload_check import check_upload
 from fairamp_backend.rewards.measuring.sources import Sources
 
 router = APIRouter(prefix="/intervals")
@@ -97,12 +96,8 @@ def upload_intervals(
 ) -> IntervalResult:
     """A table, NEM12 or Green Button file, or a zip of them. It never takes the place of a reading."""
     sources = Sources(backend.database, backend.store)
-    checked = check_upload(sources, read_interval_file(file, options), backend.clock.now_ms())
-    upload = (
-        None
-        if preview
-        else uploads.apply_upload(backend.database, checked, caller.name, backend.clock.now_ms())
-    )
+    submission = Submission(file, options, caller.name, preview)
+    checked, upload = take_upload(backend.settings, sources, backend.clock, submission)
     span = {"starts": from_ms(checked.from_ms), "ends": from_ms(checked.until_ms)}
     rounded = dataclasses.replace(checked, energy_kwh=round(checked.energy_kwh, 3))
     return IntervalResult.model_validate({**vars(rounded), **span, "upload": upload})

@@ -18,7 +18,7 @@ from fairamp_backend.telemetry.opening import open_store
 from fairamp_shared.clock import SteadyClock
 
 # Somebody waits for a settlement. The other jobs get only what control and ingest leave.
-_SETTLING_NICENESS = 5
+SETTLING_NICENESS = 5
 _NICENESS = 15
 
 
@@ -53,8 +53,8 @@ async def run_process(settings: BackendSettings, job: Job | int) -> str:
 
 def main() -> None:
     database_url, influx, folder, task = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    os.nice(_SETTLING_NICENESS if isinstance(task, int) else _NICENESS)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    os.nice(SETTLING_NICENESS if isinstance(task, int) else _NICENESS)
     with (
         contextlib.closing(open_database(database_url, folder)) as database,
         contextlib.closing(open_store(influx, folder)) as store,
@@ -67,7 +67,7 @@ def main() -> None:
             review_late_readings(Sources(database, store), SteadyClock().now_ms())
 
 
-def _end_with_parent() -> None:
+def end_with_parent() -> None:
     os.read(sys.stdin.fileno(), 1)
     os._exit(1)
 
