@@ -4,18 +4,22 @@ Life support comes along too, but never ends by a move. Somebody must look, and 
 The floor and the rating are the home's, and stay.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from msgspec.structs import replace
-from sqlalchemy import Connection
+from sqlalchemy import Connection, case, func, select
 
 from fairamp_backend.access import audit
 from fairamp_backend.curtailment.topology.model import CustomerClass
+from fairamp_backend.database.rows import one_of
+from fairamp_backend.registry import schema
 from fairamp_backend.registry.accounts.holdings import Holding, holdings_of_account
+from fairamp_backend.registry.accounts.schema import holdings
 from fairamp_backend.registry.offers import restate_terms
 from fairamp_backend.registry.ratings import fault_against_rating
 from fairamp_backend.registry.safeguards.life_support import Hazard
 from fairamp_backend.registry.schema import FOREVER_MS
+from fairamp_backend.registry.spans import in_parts
 from fairamp_backend.registry.terms import Span, Terms, load_spans
 from fairamp_shared.clock import DAY_MS
 
@@ -68,6 +72,41 @@ def arrive(db: Connection, meter: str, brought: Terms, at_ms: int, now_ms: int) 
         return terms if vacant and not fault_against_rating(terms) else span.terms
 
     restate_terms(db, meter, occupied, at_ms, FOREVER_MS, now_ms)
+
+
+def carry_life_support(db: Connection, meters: Sequence[str], from_ms: int, now_ms: int) -> list[str]:
+    """Protect the homes that these meters' holders move into from then on, where they bring life support.
+
+    It may be granted after the move was entered, or the move be an edit. Returns the meters that gain it.
+    """
+    found = {move for some in in_parts(meters) for move in _moves_of_the_protected(db, some, from_ms)}
+    protected = []
+    for at_ms, account, meter in sorted(found):
+        brought = brought_by(db, account, at_ms)
+        spans = load_spans(db, [meter], at_ms)[meter]
+        if brought and brought.life_support and not all(span.terms.life_support for span in spans):
+            arrive(db, meter, brought, at_ms, now_ms)
+            protected.append(meter)
+    return protected
+
+
+def _moves_of_the_protected(
+    db: Connection, meters: Sequence[str], from_ms: int
+) -> list[tuple[int, str, str]]:
+    """When, who and where to, for those of the meters' holders who have had life support in another home."""
+    held, later, other, term = holdings.c, holdings.alias().c, holdings.alias().c, schema.terms.c
+    holders = select(held.account).where(one_of(db, held.meter, meters), held.until_ms > from_ms)
+    elsewhere = select(other.meter).where(
+        other.account == later.account,
+        other.meter != later.meter,
+        term.meter == other.meter,
+        term.customer_class == CustomerClass.PROTECTED.value,
+    )
+    # A meter's first holding is stored from the beginning of time.
+    registered_ms = select(func.min(term.from_ms)).where(term.meter == later.meter).scalar_subquery()
+    came_ms = case((later.from_ms == 0, registered_ms), else_=later.from_ms)
+    query = select(came_ms, later.account, later.meter).where(later.account.in_(holders), elsewhere.exists())
+    return [(at_ms, account, meter) for at_ms, account, meter in db.execute(query) if (at_ms or 0) >= from_ms]
 
 
 def life_support_in_doubt(
