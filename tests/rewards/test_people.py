@@ -87,6 +87,23 @@ def test_a_holders_offer_ends_neither_life_support_nor_reaches_the_next_holder(w
             world.database.run(change_offer, meter, offer_a, at(day, 0), "test", at(2, 0))
 
 
+def test_life_support_follows_a_move_that_was_entered_before_it_or_as_an_edit(world):
+    def alarms(named, day):
+        return [
+            each.meter for each in world.database.run(apply_changes, Changes(customers=[named]), at(day, 0))
+        ]
+
+    alarms(customer("v", account="ada"), 0)
+    move(world, move_out, "ada", "v", 5, now_day=1)
+    move(world, move_in, "ada", "n", 5, now_day=1)
+    assert alarms(customer("v", "protected"), 2) == ["n"]
+    assert [terms(world, "n", day)[0] for day in (4, 5)] == ["normal", "protected"]
+    assert alarms(customer("new", account="ada"), 7) == ["new"]
+    assert terms(world, "new", 7)[0] == "protected"
+    alarms(customer("new", account="ada"), 8)
+    assert terms(world, "new", 8)[0] == "normal"
+
+
 def test_like_days_go_with_the_people_and_not_with_the_meter(world):
     like_day = replace(TARIFF, baseline=BaselineRules(like_days=1, weekend=()))
     world.database.run(change_season, Season("A", START_MS, END_MS, like_day, world.season))

@@ -8,12 +8,12 @@ import msgspec
 from sqlalchemy import Connection, func, select
 
 from fairamp_backend.access.persons import MACHINE_OWNER
-from fairamp_backend.curtailment.topology.model import Customer, Node
+from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Node
 from fairamp_backend.database.rows import upsert
 from fairamp_backend.registry import schema
 from fairamp_backend.registry.accounts.assignment import assign, plan_assignment
 from fairamp_backend.registry.accounts.holdings import vacate
-from fairamp_backend.registry.accounts.personal_terms import life_support_in_doubt
+from fairamp_backend.registry.accounts.personal_terms import carry_life_support, life_support_in_doubt
 from fairamp_backend.registry.backdating import record_backdating
 from fairamp_backend.registry.checking import check_network
 from fairamp_backend.registry.contacts.changes import ContactChange, apply_contact_changes
@@ -77,10 +77,28 @@ def apply_changes(db: Connection, changes: Changes, now_ms: int) -> list[Hazard]
     handed_over = _change_places_and_holders(db, changes, present, now_ms)
     apply_contact_changes(db, changes.contacts, now_ms)
     hazards = _change_terms(db, changes, present, now_ms)
-    hazards += life_support_in_doubt(db, handed_over, changes.effective_ms or now_ms, changes.by, now_ms)
+    effective_ms = changes.effective_ms or now_ms
+    moving = [*handed_over, *_may_bring_life_support(changes, present)]
+    protected = carry_life_support(db, moving, min(effective_ms, now_ms), now_ms)
+    hazards += life_support_in_doubt(
+        db, list(dict.fromkeys([*handed_over, *protected])), effective_ms, changes.by, now_ms
+    )
     if changes.removed_meters:
         hazards += _remove_customers(db, changes, revision, now_ms)
     return hazards
+
+
+def _may_bring_life_support(changes: Changes, present: Mapping[str, NamedCustomer]) -> list[str]:
+    """Protected customers, and new ones that name an account. One that replaces a meter is no move."""
+    return [
+        named.customer.meter
+        for named in changes.customers
+        if (
+            named.customer.customer_class is CustomerClass.PROTECTED
+            if named.customer.meter in present
+            else named.account is not None and not changes.removed_meters
+        )
+    ]
 
 
 def _place_of(customer: Customer, present: Mapping[str, NamedCustomer]) -> tuple[str, str] | None:
