@@ -22,8 +22,6 @@ class Postgres(Server):
         self._admin = admin
         port = free_port()
         options = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "shared_buffers=32MB"]
-        # Tests kill the server and never the machine, so what it has written is kept all the same.
-        options.append("fsync=off")
         command = [program("postgres", *FOLDERS), "-D", folder / "data", "-p", port]
         super().__init__(
             [*command, *(f"-c{option}" for option in options)], folder / "log", port, cwd=folder, **account
