@@ -5,6 +5,7 @@ from sqlalchemy import select
 
 from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.database.engine import open_database
+from fairamp_backend.installation.locale_settings import LocaleSettings
 from fairamp_backend.installation.messages_settings import ChannelSettings, MessageSettings
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.messages.kinds import Facts, Kind, State
@@ -17,6 +18,7 @@ from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.contacts.schema import contacts
 from fairamp_backend.registry.contacts.store import Contact, save_contacts
 from fairamp_backend.registry.events import add_event
+from fairamp_backend.registry.schema import events
 from fairamp_shared.clock import HOUR_MS
 from tests.rewards.world import NODES, at, customer
 
@@ -34,7 +36,9 @@ class Office:
 
     def configure(self, **more):
         given = {"kannel_url": "http://127.0.0.1/", "kannel_per_second": 10_000, "channels": (MAIL,)} | more
-        self.settings = BackendSettings(messages=MessageSettings(**given), step_s=0.1)
+        self.settings = BackendSettings(
+            messages=MessageSettings(**given), locale=LocaleSettings("Etc/UTC"), step_s=0.1
+        )
 
     def now_ms(self):
         return self.time_ms
@@ -43,8 +47,8 @@ class Office:
         self.given.append(message)
         return self.answer
 
-    def event(self, name, starts_ms, ends_ms):
-        event = Event(name, 100, starts_ms, ends_ms)
+    def event(self, name, starts_ms, ends_ms, **more):
+        event = Event(name, 100, starts_ms, ends_ms, **more)
         self.database.run(add_event, event, "", "test", self.time_ms)
         return event
 
@@ -88,5 +92,6 @@ def office(town):
     with town.write() as db:
         for table in (messages, told_homes, announcements, contacts):
             db.execute(table.delete())
+        db.execute(events.update().values(stopped_ms=0))
         save_contacts(db, {account: Contact(phone) for account, phone in PHONES.items()})
     return Office(town)

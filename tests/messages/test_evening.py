@@ -84,5 +84,6 @@ def test_a_home_hears_of_an_event_from_notice_to_end_and_once(tmp_path, caplog):
             api.ok("POST", "/events", proposal)
             wait_for(lambda: ("messages_down", "sms") in api.alarms(), "the alarm")
             shown = caplog.text + api.get("/messages", params={"limit": 500}).text + api.get("/alarms").text
+            assert "set time_zone in [locale]" in caplog.text
             assert "912555" not in shown
             assert PASSWORD not in shown

@@ -27,6 +27,7 @@ from tests.messages.conftest import NOON_MS, PHONES
 from tests.rewards.world import at
 
 MINUTE_MS = 60_000
+STILL_LIMITED = "but your home may still be limited from 13:00."
 
 
 def test_the_urgent_go_first_and_nothing_goes_twice(office):
@@ -107,7 +108,7 @@ def test_a_new_tenant_gets_none_of_the_last_ones_messages(office):
     assert office.sent(link_for=lambda *_: pytest.fail("the link would open the newcomer's page")) == []
 
     assert office.database.run(queue_link, office.settings.messages, "moving", office.time_ms) is State.QUEUED
-    [link] = office.sent(link_for=lambda _, meter, account: f"https://power.example/{meter}-secret")
+    [link] = office.sent(link_for=lambda _db, meter, *_: f"https://power.example/{meter}-secret")
     assert (link.addresses["phone"], link.text[-13:]) == (PHONES["bob"], "moving-secret")
     records, _ = office.database.ask(page_of_records, Wanted("moving"), office.settings.locale, 0, 9)
     assert [(each.account, each.state) for each in records] == [("bob", "sent"), ("ann2", "replaced")]
@@ -186,7 +187,10 @@ def test_those_who_had_notice_hear_of_a_change_and_of_the_outcome(office):
     assert follow() == [
         ("bob", "Power shortage from 13:00 until 17:00"),
         ("ann", "Change: the power shortage lasts until 17:00"),
-        ("bob", "The power shortage planned for 13:00 is cancelled"),
+        (
+            "bob",
+            f"The power shortage planned for 13:00 is cancelled, {STILL_LIMITED}",
+        ),
     ]
     office.time_ms = at(0, 16)
     office.queue(Kind.END, "b", event="longer")

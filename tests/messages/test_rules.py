@@ -38,21 +38,25 @@ def test_parts_follow_the_standard(text, parts):
 
 
 @pytest.mark.parametrize("language", ["en", "fa"])
-def test_every_message_fits_two_sms_with_the_longest_values(language):
-    t = LocaleSettings("Asia/Tehran").translator(language)
+@pytest.mark.parametrize("zone", ["Asia/Tehran", "UTC"])
+def test_every_message_fits_two_sms_with_the_longest_values(language, zone):
+    t = LocaleSettings(zone).translator(language)
     year = range(NOW_MS, NOW_MS + 366 * 1440 * MINUTE_MS, 1440 * MINUTE_MS)
     starts_ms, ends_ms = sorted(sorted(year[2:], key=lambda time_ms: len(t.day(time_ms)))[-2:])
-    for kind, flag, until_ms, phases in itertools.product(Kind, (False, True), (None, ends_ms), (1, 3)):
+    flags = (False, True)
+    for kind, flag, other, until_ms in itertools.product(Kind, flags, flags, (None, ends_ms)):
         facts = Facts(
             starts_ms,
             until_ms,
             9999,
             6899.3,
-            phases,
-            rotation=flag,
+            3,
+            rotation=other,
+            granted=flag,
+            next_limit_ms=ends_ms if other and kind in (Kind.CANCELLATION, Kind.END) else None,
             unwarned=flag,
             meter_tag="0000" if kind in OF_SUPPLY else None,
-            amount=Decimal("999999999999999.999999"),
+            amount=Decimal("999999999999999.999999") * (-1 if other else 1),
             currency="x" * 16,
             corrected=flag,
         )
@@ -67,6 +71,18 @@ def test_the_usual_english_messages_are_one_sms_and_give_both_units():
     for kind in (Kind.NOTICE, Kind.CAP, Kind.WARNING, Kind.CUT):
         text = text_of(kind, facts, t, ms("2027-01-15T17:00Z"))
         assert ("16 A (3.6 kW)" in text, "20:30" in text, sms_parts(text)) == (True, kind != "warning", 1)
+
+
+def test_times_say_that_they_are_utc_only_when_no_zone_is_set():
+    times = [LocaleSettings(*zone).translator().time(NOW_MS) for zone in ((), ("Asia/Tehran",))]
+    assert times == ["08:00 UTC", "11:30"]
+
+
+@pytest.mark.parametrize("corrected", [False, True])
+def test_a_total_below_zero_is_told_as_owed(corrected):
+    facts = Facts(amount=Decimal("-50.00"), currency="EUR", corrected=corrected)
+    text = text_of(Kind.REWARD, facts, LocaleSettings().translator(), NOW_MS)
+    assert ("You owe 50.00 EUR" in text, "Thank" in text, "corrected" in text) == (True, False, corrected)
 
 
 def test_a_cap_is_never_told_higher_than_it_is():
@@ -94,7 +110,9 @@ def test_quiet_hours_follow_the_local_clock(hours, now, until):
 def due(ended=False, now_ms=NOW_MS, told_a=np.nan, **given):
     """For one home. What it was told is given as minutes ago, such as `told=5`."""
     home = {"cap_a": 10.0, "wanted_share": 1.5, "turn_began_ms": -np.inf}
-    home |= dict.fromkeys(("warned", "persists", "relay_open", "slow"), False)
+    home |= dict.fromkeys(
+        ("warned", "persists", "relay_open", "slow", "locked_out", "heard", "awaited"), False
+    )
     homes = Homes(**{name: np.array([given.get(name, usual)]) for name, usual in home.items()})
     times = [given.get(f"{field.name.removesuffix('_ms')}_ago", 1e4) for field in fields(Told)[1:]]
     told = Told(np.array([told_a]), *(np.array([now_ms - ago * MINUTE_MS]) for ago in times))
@@ -107,9 +125,17 @@ def due(ended=False, now_ms=NOW_MS, told_a=np.nan, **given):
     [
         ({"wanted_share": 0.5}, []),
         ({"wanted_share": 0.9}, ["cap"]),
+        ({"awaited": True}, []),
         ({"warned": True}, ["cap"]),
         ({"slow": True, "wanted_share": 0.2}, ["cap"]),
         ({"slow": True, "told_a": 20, "told_ago": 6}, ["cap"]),
+        ({"slow": True, "told_a": 16, "cap_a": 15, "told_ago": 1}, ["cap"]),
+        ({"slow": True, "told_a": 16, "cap_a": 13, "cut_ago": 2, "told_ago": 2, "relay_open": True}, ["cap"]),
+        ({"slow": True, "told_a": 5.1, "cap_a": 5.1 - 1e-7}, []),
+        ({"told_a": 10, "told_ago": NOW_MS / MINUTE_MS, "warned": True}, ["cap"]),
+        ({"cap_a": 0, "turn_began_ms": NOW_MS + MINUTE_MS, "told_a": 5, "cut_ago": 0.03}, []),
+        ({"told_a": 10, "relay_open": True, "locked_out": True, "cut_ago": 5}, ["cut"]),
+        ({"told_a": 10, "relay_open": True, "locked_out": True, "cut_ago": 31, "warned_ago": 31}, []),
         ({"slow": True, "told_a": 10, "persists": True}, []),
         ({"told_a": 10, "told_ago": 0.1, "warned": True}, []),
         ({"told_a": 10, "told_ago": 1, "warned": True}, ["warning"]),
@@ -150,6 +176,7 @@ def test_a_cap_that_moves_every_minute_makes_few_messages():
     [
         ({"kannel_url": "localhost:13013?password=hunter2"}, "must look like http"),
         ({"kannel_url": "http://localhost:x/?password=hunter2"}, "must look like http"),
+        ({"repeat_minutes": 0}, "repeat_minutes"),
         ({"quiet_hours": ["22:00"]}, "two times"),
         ({"channels": [{"name": "a", "url": "json://hunter2@{account}.example.org/"}]}, "never in the host"),
         ({"channels": [{"name": "a", "url": "json://hunter2@example.org/"}]}, "gets every message"),

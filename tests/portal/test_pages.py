@@ -19,7 +19,7 @@ from fairamp_backend.curtailment.results import Doubt, MeterView, Reason, Stage
 from fairamp_backend.curtailment.topology.model import Unit
 from fairamp_backend.database.engine import DatabaseError
 from fairamp_backend.database.schema import metadata
-from fairamp_backend.portal import connections
+from fairamp_backend.portal import connections, entrance
 from fairamp_backend.portal.app import ROUTES
 from fairamp_backend.portal.rate_limits import WRONG_LINKS_A_MINUTE
 from fairamp_backend.registry.contacts.store import change_contact
@@ -223,7 +223,7 @@ def test_a_home_in_shadow_is_told_of_no_event(api, phone):
 
 def test_a_link_that_is_made_for_a_message_opens_the_page(api, phone):
     home(api, "texted")
-    url = api.backend.database.run(api.backend.messages.link_for, "texted", "acc-texted")
+    url = api.backend.database.run(api.backend.messages.link_for, "texted", "acc-texted", now_ms())
     assert "Meter <bdi>texted" in phone.get(url).text
 
 
@@ -262,7 +262,8 @@ def test_an_offer_holds_from_the_next_day_and_never_for_an_announced_event(api, 
 
     api.ok("PATCH", f"/events/{announced['id']}", {"ends": None})
     assert phone.post(f"{url}/offer", data={"offer_a": "9"}).status_code == 409
-    assert terms()[1] == announced["ends"]
+    put_off, old_end = map(dt.datetime.fromisoformat, (terms()[1], announced["ends"]))
+    assert put_off - old_end == dt.timedelta(days=1)
     protected = home(api, "frail", customer_class="protected")
     assert phone.post(f"{protected}/offer", data={"offer_a": "1"}).status_code == 422
 
@@ -359,3 +360,25 @@ def test_a_connection_that_sends_nothing_is_closed(api, monkeypatch):
     monkeypatch.setattr(connections, "LONGEST_CONNECTION_S", 0.05)
     with socket.create_connection((address.hostname, address.port), timeout=20) as idle:
         assert idle.recv(1) == b""
+
+
+def test_a_household_is_sent_the_decision_on_its_request(api, phone):
+    link = home(api, "asking")
+    for grant, words in ((False, "We could not grant"), (True, "protection is granted")):
+        phone.post(f"{link}/life-support", data=FORMS)
+        [request] = [
+            each for each in api.read("/life-support-requests")["items"] if each["meter"] == "asking"
+        ]
+        api.ok("POST", f"/life-support-requests/{request['id']}/decision", {"grant": grant})
+        assert words in api.read("/messages", recipient="acc-asking", kind="decision")["items"][0]["text"]
+
+
+def test_a_page_that_times_out_logs_why(api, phone, monkeypatch):
+    def too_slow(*_):
+        raise TimeoutError
+
+    link, logged = home(api, "waiting"), []
+    monkeypatch.setattr(entrance, "load_household", too_slow)
+    monkeypatch.setattr(entrance.ErrorCounts, "add", lambda _, kind, text: logged.append(text))
+    assert phone.get(link).status_code == 503
+    assert "a page could not be given: no answer in time" in logged

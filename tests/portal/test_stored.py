@@ -22,6 +22,10 @@ def test_links_in_messages_never_push_a_printed_one_out_and_a_request_protects(d
         found = [links.find_link(db, links.hash_of(each.secret)) for each in (printed, *sent)]
         assert [link is not None for link in found] == [True, False, *[True] * links.MOST_LINKS]
 
+        retried = [links.issue_for_message(db, "meter-m", "m", 30) for _ in range(links.MOST_LINKS)]
+        kept = [links.find_link(db, links.hash_of(each.secret)) is not None for each in (*sent[2:], *retried)]
+        assert kept == [*[True] * 19, *[False] * 19, True]
+
         add_event(db, Event("e", 10, starts_ms=45, node="n"), "", "clerk", 40)
         assert load_household(db, found[0], "m", 40).home.shortages == [("e", 45, None, True)]
         life_support.ask_for_protection(db, printed.account, "m", "", "household", 50)

@@ -112,7 +112,7 @@ def test_of_two_events_the_one_that_caused_the_cap_pays_for_it(world):
     world.caps("v", (at(1, 18), "tight"), (at(1, 20.5), False))
     parts = world.database.ask(statement_of_meter, world.preview().id, "v").parts
     found = [(part.event, *part.performance.hours, *part.performance.reduced_a) for part in parts]
-    assert found == [("slack", 2, 0), ("tight", 2, 10)]
+    assert found == [(1, 2, 0), (2, 2, 10)]
 
 
 @everywhere

@@ -23,7 +23,7 @@ from fairamp_backend.api.rate_limit import HEAVY
 from fairamp_backend.files import csv_lines
 from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.messages.kinds import State
-from fairamp_backend.messages.queueing import queue_link
+from fairamp_backend.messages.queueing import queue_decision, queue_link
 from fairamp_backend.portal import letters, life_support, links
 from fairamp_backend.portal.site import Site
 
@@ -125,4 +125,6 @@ def decide_life_support_request(
 ) -> None:
     """Granting it makes the customer protected at once. Either way, the household's note is erased."""
     now_ms = backend.clock.now_ms()
-    backend.database.run(life_support.decide, request, body.grant, body.reply, caller.name, now_ms)
+    with backend.database.write() as db:
+        account = life_support.decide(db, request, body.grant, body.reply, caller.name, now_ms)
+        queue_decision(db, backend.settings.messages, account, request, body.grant, now_ms)

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from msgspec import Meta
 
 from fairamp_backend.languages.catalogue import language_codes
-from fairamp_backend.languages.translator import Translator, translator_for
+from fairamp_backend.languages.translator import NO_ZONE, Translator, translator_for
 from fairamp_shared.settings import Settings
 
 # A catalogue is read once, so one that appears later must wait for a restart too.
@@ -23,7 +23,7 @@ class LocaleSettings(Settings, frozen=True):
     the utility's own `.po` files.
     """
 
-    time_zone: str = "UTC"
+    time_zone: str = NO_ZONE
     language: str = "en"
     phone_region: str | None = None
     catalogues: Path | None = None

@@ -69,7 +69,7 @@ class MessageSettings(Settings, frozen=True):
     quiet_hours: tuple[str, ...] = ("22:00", "07:00")
     daily_most: Annotated[int, Meta(ge=1, le=1000)] = 8
     # A home hears of another cap, and is warned again, no more often than this.
-    repeat_minutes: _Minutes = 30
+    repeat_minutes: Annotated[float, Meta(ge=1, le=1440)] = 30
     keep_days: Annotated[float, Meta(ge=8, le=3650)] = 90
     operators: Annotated[tuple[OperatorSettings, ...], Meta(max_length=100)] = ()
     # Operators are reminded this often, until somebody acknowledges.

@@ -13,6 +13,8 @@ from fairamp_shared.errors import InputError
 
 Value = str | int | float | Decimal
 
+NO_ZONE = "UTC"
+
 _LATIN_DIGITS = "0123456789"
 _GREGORIAN, _SOLAR_HIJRI = "gregorian", "solar-hijri"
 
@@ -79,9 +81,9 @@ class Translator:
         return dt.datetime.fromtimestamp(time_ms // 1000, self.zone)
 
     def time(self, time_ms: int) -> str:
-        """Such as "18:30"."""
+        """Such as "18:30". UTC is what holds when no zone is set, and few households' clocks show it."""
         moment = self.local(time_ms)
-        return self.pgettext(
+        time = self.pgettext(
             "time: also {hour12} and {period}",
             "{hour}:{minute}",
             hour=self.digits(f"{moment.hour:02}"),
@@ -89,6 +91,7 @@ class Translator:
             hour12=moment.hour % 12 or 12,
             period=self._locale.periods["am" if moment.hour < 12 else "pm"],
         )
+        return f"{time} {NO_ZONE}" if str(self.zone) == NO_ZONE else time
 
     def day(self, time_ms: int) -> str:
         """Such as "Sat 19 Dec"."""

@@ -17,6 +17,7 @@ class Kind(StrEnum):
     CUT = "cut"
     CAP = "cap"
     LINK = "link"
+    DECISION = "decision"
     NOTICE = "notice"
     CHANGE = "change"
     CANCELLATION = "cancellation"
@@ -62,10 +63,15 @@ class Facts(msgspec.Struct, frozen=True, omit_defaults=True):
     cap_a: float | None = None
     cap_kw: float | None = None
     phases: int = 1
-    # Of a cap: the meter trips by itself, so this is all the warning that the home gets.
+    # Of a cap or a trip: the meter trips by itself, and gives no warning.
     unwarned: bool = False
     # Of a cut: it is the home's turn in a rotation, and no trip.
     rotation: bool = False
+    locked_out: bool = False
+    # Of a cancellation or an event's end: from when something else may limit the home.
+    next_limit_ms: int | None = None
+    # Of a decision on a request for life support.
+    granted: bool = False
     # The end of the meter's id, for an account that holds several.
     meter_tag: str | None = None
     amount: Decimal | None = None
@@ -81,6 +87,11 @@ class Facts(msgspec.Struct, frozen=True, omit_defaults=True):
     @classmethod
     def decoded(cls, text: str) -> "Facts":
         return msgspec.json.decode(text, type=cls)
+
+
+def is_news_of_event(kind: Kind, facts: Facts) -> bool:
+    """As against news of the home's own supply. An end can be either."""
+    return kind in OF_PLANS or (kind is Kind.END and facts.cap_a is None)
 
 
 def cap_facts(cap_a: float, phases: int, voltage_v: float) -> Facts:

@@ -6,10 +6,9 @@ from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from sqlalchemy import Connection
-
 from fairamp_backend.database.engine import Database
 from fairamp_backend.installation.settings import BackendSettings
+from fairamp_backend.languages.translator import NO_ZONE
 from fairamp_backend.live.alarms import AlarmKey
 from fairamp_backend.live.worker import Worker
 from fairamp_backend.messages import sweeping
@@ -17,7 +16,7 @@ from fairamp_backend.messages.kinds import State
 from fairamp_backend.messages.pacing import write_then_rest
 from fairamp_backend.messages.sending.channels import open_senders, operators_phones
 from fairamp_backend.messages.sending.sender import Sender
-from fairamp_backend.messages.sending.taking import Taker
+from fairamp_backend.messages.sending.taking import LinkFor, Taker
 from fairamp_backend.messages.telling import operators
 from fairamp_backend.messages.telling.notices import Notices
 from fairamp_backend.messages.telling.plans import Plans
@@ -46,13 +45,19 @@ class Messenger:
         self._plans = Plans(database, settings, worker.clock)
         self._stale_ms = 0
         self._failing: set[str] = set()
+        tells_homes = settings.messages.households and settings.messages.channel_names
+        if settings.locale.time_zone == NO_ZONE and (tells_homes or settings.portal is not None):
+            log.warning(
+                "households are told times in UTC, and quiet hours are in UTC; "
+                'set time_zone in [locale], such as "Asia/Tehran"'
+            )
 
     @property
-    def link_for(self) -> Callable[[Connection, str, str], str] | None:
+    def link_for(self) -> LinkFor | None:
         return self._taker.link_for
 
     @link_for.setter
-    def link_for(self, issue: Callable[[Connection, str, str], str] | None) -> None:
+    def link_for(self, issue: LinkFor | None) -> None:
         self._taker.link_for = issue
 
     def tasks(self) -> list[Coroutine[None, None, None]]:

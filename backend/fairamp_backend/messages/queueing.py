@@ -108,6 +108,15 @@ def queue_link(db: Connection, settings: MessageSettings, meter: str, now_ms: in
     return State(db.execute(this).scalar_one())
 
 
+def queue_decision(
+    db: Connection, settings: MessageSettings, account: str, request: int, granted: bool, now_ms: int
+) -> None:
+    """Tell an account what became of its request for life support."""
+    if settings.households:
+        draft = Draft(Kind.DECISION, f"decision {request}", now_ms, now_ms + 7 * DAY_MS)
+        queue_for_accounts(db, settings, draft, {account: Facts(granted=granted)})
+
+
 def _addressed(settings: MessageSettings, draft: Draft) -> dict[str, ColumnElement[Any]]:
     # A link is asked for, so it goes also to one who wants no other message.
     opted_out = false() if draft.kind is Kind.LINK else contacts.c.opted_out

@@ -37,7 +37,7 @@ messages = Table(
 )
 
 # The cap that each home was last told, and when it was told anything, warned, and told of a cut (0 is never).
-# The row goes when it has been told of the end.
+# `told_ms` is put back to 0 if that message goes stale. The row goes when it has been told of the end.
 told_homes = Table(
     "told_homes",
     metadata,

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import ColumnElement, Connection, case, select, tuple_
 
-from fairamp_backend.messages.kinds import State
+from fairamp_backend.messages.kinds import Kind, State
 from fairamp_backend.messages.pacing import ROWS_AT_ONCE
 from fairamp_backend.messages.schema import announcements, messages, told_homes
 
@@ -31,6 +31,22 @@ def settle(db: Connection, ids: Sequence[int], state: State, now_ms: int) -> Non
     waiting = (_column.state + "").in_((State.SENDING,) if state is State.UNKNOWN else (State.QUEUED,))
     update = messages.update().where(_column.id.in_(ids), waiting).values(state=state)
     db.execute(update if state is State.UNKNOWN else update.values(changed_ms=now_ms))
+    if state is State.STALE:
+        note_unheard(db, ids)
+
+
+def note_unheard(db: Connection, ids: Sequence[int]) -> None:
+    """Where one of these is stale and was a home's last word of its cap, the home is to be told again."""
+    told = told_homes.c
+    # Written so that only the ids have an index to use.
+    stale = select(_column.meter, _column.created_ms).where(
+        _column.id.in_(ids),
+        (_column.state + "") == State.STALE,
+        _column.kind.in_((Kind.WARNING, Kind.CUT, Kind.CAP)),
+    )
+    warned_ms = case((told.warned_ms > told.cut_ms, 0), else_=told.warned_ms)
+    unheard = told_homes.update().where(tuple_(told.meter, told.told_ms).in_(stale))
+    db.execute(unheard.values(told_ms=0, warned_ms=warned_ms))
 
 
 def forget_before(db: Connection, time_ms: int) -> bool:
@@ -40,7 +56,7 @@ def forget_before(db: Connection, time_ms: int) -> bool:
     db.execute(messages.delete().where(_column.id.in_(old)))
     if len(old) == ROWS_AT_ONCE:
         return True
-    db.execute(told_homes.delete().where(told_homes.c.told_ms < time_ms))
+    db.execute(told_homes.delete().where(told_homes.c.told_ms.between(1, time_ms)))
     settled = announcements.c.subject.startswith("settlement ")
     db.execute(announcements.delete().where(settled, announcements.c.changed_ms < time_ms))
     return False

@@ -22,13 +22,31 @@ def _body(kind: Kind, facts: Facts, t: Translator, now_ms: int, link: str) -> st
         return facts.text or ""
     if kind is Kind.LINK:
         return t.gettext("Your own electricity page: {link}", link=link)
+    if kind is Kind.DECISION:
+        return _decision(facts, t)
     if kind is Kind.REWARD:
         return _reward(facts, t)
+    if facts.next_limit_ms is not None:
+        return _one_of_several(kind, facts, _from(facts.next_limit_ms, t, now_ms), t, now_ms)
     if kind in (Kind.NOTICE, Kind.CHANGE, Kind.CANCELLATION):
         return _plan(kind, facts, t, now_ms)
     if kind is Kind.END and facts.cap_a is None:
         return t.gettext("The power shortage is over. You can use electricity as usual. Thank you.")
     return _supply(kind, facts, t, now_ms)
+
+
+def _one_of_several(kind: Kind, facts: Facts, next_limit: str, t: Translator, now_ms: int) -> str:
+    """It holds whether it arrives before or after the other event's notice."""
+    if kind is Kind.CANCELLATION:
+        return t.gettext(
+            "The power shortage planned for {starts} is cancelled, "
+            "but your home may still be limited from {next}.",
+            starts=t.when(facts.starts_ms or now_ms, now_ms),
+            next=next_limit,
+        )
+    return t.gettext(
+        "One power shortage is over, but your home may still be limited from {next}.", next=next_limit
+    )
 
 
 def _plan(kind: Kind, facts: Facts, t: Translator, now_ms: int) -> str:
@@ -46,7 +64,7 @@ def _plan(kind: Kind, facts: Facts, t: Translator, now_ms: int) -> str:
     return t.gettext(
         "Power shortage from {starts} until {ends}. Your home may be limited, at worst to {cap}. "
         "Keep heaters and kettles off while it lasts.",
-        starts=t.when(starts_ms, now_ms) if starts_ms > now_ms else t.pgettext("from ...", "now"),
+        starts=_from(starts_ms, t, now_ms),
         ends=_until(facts, t, max(starts_ms, now_ms), now_ms),
         cap=_cap(facts, t),
     )
@@ -85,6 +103,13 @@ def _supply(kind: Kind, facts: Facts, t: Translator, now_ms: int) -> str:
             cap=cap,
             ends=ends,
         )
+    if facts.unwarned:
+        return t.gettext(
+            "Your meter cut the power for going over {cap}. Switch off heavy appliances. "
+            "If it is not back by {ends}, press the meter's button.",
+            cap=cap,
+            ends=ends,
+        )
     return t.gettext(
         "Your power was cut for going over {cap}. It should be back by {ends}. "
         "Switch off heavy appliances now.",
@@ -93,8 +118,24 @@ def _supply(kind: Kind, facts: Facts, t: Translator, now_ms: int) -> str:
     )
 
 
+def _decision(facts: Facts, t: Translator) -> str:
+    if facts.granted:
+        return t.gettext(
+            "Your request for life-support protection is granted. We will not limit your home in a shortage."
+        )
+    return t.gettext(
+        "We could not grant your request for life-support protection. "
+        "Your home may still be limited or cut off. See your page, or call us."
+    )
+
+
 def _reward(facts: Facts, t: Translator) -> str:
-    amount = f"{t.money(facts.amount or Decimal(0))} {facts.currency or ''}".strip()
+    total = facts.amount or Decimal(0)
+    amount = f"{t.money(total.copy_abs())} {facts.currency or ''}".strip()
+    if total < 0 and facts.corrected:
+        return t.gettext("Your statement for the season has been corrected. You owe {amount}.", amount=amount)
+    if total < 0:
+        return t.gettext("You owe {amount} for the season. Your statement shows why.", amount=amount)
     if facts.corrected:
         return t.gettext("Your reward for the season has been corrected. It is now {amount}.", amount=amount)
     return t.gettext("Thank you for saving power. Your reward for the season is {amount}.", amount=amount)
@@ -106,6 +147,10 @@ def _cap(facts: Facts, t: Translator) -> str:
         # Translators: The amperes on each phase of a three-phase supply, as in 3x10.
         amperes = t.gettext("{phases}x{amperes}", phases=facts.phases, amperes=amperes)
     return t.pgettext("message", "{amperes} A ({kilowatts} kW)", amperes=amperes, kilowatts=facts.cap_kw or 0)
+
+
+def _from(starts_ms: int, t: Translator, now_ms: int) -> str:
+    return t.when(starts_ms, now_ms) if starts_ms > now_ms else t.pgettext("from ...", "now")
 
 
 def _until(facts: Facts, t: Translator, from_ms: int, now_ms: int) -> str:

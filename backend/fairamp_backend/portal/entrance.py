@@ -41,7 +41,7 @@ class Entrance:
                 return Response(status_code=400)
             except (FairampError, TimeoutError) as error:
                 self._errors.add(
-                    "household_page", f"a page could not be given: {error or 'no answer in time'}"
+                    "household_page", f"a page could not be given: {str(error) or 'no answer in time'}"
                 )
                 raise HTTPException(503, headers={"Retry-After": str(_RETRY_AFTER_S)}) from None
 

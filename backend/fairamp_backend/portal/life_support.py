@@ -81,7 +81,8 @@ def page_of_requests(
     return [_of_row(row, accounts[row.account]) for row in rows], total
 
 
-def decide(db: Connection, request_id: int, grant: bool, reply: str, by: str, now_ms: int) -> None:
+def decide(db: Connection, request_id: int, grant: bool, reply: str, by: str, now_ms: int) -> str:
+    """Returns the account that asked."""
     advance(db, Counter.NETWORK, by=0)
     this = _request.id == request_id
     if (row := db.execute(select(requests).where(this)).first()) is None:
@@ -94,6 +95,7 @@ def decide(db: Connection, request_id: int, grant: bool, reply: str, by: str, no
         audit.record(db, now_ms, by, "life_support.refuse", row.meter)
     decision = {"state": RequestState.GRANTED if grant else RequestState.REFUSED, "reply": reply}
     db.execute(requests.update().where(this).values(**decision, note="", decided_ms=now_ms, decided_by=by))
+    return str(row.account)
 
 
 def _protect(db: Connection, account: Account, meter: str, by: str, now_ms: int) -> None:

@@ -81,10 +81,15 @@ def issue_links(db: Connection, meters: Sequence[str], now_ms: int) -> list[Issu
     return issued
 
 
-def issue_for_message(db: Connection, account: str, meter: str, now_ms: int) -> IssuedLink:
-    """For the account to whose phone it goes, whoever holds the meter by now."""
+def issue_for_message(db: Connection, account: str, meter: str, queued_ms: int) -> IssuedLink:
+    """For the account to whose phone it goes, whoever holds the meter by now.
+
+    It is dated as its message, and replaces the link of an earlier try at sending that.
+    """
     issued = IssuedLink(load_account(db, account), meter, _new_secret())
-    _store(db, [issued], Carrier.MESSAGE, now_ms)
+    own = _link.account == first_id(issued.account), _link.meter == meter, _link.carrier == Carrier.MESSAGE
+    db.execute(links.delete().where(*own, _link.issued_ms == queued_ms))
+    _store(db, [issued], Carrier.MESSAGE, queued_ms)
     return issued
 
 

@@ -26,8 +26,8 @@ async def running_portal(backend: Backend) -> AsyncIterator[Site | None]:
         contextlib.closing(Site(backend, settings, url_of(settings, listener))) as site,
     ):
 
-        def link_for(db: Connection, meter: str, account: str) -> str:
-            issued = issue_for_message(db, account, meter, backend.clock.now_ms())
+        def link_for(db: Connection, meter: str, account: str, queued_ms: int) -> str:
+            issued = issue_for_message(db, account, meter, queued_ms)
             return site.url_of(issued.secret)
 
         backend.messages.link_for = link_for

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Container, Sequence
+from functools import partial
 
 from msgspec.structs import replace
 from sqlalchemy import Connection
@@ -13,9 +14,12 @@ from fairamp_backend.installation.locale_settings import LocaleSettings
 from fairamp_backend.registry.accounts.column import AccountColumn
 from fairamp_backend.registry.changes import Changes
 from fairamp_backend.registry.contacts.columns import CONTACT_COLUMNS, ContactColumns
+from fairamp_backend.registry.contacts.countries import calling_codes
 from fairamp_backend.registry.customer_file import CustomerFile, read_customers
+from fairamp_backend.registry.customer_parts import CustomerPart
 from fairamp_backend.registry.drafts import Cells, Difference, Draft, checked, difference
 from fairamp_backend.registry.network import NamedCustomer, load_nodes
+from fairamp_backend.registry.offer_choices import OwnChoices
 from fairamp_backend.registry.revisions import Revision, Unstated, revise
 from fairamp_backend.registry.terms import Span, Terms, load_spans
 from fairamp_backend.registry.tree_loading import named_customers
@@ -49,7 +53,9 @@ def draft_customers(
     names, has_names = table.text("name", default=""), "name" in table
     filled = {column: table.filled(column).tolist() for column in ("node", "gateway")}
     accounts = AccountColumn(db, table, meters, effective_ms, now_ms)
-    contacts = ContactColumns(db, table, meters, accounts.given, locale, now_ms)
+    codes = file.calling_codes if isinstance(file, CustomerPart) else partial(calling_codes, table)
+    contacts = ContactColumns(db, table, meters, accounts.given, locale, now_ms, codes)
+    choices = OwnChoices(db)
     # A faulty cell was read as a stand-in, which is no change to show.
     faulty_rows = {problem.row for problem in table.problems}
     changed, unstated, differences = [], {}, []
@@ -80,6 +86,8 @@ def draft_customers(
         if found := accounts.shown_in(_difference(row, stored, then, named, revision, now_ms), row, named):
             changed.append(named)
             unstated[meter] = left_out
+            if not accounts.hands_over(meter) and (overruled := choices.overruled_by(meter, revision)):
+                found = dataclasses.replace(found, warning=f"{overruled} {found.warning or ''}".strip())
         if found := contacts.shown_in(found, index, stored is None, accounts.hands_over(meter)):
             differences.append(found)
     changes = Changes(

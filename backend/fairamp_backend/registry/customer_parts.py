@@ -1,13 +1,21 @@
 """A file of customers that is too long for one transaction, cut into parts that are each valid alone."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Set
+from functools import cache, partial
 from itertools import compress
 
 import numpy as np
 
+from fairamp_backend.registry.contacts.countries import calling_codes
 from fairamp_backend.registry.customer_file import CustomerFile
 
 ROWS_A_PART = 10_000
+
+
+class CustomerPart(CustomerFile):
+    """`calling_codes` gives those of the whole file, so that every part reads a phone number alike."""
+
+    calling_codes: Callable[[], Set[int]]
 
 
 def parts_of(file: CustomerFile) -> Iterator[CustomerFile]:
@@ -18,6 +26,11 @@ def parts_of(file: CustomerFile) -> Iterator[CustomerFile]:
     )
     rows = np.bincount(gateway)
     part_of_row = ((rows.cumsum() - rows) // ROWS_A_PART)[gateway]
+    codes = cache(partial(calling_codes, file.table))
     for part in np.unique(part_of_row):
         chosen = part_of_row == part
-        yield CustomerFile(file.table.select(chosen), list(compress(file.customers, chosen.tolist())))
+        rows_of_part = CustomerPart(
+            file.table.select(chosen), list(compress(file.customers, chosen.tolist()))
+        )
+        rows_of_part.calling_codes = codes
+        yield rows_of_part

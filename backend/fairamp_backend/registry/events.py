@@ -14,6 +14,7 @@ from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.foundation.errors import ConflictError, NotFoundError
 from fairamp_backend.registry.counters import Counter, advance, set_counter
 from fairamp_backend.registry.network import load_nodes
+from fairamp_backend.registry.offer_choices import put_off_choices
 from fairamp_backend.registry.safeguards.authors import record_event_change
 from fairamp_backend.registry.schema import FOREVER_MS, events
 from fairamp_shared.errors import InputError
@@ -52,6 +53,8 @@ def check_event(db: Connection, event: Event) -> None:
 
 
 def move_end(db: Connection, event_id: str, ends_ms: int | None, by: str, now_ms: int) -> None:
+    # First, because whoever changes both takes the network's lock before that of events.
+    put_off_choices(db, to_event(event_row(db, event_id)), ends_ms, by, now_ms)
     event = _to_change(db, event_id, now_ms)
     if ends_ms is not None and ends_ms <= now_ms:
         raise InputError(f'event "{event_id}" cannot end in the past; to end it now, release it')

@@ -17,7 +17,8 @@ from fairamp_backend.registry.terms import Span, Terms, load_spans, replace_span
 from fairamp_shared.errors import InputError
 from fairamp_shared.wire import MAX_CURRENT_A
 
-_MAY_OFFER = (CustomerClass.NORMAL, CustomerClass.VOLUNTEER)
+OFFER_ACTION = "customer.offer"
+MAY_OFFER = (CustomerClass.NORMAL, CustomerClass.VOLUNTEER)
 
 
 def change_offer(db: Connection, meter: str, offer_a: float, effective_ms: int, by: str, now_ms: int) -> None:
@@ -36,7 +37,7 @@ def change_offer(db: Connection, meter: str, offer_a: float, effective_ms: int, 
     kind = CustomerClass.VOLUNTEER if offer_a > 0 else CustomerClass.NORMAL
 
     def offered(span: Span) -> Terms:
-        if span.terms.customer_class not in _MAY_OFFER:
+        if span.terms.customer_class not in MAY_OFFER:
             if span.from_ms > effective_ms:
                 return span.terms
             raise ConflictError(f"a {span.terms.customer_class} customer cannot make an offer")
@@ -45,8 +46,12 @@ def change_offer(db: Connection, meter: str, offer_a: float, effective_ms: int, 
         return terms
 
     if restate_terms(db, meter, offered, effective_ms, holding.until_ms, now_ms):
-        detail = f"{offer_a:g} A from {audit.utc_text(effective_ms)}"
-        audit.record(db, now_ms, by, "customer.offer", meter, detail)
+        audit.record(db, now_ms, by, OFFER_ACTION, meter, offer_detail(offer_a, effective_ms))
+
+
+def offer_detail(offer_a: float, from_ms: int) -> str:
+    """For the audit trail, by which a household's own choices are later told from the utility's changes."""
+    return f"{offer_a:g} A from {audit.utc_text(from_ms)}"
 
 
 def restate_terms(

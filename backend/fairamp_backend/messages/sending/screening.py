@@ -19,6 +19,8 @@ class Entry(NamedTuple):
     meter: str | None
     event: str | None
     changed_ms: int | None
+    # Of an end: it said that something else may still limit the home.
+    more_to_come: bool = False
 
 
 def reason_to_drop(
@@ -45,6 +47,9 @@ def _replaces(later: Entry, earlier: Entry) -> bool:
 
 def _awaits_an_end(end: Entry, gone: Sequence[Entry]) -> bool:
     about_it = [
-        each for each in gone if each.kind in OF_SUPPLY or (each.kind in OF_PLANS and each.event == end.event)
+        each
+        for each in gone
+        if (each.kind in OF_SUPPLY and not each.more_to_come)
+        or (each.kind in (*OF_PLANS, Kind.END) and each.event == end.event)
     ]
     return bool(about_it) and about_it[-1].kind is not Kind.END

@@ -12,17 +12,20 @@ from fairamp_backend.access.roles import digest
 from fairamp_backend.installation.messages_settings import SMS
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.messages.choosing import channel_of
-from fairamp_backend.messages.kinds import OF_PLANS, OF_SUPPLY, Facts, Kind, State
+from fairamp_backend.messages.kinds import OF_PLANS, OF_SUPPLY, Facts, Kind, State, is_news_of_event
 from fairamp_backend.messages.quiet import due_ms
 from fairamp_backend.messages.schema import messages
 from fairamp_backend.messages.sending.provider import Outgoing
 from fairamp_backend.messages.sending.recipients import Recipients, Stored, entry_of
 from fairamp_backend.messages.sending.screening import reason_to_drop
+from fairamp_backend.messages.sweeping import note_unheard
 from fairamp_backend.messages.wording import LINK_NOT_KEPT, text_of
 
 REPORTS_PATH = "/api/v1/message-reports"
 
 Values = dict[str, object]
+# Issues a link for a meter and an account, in place of any earlier one for the message of that time.
+LinkFor = Callable[[Connection, str, str, int], str]
 
 
 def head_of_queue(channel: str, most: int, now_ms: int) -> Select[*tuple[Any, ...]]:
@@ -35,11 +38,11 @@ def head_of_queue(channel: str, most: int, now_ms: int) -> Select[*tuple[Any, ..
 
 @dataclass
 class Taker:
-    """`phones` are the operators', by name. `link_for` issues a link for a meter and an account."""
+    """`phones` are the operators', by name."""
 
     settings: BackendSettings
     phones: Mapping[str, str] = field(default_factory=dict, repr=False)
-    link_for: Callable[[Connection, str, str], str] | None = None
+    link_for: LinkFor | None = None
     dropped_stale: bool = False
 
     def take(self, db: Connection, channel: str, most: int, now_ms: int) -> list[Outgoing]:
@@ -50,9 +53,10 @@ class Taker:
             values = self._held_back(row, recipients, now_ms)
             if values is None:
                 message, values = self._prepare(db, row, recipients, now_ms)
-                recipients.note_sending(row, now_ms)
                 taken.append(message)
             db.execute(messages.update().where(messages.c.id == row.id), values | {"changed_ms": now_ms})
+        if stale := [row.id for row in rows if row.stale_ms <= now_ms]:
+            note_unheard(db, stale)
         return taken
 
     def _held_back(self, row: Stored, recipients: Recipients, now_ms: int) -> Values | None:
@@ -80,8 +84,11 @@ class Taker:
         outdated = row.kind in (Kind.NOTICE, Kind.CHANGE) and recipients.events[row.event].over(now_ms)
         if outdated or recipients.has_moved_out(row):
             return State.REPLACED
+        facts = Facts.decoded(row.facts)
+        if is_news_of_event(Kind(row.kind), facts) and recipients.outlook.in_shadow(row.meter):
+            return State.REPLACED
         # A cap that stands in for a warning is held back no more than one.
-        most = None if Facts.decoded(row.facts).unwarned else self.settings.messages.daily_most
+        most = None if facts.unwarned else self.settings.messages.daily_most
         return reason_to_drop(entry_of(row), recipients.history(row), most, now_ms)
 
     def _prepare(
@@ -91,11 +98,15 @@ class Taker:
         if kind in OF_PLANS:
             # Its end may have moved while the message waited.
             facts = replace(facts, ends_ms=recipients.events[row.event].ends_ms)
+        if kind in (Kind.CANCELLATION, Kind.END) and is_news_of_event(kind, facts):
+            next_ms = recipients.outlook.next_limit_ms(recipients.meters(row), besides=row.event)
+            facts = replace(facts, next_limit_ms=next_ms)
+        recipients.note_sending(row, facts, now_ms)
         if kind in OF_SUPPLY and facts.cap_a is not None:
             facts = replace(facts, meter_tag=recipients.meter_tag(row))
         t = self.settings.locale.translator(recipients.contact(row).language)
         link = (
-            self.link_for(db, row.meter, row.account)
+            self.link_for(db, row.meter, row.account, row.created_ms)
             if kind is Kind.LINK and self.link_for
             else LINK_NOT_KEPT
         )

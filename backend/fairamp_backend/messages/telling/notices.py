@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.publish.notices import legs_under
+from fairamp_backend.curtailment.shadow.reach import NodeIds, legs_on
 from fairamp_backend.curtailment.topology.network import PROTECTED, Network
 from fairamp_backend.database.engine import Database
 from fairamp_backend.foundation.arrays import Ints
@@ -35,10 +36,14 @@ class Notices:
         self._settings = settings
         # By event, the trees that have had their notice.
         self._done: dict[str, frozenset[str]] = {}
+        self._shadow: NodeIds = frozenset()
 
     async def give(self) -> None:
         assignment, now_ms = self._worker.control.assignment, self._worker.clock.now_ms()
         network, roots = assignment.territory.network, frozenset(assignment.lease.roots)
+        if assignment.shadow.nodes != self._shadow:
+            # Homes that have left shadow are owed the notices that passed them by.
+            self._done, self._shadow = {}, assignment.shadow.nodes
         self._done = {event.id: self._done[event.id] for event in assignment.events if event.id in self._done}
         waiting = [
             event
@@ -53,7 +58,9 @@ class Notices:
 
     async def _give(self, event: Event, network: Network) -> None:
         settings, control = self._settings, self._worker.control
-        groups = await asyncio.to_thread(homes_by_notice, event, network, settings.control.voltage_v)
+        groups = await asyncio.to_thread(
+            homes_by_notice, event, network, self._shadow, settings.control.voltage_v
+        )
         write = write_then_rest
         if sum(len(homes) for _, homes in groups) >= FLOOD and event.active(self._worker.clock.now_ms()):
             write = write_in_a_flood
@@ -82,10 +89,12 @@ class Notices:
         queue_for_meters(db, self._settings.messages, draft, meters)
 
 
-def homes_by_notice(event: Event, network: Network, voltage_v: float) -> list[tuple[Facts, Ints]]:
+def homes_by_notice(
+    event: Event, network: Network, shadow: NodeIds, voltage_v: float
+) -> list[tuple[Facts, Ints]]:
     """Each home is told its floor, the lowest first. Homes are given by their numbers in the network."""
     limited = legs_under(network, event) & (network.legs.customer_class != PROTECTED)
-    homes = network.any_leg(limited).nonzero()[0]
+    homes = network.any_leg(limited & ~legs_on(network, shadow)).nonzero()[0]
     floors_a = network.legs.floor_a[network.first_leg[homes]]
     phases = np.diff(network.first_leg)[homes]
     groups = []

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Sequence
 
 from msgspec import Struct
-from sqlalchemy import ColumnElement, Connection, exists, func, select, true
+from sqlalchemy import ColumnElement, Connection, exists, func, select
 
 from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.database.engine import Database
@@ -16,6 +16,8 @@ from fairamp_backend.messages.quiet import due_ms
 from fairamp_backend.messages.schema import messages, told_homes
 from fairamp_backend.messages.telling.progress import forget_progress, load_progress, save_progress
 from fairamp_backend.registry.events import event_row, to_event
+from fairamp_backend.registry.safeguards.shadow import node_in_shadow
+from fairamp_backend.registry.schema import customers
 from fairamp_shared.clock import HOUR_MS, SteadyClock
 
 _FAMILY = "event"
@@ -99,7 +101,9 @@ class Plans:
             stale_ms = plan_stale_ms(event, now_ms)
         due = due_ms(kind, facts, self._settings, now_ms)
         draft = Draft(kind, occasion, now_ms, stale_ms, facts, event.id, due_ms=due)
-        told = ~_hears_of_its_own_cap(event) if kind is Kind.END else true()
+        told = ~exists().where(customers.c.meter == messages.c.meter, node_in_shadow(customers.c.node))
+        if kind is Kind.END:
+            told &= ~_hears_of_its_own_cap(event)
         for part in await asyncio.to_thread(self._database.ask, _notices_in_parts, event, GONE_OUT):
             await write_then_rest(self._database, queue_after, self._settings.messages, draft, told & part)
 

@@ -28,6 +28,8 @@ STALE_AFTER_MINUTES = {Kind.WARNING: 10, Kind.CUT: 5, Kind.CAP: 30, Kind.END: 60
 # Then it looks again, so that a new warning does not wait behind a million caps.
 _MOST_AT_A_LOOK = FLOOD
 _MAY_WAIT = (Kind.CAP, Kind.END)
+# In steps of control. The search goes through every home that has been told of a cap.
+_UNHEARD_STEPS = 30
 
 # Homes by what they are to be told, and the event that it is about.
 Batch = dict[tuple[Kind, Facts, str | None], list[int]]
@@ -41,6 +43,7 @@ class Supply:
         self._pace = Pace(settings.messages.repeat_minutes * 60_000, settings.control.patience_ms)
         self._homes: ToldHomes | None = None
         self._roots: frozenset[str] = frozenset()
+        self._searched_ms = 0
 
     async def watch(self) -> None:
         more = await self._look(first=True)
@@ -77,6 +80,11 @@ class Supply:
         if self._homes is None or roots != self._roots:
             self._homes = self._database.ask(ToldHomes.load, views.network, self._worker.clock.now_ms())
         self._homes, self._roots = self._homes.renumbered(views.network), roots
+        now_ms = self._worker.clock.now_ms()
+        is_time = now_ms - self._searched_ms >= _UNHEARD_STEPS * self._settings.step_s * 1000
+        if is_time and self._homes.told.told_ms.any():
+            self._database.ask(self._homes.load_unheard)
+            self._searched_ms = now_ms
         return self._homes
 
     def _due(self, known: ToldHomes, views: Views, now_ms: int) -> list[Batch]:
@@ -85,6 +93,8 @@ class Supply:
             return []
         homes = homes_in(views, now_ms)
         told.limited_ms[(homes.cap_a < np.inf) | homes.relay_open] = now_ms
+        # Its next lock-out is news again.
+        told.warned_ms[told.knows_of_lockout & homes.heard & ~homes.relay_open] = 0
         due = messages_due(homes, told, self._ended(known, homes, now_ms), self._pace, now_ms)
         events = {event.id: event for event in self._worker.control.assignment.events}
         waiting = [
@@ -117,7 +127,7 @@ class Supply:
                 stale_ms = max(stale_ms, facts.ends_ms or 0)
             draft = Draft(kind, f"{kind} {now_ms}", now_ms, stale_ms, facts, event, for_each_meter=True)
             queue_for_meters(db, self._settings.messages, draft, [known.meter(home) for home in homes])
-            known.note(kind, homes, facts.cap_a, event, now_ms)
+            known.note(kind, homes, facts, event, now_ms)
         known.save(db, [home for homes in batch.values() for home in homes])
 
 

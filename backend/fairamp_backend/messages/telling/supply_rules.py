@@ -11,8 +11,8 @@ from fairamp_backend.messages.kinds import Kind
 _MATTERS = 0.8
 # Shares of the cap that the home was told.
 _MUCH_LOWER, _MUCH_HIGHER = 0.8, 1.5
-# Of the time between messages. No warning will tell such a home that its cap has fallen.
-_SOONER_IF_SLOW = 1 / 6
+# More than the figure in a message can lie above its cap.
+_ROUNDING_A = 1e-4
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,11 @@ class Homes:
     warned: Mask
     persists: Mask
     relay_open: Mask
+    locked_out: Mask
+    # It has reported since the start, so a relay that seems closed is.
+    heard: Mask
+    # Its first reading since a start or a take-over is still to come, so what it wants is a guess.
+    awaited: Mask
     # Its meter trips by itself, and shows only means, late.
     slow: Mask
     # When its turn in a rotation began, if it is in one.
@@ -34,7 +39,10 @@ class Homes:
 
 @dataclass(frozen=True)
 class Told:
-    """By home. `cap_a` is NaN for one that has been told nothing, and a time of 0 is never."""
+    """By home. `cap_a` is NaN for one that has been told nothing, and a time of 0 is never.
+
+    With a cap and a `told_ms` of 0, its last message went stale unsent.
+    """
 
     cap_a: Floats
     told_ms: Floats
@@ -42,6 +50,12 @@ class Told:
     cut_ms: Floats
     # When it was last seen with a cap, or dark.
     limited_ms: Floats
+
+    @property
+    def knows_of_lockout(self) -> Mask:
+        """A lock-out is noted as a warning and a cut at one time, which no other message is."""
+        knows: Mask = (self.cut_ms > 0) & (self.warned_ms == self.cut_ms)
+        return knows
 
 
 @dataclass(frozen=True)
@@ -58,14 +72,17 @@ def messages_due(homes: Homes, told: Told, ended: Mask, pace: Pace, now_ms: int)
     in_rotation = homes.cap_a == 0
     lit = capped & ~in_rotation & ~homes.relay_open
 
-    new_turn = in_rotation & (told.cut_ms < homes.turn_began_ms)
-    tripped = capped & ~in_rotation & homes.relay_open & (told.cut_ms <= long_ago_ms)
+    # Control dates a cap ahead when it adopts one that it does not remember.
+    new_turn = in_rotation & (told.cut_ms < homes.turn_began_ms) & (homes.turn_began_ms <= now_ms)
+    untold = np.where(homes.locked_out, ~told.knows_of_lockout, told.cut_ms <= long_ago_ms)
+    tripped = capped & ~in_rotation & homes.relay_open & untold
 
-    matters = (homes.wanted_share >= _MATTERS) | homes.slow
+    matters = ((homes.wanted_share >= _MATTERS) & ~homes.awaited) | homes.slow
     much_lower = matters & (homes.cap_a < told.cap_a * _MUCH_LOWER)
     much_higher = homes.cap_a > told.cap_a * _MUCH_HIGHER
     # The cap comes first, and a home that acts on it needs no warning.
-    had_its_time = knows & (told.told_ms <= now_ms - pace.patience_ms)
+    has_heard = knows & (told.told_ms > 0)
+    had_its_time = has_heard & (told.told_ms <= now_ms - pace.patience_ms)
     at_risk = homes.persists | (homes.warned & had_its_time)
     # One that keeps to the figure that it was told must not be cut for a lower one that it never heard.
     may_warn = (np.maximum(told.warned_ms, told.cut_ms) <= long_ago_ms) | (much_lower & had_its_time)
@@ -73,8 +90,9 @@ def messages_due(homes: Homes, told: Told, ended: Mask, pace: Pace, now_ms: int)
     warning = lit & at_risk & may_warn & ~homes.slow
 
     changed = (much_lower | much_higher) & (told.told_ms <= long_ago_ms)
-    changed |= much_lower & homes.slow & (told.told_ms <= now_ms - pace.repeat_ms * _SOONER_IF_SLOW)
-    cap = lit & ~warning & (((matters | homes.warned) & ~knows) | changed)
+    cap = lit & ~warning & (((matters | homes.warned) & ~has_heard) | changed)
+    # A slow meter cuts at its cap unwarned, and may be lit again long before a reading shows that.
+    cap |= homes.slow & had_its_time & (homes.cap_a < told.cap_a - _ROUNDING_A) & ~in_rotation & ~tripped
 
     # While its limit lasts, a cap that was lifted may well come back.
     end = knows & ~capped & ~homes.relay_open & (ended | (told.limited_ms <= long_ago_ms))

@@ -29,6 +29,9 @@ def homes_in(views: Views, stepped_ms: int) -> Homes:
         warned=network.any_leg(alerted),
         persists=network.any_leg(demand.over_cap & (demand.non_compliant | state.listed)),
         relay_open=network.any_leg(state.relay_open),
+        locked_out=network.any_leg(state.supply == LOCKED_OUT),
+        heard=network.any_leg(state.heard),
+        awaited=network.any_leg(state.awaited),
         slow=state.slow[first_legs],
         turn_began_ms=np.where(lowest_a == 0, changed_ms, -np.inf),
     )
@@ -51,10 +54,12 @@ def describe(
         return replace(facts, rotation=True, ends_ms=_next_minute(max(back_ms, now_ms))), event_id
     # Nobody knows which socket is on which phase, so a cap on one is told as a cap on the whole home.
     facts = cap_facts(cap_a, len(caps_a) if max(caps_a) < math.inf else 1, settings.voltage_v)
-    if kind is Kind.CAP:
-        facts = replace(facts, unwarned=bool(homes.slow[home]))
+    facts = replace(facts, unwarned=bool(homes.slow[home]))
     if kind is Kind.CUT:
-        dark_ms = _LOCKOUT_MS if state.supply[first] == LOCKED_OUT else _LONGEST_TRIP * settings.turn_s * 1000
+        facts = replace(facts, locked_out=bool(homes.locked_out[home]))
+        # A slow meter's trip ends when the command lands that its gateway sends on reading of it.
+        dark_s = state.command_s[first] if facts.unwarned else _LONGEST_TRIP * settings.turn_s
+        dark_ms = _LOCKOUT_MS if facts.locked_out else dark_s * 1000
         ends_ms = _next_minute(now_ms + dark_ms)
     return replace(facts, ends_ms=ends_ms), event_id
 

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.database.rows import one_of, upsert
-from fairamp_backend.messages.kinds import Kind
+from fairamp_backend.messages.kinds import Facts, Kind
 from fairamp_backend.messages.schema import told_homes
 from fairamp_backend.messages.telling.supply_rules import Told
 
@@ -46,15 +46,24 @@ class ToldHomes:
     def meter(self, home: int) -> str:
         return self.network.customers[home].meter
 
-    def note(self, kind: Kind, homes: list[int], cap_a: float | None, event: str | None, now_ms: int) -> None:
+    def note(self, kind: Kind, homes: list[int], facts: Facts, event: str | None, now_ms: int) -> None:
         told = self.told
         self.event[homes], told.told_ms[homes] = event, now_ms
         if kind is Kind.END:
             told.cap_a[homes], told.warned_ms[homes], told.cut_ms[homes] = np.nan, 0, 0
             return
-        told.cap_a[homes] = cap_a
+        told.cap_a[homes] = facts.cap_a
+        if facts.locked_out:
+            told.warned_ms[homes] = now_ms
         if kind is not Kind.CAP:
             (told.cut_ms if kind is Kind.CUT else told.warned_ms)[homes] = now_ms
+
+    def load_unheard(self, db: Connection) -> None:
+        """Learn whose last message went stale. The worker that sends, which may be another, marks them."""
+        unheard = select(told_homes.c.meter, told_homes.c.warned_ms).where(told_homes.c.told_ms == 0)
+        for row in db.execute(unheard):
+            if (home := self.network.index.get(row.meter)) is not None:
+                self.told.told_ms[home], self.told.warned_ms[home] = 0, row.warned_ms
 
     def save(self, db: Connection, homes: list[int]) -> None:
         told = self.told

@@ -1,7 +1,8 @@
 """The `phone`, `email` and `language` columns of a file of customers."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence, Set
+from functools import cache
 
 from sqlalchemy import Connection
 
@@ -10,7 +11,8 @@ from fairamp_backend.files.spelling import is_missing
 from fairamp_backend.installation.locale_settings import LocaleSettings
 from fairamp_backend.registry.accounts.holdings import holders_at
 from fairamp_backend.registry.contacts.changes import ContactChange
-from fairamp_backend.registry.contacts.phones import phone_region, read_email, read_phone
+from fairamp_backend.registry.contacts.countries import agreed_region
+from fairamp_backend.registry.contacts.phones import NoCountryError, phone_region, read_email, read_phone
 from fairamp_backend.registry.contacts.store import Contact, find_contacts
 from fairamp_backend.registry.drafts import Difference
 from fairamp_shared.errors import InputError
@@ -35,12 +37,14 @@ class ContactColumns:
         accounts: Sequence[str | None],
         locale: LocaleSettings,
         now_ms: int,
+        calling_codes: Callable[[], Set[int]],
     ) -> None:
-        """`accounts` are those that the rows name."""
+        """`accounts` are those that the rows name. `calling_codes` gives those of the whole file."""
         self.changes: list[ContactChange] = []
         self._table = table
         self._given: dict[int, dict[str, str]] = {}
         self._doubts: dict[int, str] = {}
+        self._agreed_region = cache(lambda: agreed_region(db, calling_codes()))
         self._read(locale)
         self._meters = meters
         self._holders = holders_at(db, [meters[index] for index in self._given], now_ms)
@@ -96,15 +100,28 @@ class ContactColumns:
 
     def _read_cell(self, index: int, column: str, text: str, locale: LocaleSettings) -> None:
         try:
-            value, doubt = (
-                read_phone(text, phone_region(locale)) if column == "phone" else (read_email(text), None)
-            )
+            value, doubts = self._read_phone(text, locale) if column == "phone" else (read_email(text), [])
         except InputError as error:
             self._table.reject(index, f"{column} {error}")
             return
         self._given.setdefault(index, {})[column] = value
-        if doubt is not None:
-            self._doubts[index] = f"The phone number {doubt}, and may get no SMS."
+        if doubts:
+            self._doubts[index] = " ".join(doubts)
+
+    def _read_phone(self, text: str, locale: LocaleSettings) -> tuple[str, list[str]]:
+        doubts = []
+        try:
+            phone = read_phone(text, phone_region(locale))
+        except NoCountryError:
+            if (region := self._agreed_region()) is None:
+                raise
+            phone = read_phone(text, region)
+            doubts.append(
+                f"The phone number names no country, and is taken to be in {region} like the others."
+            )
+        if phone.doubt is not None:
+            doubts.append(f"The phone number {phone.doubt}, and may get no SMS.")
+        return phone.e164, doubts
 
     def _check_agreement(self, account: str, index: int) -> None:
         for name, value in self._given[index].items():

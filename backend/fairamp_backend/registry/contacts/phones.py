@@ -27,6 +27,10 @@ _SURELY_INTERNATIONAL = 12
 _EMAIL = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.+'-]*@(?:[A-Za-z0-9][A-Za-z0-9-]*\.)+[A-Za-z][A-Za-z0-9-]+")
 
 
+class NoCountryError(InputError):
+    pass
+
+
 class Phone(NamedTuple):
     """`doubt` tells why an SMS may not reach it."""
 
@@ -57,8 +61,23 @@ def read_phone(typed: str, region: str | None) -> Phone:
     if digits.startswith("+") and numbers and _is_as_long_as_a_mobile(numbers[0]):
         return Phone(_e164(numbers[0]), "is in no range that is known to be in use")
     if region is None and not digits.startswith(("+", "00")):
-        raise InputError("names no country; begin it with + and the country code, or set locale.phone_region")
+        raise NoCountryError(
+            "names no country; begin it with + and the country code, or set locale.phone_region"
+        )
     raise InputError("is not a number that can be dialled; check it for a missing or extra digit")
+
+
+def calling_code(typed: str) -> int | None:
+    """Of a number that is written with its country's. It is quick, and does not check the rest."""
+    from phonenumbers import COUNTRY_CODE_TO_REGION_CODE
+
+    try:
+        start = re.match(r"(?:\+|00)([1-9]\d\d)", _digits(typed))
+    except InputError:
+        return None
+    # No code begins with another.
+    codes = [int(start[1][:length]) for length in (1, 2, 3)] if start else []
+    return next((code for code in codes if code in COUNTRY_CODE_TO_REGION_CODE), None)
 
 
 def read_email(typed: str) -> str:

@@ -25,7 +25,8 @@ _OVERLAP_TEXT = translatable("The rest of this event's time is counted under ano
 class Part(NamedTuple):
     """The customer's part in one event. `performance` has one row. `meter` is named if they held several."""
 
-    event: str
+    # Its name, or its number in the statement.
+    event: str | int
     starts_ms: int | None
     event_hours: float
     offer_a: float
@@ -77,7 +78,7 @@ def render_statement(statement: Statement, translator: Translator | None = None)
         texts += [_OVERLAP_TEXT] * (values["hours"] < part.event_hours - 1e-5)
         marks = sorted(notes.setdefault(words.gettext(text), len(notes) + 1) for text in texts)
         return values | {
-            "event": part.event,
+            "event": part.event if isinstance(part.event, str) else number(part.event),
             "meter": part.meter,
             "starts": None if part.starts_ms is None else time(part.starts_ms),
             "shortfall_a": part.performance.shortfall_a(np.array([part.offer_a]))[0].item(),

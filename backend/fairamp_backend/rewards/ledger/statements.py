@@ -61,7 +61,6 @@ def _parts(db: Connection, settlement: Settlement, line: Line) -> list[Part]:
         select(
             event.id,
             event.event,
-            event.name,
             event.starts_ms,
             event.ends_ms,
             sums.c.meter,
@@ -74,17 +73,19 @@ def _parts(db: Connection, settlement: Settlement, line: Line) -> list[Part]:
     used = set(settlement.measurements or ())
     # A correction comes after the row that it replaces.
     latest = {(row.event, row.meter): row for row in db.execute(query) if row.id in used}
+    concerning = [row for row in latest.values() if not row.remarks & Remark.NOT_CONCERNED]
+    # An event's name is the utility's own, so the household's are numbered.
+    numbers = {event: number for number, event in enumerate(dict.fromkeys(r.event for r in concerning), 1)}
     return [
         Part(
-            event=row.name,
+            event=numbers[row.event],
             meter=meter if line.meters else None,
             starts_ms=row.starts_ms,
             event_hours=(row.ends_ms - row.starts_ms) / HOUR_MS,
             offer_a=terms.offer_a,
             performance=Performance.from_rows([[getattr(row, name) for name in Performance._fields]]),
         )
-        for row in latest.values()
-        if not row.remarks & Remark.NOT_CONCERNED
+        for row in concerning
         for meter, terms in line.terms_by_meter
         if meter == row.meter and (terms.from_ms or 0) <= row.starts_ms < (terms.until_ms or 0)
     ]

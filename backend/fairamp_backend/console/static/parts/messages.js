@@ -7,7 +7,7 @@ import { dateTime, duration, moment } from "../core/time.js";
 import { flag, link, linkTo, muted, panel } from "./layout.js";
 import { pagedList, table } from "./table.js";
 
-export const KINDS = ["notice", "change", "cancellation", "cap", "warning", "cut", "end", "reward", "link", "alarm"];
+export const KINDS = ["notice", "change", "cancellation", "cap", "warning", "cut", "end", "reward", "link", "decision", "alarm"];
 export const STATES = {
   queued: "Queued",
   sending: "Being sent",
