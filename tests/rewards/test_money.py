@@ -70,7 +70,8 @@ def test_a_tenant_who_leaves_and_one_who_comes_are_each_paid_their_own(world):
         render_statement(world.database.ask(statement_of_account, closing.id, own.line.account))
         for own in found
     )
-    assert ("e1" in ada, "Bo" in ada, "e1<" in bo, "Ada" in bo) == (True, False, False, False)
+    assert ("<bdi>1<" in ada, "Bo" in ada, "<bdi>1<" in bo, "Ada" in bo) == (True, False, False, False)
+    assert "e1<" not in ada
 
 
 @everywhere
