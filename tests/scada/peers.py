@@ -4,6 +4,7 @@ import contextlib
 import socket
 import ssl
 import struct
+import time
 from datetime import UTC, datetime
 
 import c104
@@ -26,6 +27,7 @@ ALL_POINTS = {
     "release": RELEASE,
 }
 STATION = 7
+_ANSWER_WITHIN_S = 10
 TEST_FRAME = 0x43
 CONFIRMED, REFUSED, TERMINATED = 7, 7 | 0x40, 10
 
@@ -40,11 +42,20 @@ def outstation_port(api):
     return next(each["port"] for each in api.read("/scada")["outstations"] if each["worker"] == own)
 
 
+def answered(request):
+    """Whether the answer is positive. c104 sends and only then listens, so on a busy machine it can miss one.
+
+    It then waits out its time, and is asked once more.
+    """
+    began_s = time.monotonic()
+    return request() or (time.monotonic() - began_s >= _ANSWER_WITHIN_S and request())
+
+
 class Master:
     """c104 takes a point either with time tags or without. `tagged` says which."""
 
     def __init__(self, port, *, tagged=False):
-        self.client = c104.Client(tick_rate_ms=50, command_timeout_ms=20_000)
+        self.client = c104.Client(tick_rate_ms=50, command_timeout_ms=_ANSWER_WITHIN_S * 1000)
         self.connection = self.client.add_connection("127.0.0.1", port, c104.Init.MUTED)
         self.station = self.connection.add_station(STATION)
         kind = c104.Type
@@ -73,10 +84,10 @@ class Master:
 
     def command(self, address, value):
         self[address].value = value if isinstance(value, bool) else float(value)
-        return self[address].transmit(c104.Cot.ACTIVATION)
+        return answered(lambda: self[address].transmit(c104.Cot.ACTIVATION))
 
     def interrogated(self, address):
-        assert self.connection.interrogation(STATION)
+        assert answered(lambda: self.connection.interrogation(STATION))
         return self[address].value
 
 

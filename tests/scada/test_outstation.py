@@ -25,6 +25,7 @@ from tests.scada.peers import (
     STATION,
     Master,
     Wire,
+    answered,
     asdu,
     iec104,
     outstation_port,
@@ -97,10 +98,10 @@ def test_an_interrogation_and_a_read_give_every_figure_with_its_quality(api):
             return c104.ResponseState.NONE
 
         master[IN_FORCE].on_receive(note)
-        assert master[IN_FORCE].read()
+        assert answered(master[IN_FORCE].read)
         wait_for(lambda: (c104.Cot.REQUEST, -1) in read, "the value that was read")
-        assert master.connection.test(STATION)
-        assert master.connection.clock_sync(STATION)
+        assert answered(lambda: master.connection.test(STATION))
+        assert answered(lambda: master.connection.clock_sync(STATION))
     wait_for(lambda: ("scada_node_unknown", "mistyped") in api.alarms(), "the alarm")
 
 

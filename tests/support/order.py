@@ -1,10 +1,11 @@
 """The order of the tests, so that no core waits at the end for one long test."""
 
 # Those that take half a minute or more, mostly in waiting. A stale entry costs only time.
+# The demo is not among them: its homes live in real time, and at the start mypy has one of the cores.
 LONG = (
     "tests/production/test_faults.py",
     "tests/production/test_workers.py",
-    "tests/demo/",
+    "tests/demo/test_bench_fleet.py",
     "test_the_fleet_delivers_what_the_plan_sold",
 )
 

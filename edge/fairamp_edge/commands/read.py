@@ -19,6 +19,7 @@ from fairamp_shared.errors import InputError
 from fairamp_shared.settings import convert_settings
 
 _SOURCES: dict[str, type[Source]] = {"modbus": ModbusSource, "p1": P1Source, "dlms": DlmsSource}
+_OF_SLOW_METERS = ("cap_a", "supply_on")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +50,13 @@ def run(args: argparse.Namespace) -> None:
         sample = read_telegram_file(Path(args.p1), args.phases)
         sample = orient(sample, args.reverse or False, bool(args.never_exports))
     if args.json:
-        print_json(msgspec.structs.asdict(sample))
+        print_json(
+            {
+                key: value
+                for key, value in msgspec.structs.asdict(sample).items()
+                if key not in _OF_SLOW_METERS
+            }
+        )
     else:
         _print_sample(sample)
     for problem in sample.problems:

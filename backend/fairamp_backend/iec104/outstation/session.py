@@ -23,6 +23,8 @@ _CAUSES = {
     iec104.ReadMsg: (Cause.REQUEST,),
 }
 _TO_ALL_STATIONS = (iec104.InterrogationMsg, iec104.ClockSyncMsg)
+# A master that floods must not starve the API. And one built on c104 misses an answer that comes at once.
+_ANSWER_AFTER_S = 0.01
 
 
 class Session:
@@ -69,9 +71,9 @@ class Session:
             # A standby could not even be sent the confirmation.
             if not self._connection.is_enabled:
                 raise ConnectionError("it sent a request before STARTDT")
-            await self._send(await self._answer(asdu))
-            # Neither call need wait, and a master that floods must not starve the API.
-            await asyncio.sleep(0)
+            answer = await self._answer(asdu)
+            await asyncio.sleep(_ANSWER_AFTER_S)
+            await self._send(answer)
 
     async def _report_changes(self) -> None:
         while True:
