@@ -2,6 +2,7 @@
 
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
@@ -10,6 +11,7 @@ import pytest
 from msgspec.structs import replace
 
 from fairamp_backend.telemetry import influx_summaries, influx_writer
+from fairamp_backend.telemetry.series import METERS
 from fairamp_backend.telemetry.settings import InfluxSettings
 from fairamp_backend.telemetry.store import SLOT_MS, Keeping, StoreError
 from fairamp_shared.clock import DAY_MS
@@ -116,6 +118,22 @@ def test_every_meter_is_summarised_though_no_query_may_take_them_all(tmp_path, o
         store.close()
         with pytest.raises(StoreError, match="stopping"):
             store.ping()
+
+
+def test_summaries_that_are_put_off_wait_within_their_slot_but_hold_up_no_stop(influx, opened, monkeypatch):
+    monkeypatch.setattr(influx_summaries, "_NAMES_AT_A_TIME", 3)
+    store, slot_ms = opened(influx.new_database()), NOW_MS // SLOT_MS * SLOT_MS
+    store.write(readings(7, slot_ms))
+    store.put_off_summaries(3600)
+    with ThreadPoolExecutor(1) as thread:
+        summarising = thread.submit(store.summarise, METERS, slot_ms)
+        try:
+            with pytest.raises(TimeoutError):
+                summarising.result(timeout=0.5)
+        finally:
+            store.close()
+        with pytest.raises(StoreError, match="stopping"):
+            summarising.result(timeout=30)
 
 
 @pytest.fixture

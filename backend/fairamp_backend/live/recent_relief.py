@@ -25,7 +25,7 @@ class Figures:
 
 
 class RecentRelief:
-    """Only one thread may use it."""
+    """Only one thread may ask it for figures."""
 
     def __init__(self, control: ControlLoop) -> None:
         self._control = control
@@ -33,11 +33,15 @@ class RecentRelief:
         self._rested_s = 0.0
 
     def figures(self) -> Figures:
-        if self._last is None or self._is_due(self._last):
+        if (last := self._last) is None or self._is_due(last):
             began_s = time.thread_time()
-            self._last = Figures(self._control)
+            last = self._last = Figures(self._control)
             self._rested_s = time.monotonic() + (time.thread_time() - began_s) * _RESTS_A_WORKING_OUT
-        return self._last
+        return last
+
+    def forget(self) -> None:
+        """Any thread may call it. Figures of a replaced network keep all of its state in memory."""
+        self._last = None
 
     def _is_due(self, last: Figures) -> bool:
         """A tree that has changed hands must not be counted by two workers, or by none."""

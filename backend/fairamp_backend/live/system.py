@@ -46,6 +46,7 @@ class LiveSystem:
         self._heavy = ThreadPoolExecutor(1, "preview")
         self._relief_thread = ThreadPoolExecutor(1, "relief")
         self._recent_relief = RecentRelief(worker.control)
+        worker.before_renumbering.append(self._recent_relief.forget)
         self._catching_up: set[asyncio.Task[None]] = set()
 
     def listen_to_peers(self) -> Coroutine[None, None, None]:

@@ -23,6 +23,9 @@ from fairamp_shared.topics import Channel
 from fairamp_shared.wire import Stored
 
 _SIGNALS = (Channel.CAP_REPORT, Channel.HEALTH, Channel.TIME_REQUEST)
+# Summarising so many meters takes a core for a long time, which the caps of a new limit need first.
+_LARGE_FLEET = 50_000
+_CAPS_FIRST_S = 30
 
 
 class Worker:
@@ -43,6 +46,8 @@ class Worker:
         self.errors = ErrorCounts(logging.getLogger("fairamp_backend"))
         # What periodic tasks have found wrong, by kind.
         self.noted_problems: dict[str, str] = {}
+        # Called in the control thread, before it takes up a network with other customers.
+        self.before_renumbering: list[Callable[[], None]] = []
         self._store = store
         self._embedded = embedded
         # Readings have a connection of their own, so that a flood of backlog never queues before a cap.
@@ -63,6 +68,11 @@ class Worker:
         gateways_changed = gateways is not before.territory.gateways
         if gateways_changed and self._embedded is not None:
             self._embedded.admit({gateway: hashed for gateway, hashed in gateways.trusted.items() if hashed})
+        if assignment.territory.network.index is not before.territory.network.index:
+            for forget in self.before_renumbering:
+                forget()
+        if assignment.events != before.events and len(assignment.territory.network.customers) >= _LARGE_FLEET:
+            self._store.put_off_summaries(_CAPS_FIRST_S)
         self.control.follow(assignment)
         if gateways_changed:
             self.uplink.watch(gateways.own)

@@ -4,6 +4,8 @@ Version 3 cannot delete points, and after an overwrite may serve either value. T
 removed or overwritten: every answer comes from the points, and each write leaves a stamp of its own.
 """
 
+import threading
+import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -31,6 +33,7 @@ class InfluxStore(SummarisingStore):
     def __init__(self, api: InfluxApi, refused_path: Path | None = None) -> None:
         super().__init__()
         self._api = api
+        self._closed = threading.Event()
         self._queries = Queries(api)
         self._writer = LineWriter(api, refused_path)
 
@@ -66,6 +69,7 @@ class InfluxStore(SummarisingStore):
 
     def close(self) -> None:
         self._api.close()
+        self._closed.set()
 
     def keeps_summaries(self) -> bool:
         return self._api.version().major < 3
@@ -81,6 +85,7 @@ class InfluxStore(SummarisingStore):
             names = self._names(series, slot_ms, slot_ms + SLOT_MS)
         for found in summaries(self._queries, series, names, slot_ms):
             self._write([line for name, row in found.items() if (line := _summary_line(series, name, row))])
+            self._closed.wait(max(self._put_off_until_s - time.monotonic(), 0))
 
     def mark(self, series: Series, slots: Iterable[Slot], progress: Progress) -> None:
         self._write([_slot_line(series, slot.time_ms, progress, slot.written) for slot in slots])

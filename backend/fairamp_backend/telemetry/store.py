@@ -123,6 +123,10 @@ class TelemetryStore(Protocol):
         """
         ...
 
+    def put_off_summaries(self, seconds: float) -> None:
+        """Leave the processor to others for so long, also in the middle of a slot. It does not block."""
+        ...
+
     def ping(self) -> None:
         """Raise StoreError unless the store answers and accepts our credentials."""
         ...

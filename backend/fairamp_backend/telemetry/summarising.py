@@ -1,5 +1,6 @@
 """What both stores do alike: answer from summaries where those are current, and otherwise from points."""
 
+import time
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from itertools import groupby
@@ -17,6 +18,7 @@ class SummarisingStore(Maintained):
     def __init__(self) -> None:
         self.refused_points = 0
         self.now_ms: Callable[[], int] = lambda: new_stamp() // 1000
+        self._put_off_until_s = 0.0
         self._late_journal = LateJournal()
         self._maintenance = Maintenance(self)
 
@@ -60,6 +62,9 @@ class SummarisingStore(Maintained):
 
     def maintain(self, now_ms: int, keeping: Keeping) -> bool:
         return self.keeps_summaries() and self._maintenance.run(now_ms, keeping)
+
+    def put_off_summaries(self, seconds: float) -> None:
+        self._put_off_until_s = time.monotonic() + seconds
 
     def _chart(self, series: Series, name: str, start_ms: int, end_ms: int, bucket_ms: int) -> list[Row]:
         if bucket_ms % SLOT_MS == 0:

@@ -102,7 +102,7 @@ def _merged(network: Network, added: Network, leaving: Collection[str]) -> Netwo
     rows, columns = np.divmod(network.legs.slot, COLUMNS)
     kept = new_row[rows[network.first_leg[:-1]]] >= 0
     kept[[network.index[meter] for meter in (*leaving, *added.index) if meter in network.index]] = False
-    kept_legs, count = kept[network.legs.customer], int(kept.sum())
+    kept_legs = kept[network.legs.customer]
 
     def joined(old: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
         return np.concatenate((old[kept_legs], new))
@@ -122,14 +122,23 @@ def _merged(network: Network, added: Network, leaving: Collection[str]) -> Netwo
     added.rating_a = joined(network.rating_a, added.rating_a)
     added.legs = Legs(customer=np.arange(len(counts)).repeat(counts), **terms)
     added.first_leg = np.concatenate(([0], counts.cumsum()))
-    index = (
-        dict(network.index)
-        if kept.all()
-        else dict(zip(compress(network.index, kept.tolist()), range(count), strict=True))
-    )
-    index.update(zip(added.index, range(count, len(counts)), strict=True))
-    added.index = index
     added.customers = [*compress(network.customers, kept.tolist()), *added.customers]
     before = [network.customers[number] for number in np.flatnonzero(~kept).tolist()]
+    added.index = _renumbered(network.index, before, added.customers)
     added.edit = Edit(id(network), before, kept_legs)
     return added
+
+
+def _renumbered(
+    old: dict[str, int], gone: Sequence[Customer], customers: Sequence[Customer]
+) -> dict[str, int]:
+    """Those before the first that has `gone` keep their numbers.
+
+    It is a plain loop, because one call over a million would keep the interpreter from control for a second.
+    """
+    index = old.copy()
+    for customer in gone:
+        del index[customer.meter]
+    for number in range(old[gone[0].meter] if gone else len(old), len(customers)):
+        index[customers[number].meter] = number
+    return index
