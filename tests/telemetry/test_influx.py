@@ -136,6 +136,13 @@ def test_summaries_that_are_put_off_wait_within_their_slot_but_hold_up_no_stop(i
             summarising.result(timeout=30)
 
 
+def test_a_point_that_is_only_partly_written_is_no_reading_yet(influx, opened):
+    store = opened(influx.new_database())
+    store.write(readings(1))
+    store._write([f"readings_v1,meter={meter} i1=5 {NOW_MS + 9}".encode() for meter in ("m0", "m1")])
+    assert store.read(["m0", "m1"], *ALWAYS) == {"m0": readings(1)}
+
+
 @pytest.fixture
 def scripted():
     class Handler(BaseHTTPRequestHandler):

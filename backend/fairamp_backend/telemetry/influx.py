@@ -43,9 +43,11 @@ class InfluxStore(SummarisingStore):
     def read(self, meters: Sequence[str], start_ms: int, end_ms: int) -> dict[str, list[Reading]]:
         select = f"SELECT {line_protocol.READING_FIELDS} FROM {_READINGS}"
         found = self._queries.rows_by_name(select, METERS.key, meters, start_ms, end_ms)
-        return {
-            meter: [line_protocol.to_reading(meter, row) for row in rows] for meter, rows in found.items()
+        readings = {
+            meter: [line_protocol.to_reading(meter, row) for row in rows if line_protocol.has_shape(row)]
+            for meter, rows in found.items()
         }
+        return {meter: own for meter, own in readings.items() if own}
 
     def count(self, start_ms: int, end_ms: int) -> int:
         # 1.x and 2.x open every series of a query at once, which for a city takes gigabytes.

@@ -88,6 +88,12 @@ def reading_lines(readings: Sequence[Reading]) -> list[bytes]:
     return text.translate(*_JSON_TO_LINE).replace(b",time=", b" ").split(b"\n")[:-1]
 
 
+def has_shape(row: Row) -> bool:
+    """InfluxDB takes in a point a field at a time, so a query may meet one that is only partly there."""
+    _time_ms, shape, *_ = row
+    return shape is not None
+
+
 def to_reading(meter: str, row: Row) -> Reading:
     """From the time and the READING_FIELDS of a point."""
     time_ms, shape, i1, i2, i3, v1, v2, v3, cap1, cap2, cap3, *rest = row
