@@ -44,7 +44,7 @@ def progress(store, series):
         ("DELETE FROM loads", "removing the loads", "removed removed", "summarised summarised"),
         ("DELETE", "removing the .* and 3 more steps", "summarised summarised", "summarised summarised"),
         (
-            f"mean.* FROM readings.* >= {DAYS_MS[0]}0",
+            f"SELECT .*top_a.* FROM readings.* >= {DAYS_MS[0]}0",
             "summarising the readings",
             "stale removed",
             "removed removed",

@@ -1,6 +1,5 @@
 """The phases that time control: a limit, a customer's edit, and a restart."""
 
-import asyncio
 import math
 import time
 from collections.abc import Sequence
@@ -8,7 +7,7 @@ from statistics import median
 
 from fairamp_simulators.benchmarks.fleet.backend import BackendProcess
 from fairamp_simulators.benchmarks.fleet.gateways import MEAN_DEMAND_A, LightGateway
-from fairamp_simulators.benchmarks.fleet.waiting import Figures, percentile, say, until
+from fairamp_simulators.benchmarks.fleet.waiting import Figures, pause, percentile, say, until
 from fairamp_simulators.fleet.client import Client
 
 _ACKNOWLEDGED_WITHIN_S = 60
@@ -25,7 +24,7 @@ async def set_limit(api: Client, fleet: Sequence[LightGateway], meters: int) -> 
     event = await api.call("POST", "/events", {"value": 0.7 * _demand_a_phase(meters)})
     await until(lambda: any(gateway.capped for gateway in fleet), "caps")
     while time.time() * 1000 - set_ms < _ACKNOWLEDGED_WITHIN_S * 1000:
-        await asyncio.sleep(3)
+        await pause(3, meters)
         caps = (await api.call("GET", "/status"))["caps"]
         all_timed = all(gateway.acknowledged_ms for gateway in fleet if gateway.capped)
         if all_timed and caps["acknowledged"] >= caps["sent"] > 0:
@@ -38,7 +37,7 @@ async def set_limit(api: Client, fleet: Sequence[LightGateway], meters: int) -> 
     }
 
 
-async def time_edits(api: Client) -> Figures:
+async def time_edits(api: Client, meters: int) -> Figures:
     """From the request to its answer, for a new name and for a new floor, which control must take up."""
     say("editing a customer")
     customer = await api.call("GET", _EDITED)
@@ -55,12 +54,12 @@ async def time_edits(api: Client) -> Figures:
             started_s = time.monotonic()
             await api.call("PUT", _EDITED, body)
             times_ms.append((time.monotonic() - started_s) * 1000)
-            await asyncio.sleep(0.23)
+            await pause(0.23, meters)
         figures |= {f"{figure}_median_ms": median(times_ms), f"{figure}_slowest_ms": max(times_ms)}
     return figures
 
 
-async def time_joining(api: Client) -> Figures:
+async def time_joining(api: Client, meters: int) -> Figures:
     """A customer is added and removed again. Each answer waits until control has the new network."""
     body = {
         "gateway": "newcomer",
@@ -73,7 +72,7 @@ async def time_joining(api: Client) -> Figures:
             started_s = time.monotonic()
             await api.call(method, _NEWCOMER, content)
             times_ms[figure].append((time.monotonic() - started_s) * 1000)
-            await asyncio.sleep(0.23)
+            await pause(0.23, meters)
     return {f"{figure}_median_ms": median(own) for figure, own in times_ms.items()}
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import time
 
+from fairamp_simulators.benchmarks.fleet.waiting import pause
 from fairamp_simulators.fleet.client import Client
 
 _ROUNDS = 5
@@ -36,5 +37,5 @@ async def time_pages(api: Client, meters: int) -> dict[str, float]:
                 )
             )
             slowest_ms[page] = max(slowest_ms[page], (time.monotonic() - started_s) * 1000)
-            await asyncio.sleep(0.1)
+            await pause(0.1, meters)
     return slowest_ms

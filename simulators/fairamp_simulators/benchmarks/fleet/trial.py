@@ -21,7 +21,7 @@ from fairamp_simulators.benchmarks.fleet.installation import city, enrol, import
 from fairamp_simulators.benchmarks.fleet.pages import time_pages
 from fairamp_simulators.benchmarks.fleet.stack import Trial, running_stack
 from fairamp_simulators.benchmarks.fleet.stored import examine_store
-from fairamp_simulators.benchmarks.fleet.waiting import Figures, say, start, stop, until
+from fairamp_simulators.benchmarks.fleet.waiting import SMALL_FLEET, Figures, say, start, stop, until
 
 _IDLE_FOR_S = 10
 _SLOW_FROM_S = 30
@@ -39,11 +39,13 @@ async def measure(trial: Trial, folder: Path) -> tuple[Figures, dict[str, float]
             LightGateway(name, own, replace(stack.login, username=name), errors)
             for name, own in network.served.items()
         ]
-        async with contextlib.aclosing(BackendProcess(stack.config, settings)) as importer:
-            await importer.start()
-            imported = await import_city(importer, network)
         async with contextlib.aclosing(BackendProcess(stack.config, settings)) as backend:
             await backend.start()
+            imported = await import_city(backend, network)
+            if trial.meters >= SMALL_FLEET:
+                # A fresh process, whose peak memory is not that of the import.
+                await backend.aclose()
+                await backend.start()
             figures, pages_ms = await _load_backend(trial, fleet, backend)
         figures |= imported
         if trial.compare:
@@ -77,8 +79,8 @@ async def _load_backend(
         figures |= latencies
         say("timing pages")
         pages_ms = await time_pages(backend.api, trial.meters)
-        figures |= await control.time_edits(backend.api)
-        figures |= await control.time_joining(backend.api)
+        figures |= await control.time_edits(backend.api, trial.meters)
+        figures |= await control.time_joining(backend.api, trial.meters)
         figures |= await control.time_restart(backend, event, fleet, trial.meters)
         await stop(reports)
         reports = start([_drain(fleet)])

@@ -8,6 +8,8 @@ from collections.abc import Callable, Coroutine, Iterable, Sequence
 from fairamp_shared.errors import FairampError
 
 WAIT_AT_MOST_S = 300
+# A smaller fleet shows only that the benchmark works, and is not worth a pause or a further start.
+SMALL_FLEET = 1000
 
 Figures = dict[str, float | None]
 
@@ -28,6 +30,11 @@ async def until(condition: Callable[[], bool], what: str) -> None:
             return
         await asyncio.sleep(0.1)
     raise FairampError(f"gave up waiting for {what} after {WAIT_AT_MOST_S} s")
+
+
+async def pause(seconds: float, meters: int) -> None:
+    """Spreads requests over the backend's periodic work, of which a small fleet has next to none."""
+    await asyncio.sleep(seconds if meters >= SMALL_FLEET else seconds / 20)
 
 
 def say(phase: str) -> None:
