@@ -21,6 +21,8 @@ _LONGEST_REST_S = 1
 FLOOD = 5 * ROWS_AT_ONCE
 CAPS_FIRST_S = 4
 _REST_IN_A_FLOOD = 3
+# Notices are the first word that a home gets, so they wait less and keep the full pace.
+CAPS_BEFORE_NOTICES_S = 1.5
 
 
 async def write_then_rest(

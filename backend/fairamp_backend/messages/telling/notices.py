@@ -16,10 +16,9 @@ from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.live.worker import Worker
 from fairamp_backend.messages.kinds import Facts, Kind, cap_facts
 from fairamp_backend.messages.pacing import (
-    CAPS_FIRST_S,
+    CAPS_BEFORE_NOTICES_S,
     FLOOD,
     ROWS_AT_ONCE,
-    write_in_a_flood,
     write_then_rest,
 )
 from fairamp_backend.messages.queueing import Draft, queue_for_meters
@@ -61,10 +60,8 @@ class Notices:
         groups = await asyncio.to_thread(
             homes_by_notice, event, network, self._shadow, settings.control.voltage_v
         )
-        write = write_then_rest
         if sum(len(homes) for _, homes in groups) >= FLOOD and event.active(self._worker.clock.now_ms()):
-            write = write_in_a_flood
-            await asyncio.sleep(CAPS_FIRST_S)
+            await asyncio.sleep(CAPS_BEFORE_NOTICES_S)
         for facts, homes in groups:
             for first in range(0, len(homes), ROWS_AT_ONCE):
                 if all(each.id != event.id for each in control.assignment.events):
@@ -72,7 +69,7 @@ class Notices:
                 meters = [
                     network.customers[home].meter for home in homes[first : first + ROWS_AT_ONCE].tolist()
                 ]
-                await write(self._database, self._queue, event, facts, meters)
+                await write_then_rest(self._database, self._queue, event, facts, meters)
 
     def _queue(self, db: Connection, event: Event, facts: Facts, meters: list[str]) -> None:
         now_ms = self._worker.clock.now_ms()
