@@ -33,20 +33,16 @@ def test_measured_homes_on_the_embedded_parts():
     assert_shortage_was_shared(outcome_of("--profiles", profiles, "--unit", "kWh"), 269)
 
 
-def test_a_lying_meter_darkens_nobody():
-    outcome = outcome_of("--lying-meter")
-    assert_shortage_was_shared(outcome, 100)
-    assert outcome["dark_meters"] == 0
-
-
-def test_generated_homes_on_mosquitto_and_influxdb(tmp_path):
+def test_generated_homes_and_a_lying_meter_on_mosquitto_and_influxdb(tmp_path):
     with mosquitto(tmp_path) as broker, Influx(tmp_path) as influx:
         store = influx.new_database()
         login = "".join(
             f'{key} = "{getattr(store, key)}"\n' for key in ("url", "database", "username", "password")
         )
         (tmp_path / "parts.toml").write_text(f"[broker]\nport = {broker.port}\n[influx]\n{login}")
-        assert_shortage_was_shared(outcome_of("--config", tmp_path / "parts.toml"), 100)
+        outcome = outcome_of("--config", tmp_path / "parts.toml", "--lying-meter")
+        assert_shortage_was_shared(outcome, 100)
+        assert outcome["dark_meters"] == 0
         assert "gateway-1" in broker.output()
 
 

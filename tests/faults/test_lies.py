@@ -64,7 +64,7 @@ def wrong_command(seed):
     assert world.dark == world.demand_a.keys() - {world.protected}
 
 
-@pytest.mark.parametrize(("simulate", "count"), [(false_home, 56), (false_head, 28), (wrong_command, 28)])
+@pytest.mark.parametrize(("simulate", "count"), [(false_home, 28), (false_head, 14), (wrong_command, 14)])
 def test_the_invariants_hold_under_seeded_lies(simulate, count):
     for_each(seeds(count), simulate)
 

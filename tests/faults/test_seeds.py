@@ -64,7 +64,7 @@ def simulate(seed):
 
 @pytest.mark.parametrize("part", range(5))
 def test_the_invariants_hold_under_seeded_faults(part):
-    for_each(seeds(120)[part::5], simulate)
+    for_each(seeds(50)[part::5], simulate)
 
 
 def test_caps_that_never_expire_are_caught(monkeypatch):

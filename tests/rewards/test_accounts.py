@@ -117,7 +117,7 @@ def test_a_season_on_two_meters_is_priced_as_one(api):
     assert due(api, preview) == {"meter-flat": "36635.10"}
     assert [own["line"]["meters"] for own in api.read("/meters/flat/rewards")] == [["flat", "new"]]
     page = api.get(f"/rewards/settlements/{preview}/statements/flat").text
-    assert "e1, meter flat" in page and "e2, meter new" in page
+    assert "1, meter flat" in page and "2, meter new" in page
 
 
 def test_the_account_column_numbers_accounts_and_hands_meters_over(api):

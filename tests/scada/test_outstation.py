@@ -293,6 +293,8 @@ def test_a_set_point_in_shadow_reaches_nobody_and_does_not_go_live_by_repetition
         assert (master.interrogated(RELIEF), master[IN_FORCE].value) == (0, -1)
         assert not any(cap_set.caps for cap_set in api.town.cap_sets()[sent:])
 
+        (event,) = (each for each in api.read("/events")["items"] if each["state"] == "active")
+        api.ok("POST", f"/events/{event['id']}/release")
         preview = api.read("/shadow/exit", node="town")["id"]
         api.ok("POST", "/shadow/exit", {"node": "town", "preview": preview, "reason": "The trial is over."})
         assert (master.command(LIMIT, 150), running(api)) == (False, [])
