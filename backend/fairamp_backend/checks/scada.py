@@ -17,8 +17,9 @@ from fairamp_backend.curtailment.topology.model import Node
 from fairamp_backend.database.engine import SQLITE_FILE, connect_database
 from fairamp_backend.iec104.library import REMEDY, library_problem
 from fairamp_backend.iec104.tls import tls_context
-from fairamp_backend.installation.iec104_link_settings import LinkSettings, is_loopback
+from fairamp_backend.installation.iec104_link_settings import LinkSettings
 from fairamp_backend.installation.iec104_settings import Iec104Settings
+from fairamp_backend.installation.loopback import is_loopback
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.registry.network import load_nodes
 from fairamp_shared.errors import FairampError, InputError

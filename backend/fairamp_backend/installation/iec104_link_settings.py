@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
 from msgspec import Meta
 
+from fairamp_backend.installation.loopback import is_loopback
 from fairamp_shared.settings import Settings
 
 ObjectAddress = Annotated[int, Meta(ge=1, le=2**24 - 1)]
@@ -62,13 +62,6 @@ class LinkSettings(Settings, frozen=True):
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.time_zone)
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def refuse_repeats(what: str, values: Iterable[str | int]) -> None:

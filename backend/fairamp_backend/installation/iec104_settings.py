@@ -9,9 +9,9 @@ from msgspec import Meta
 from fairamp_backend.installation.iec104_link_settings import (
     LinkSettings,
     ObjectAddress,
-    is_loopback,
     refuse_repeats,
 )
+from fairamp_backend.installation.loopback import is_loopback
 from fairamp_backend.installation.substation_settings import SubstationSettings
 from fairamp_shared.ids import check_id
 from fairamp_shared.settings import Settings

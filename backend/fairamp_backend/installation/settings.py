@@ -1,6 +1,5 @@
 """The backend's settings file."""
 
-import ipaddress
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import parse_qs, urlsplit
@@ -11,6 +10,7 @@ from fairamp_backend.broker.embedded import EmbeddedSettings
 from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.installation.iec104_settings import Iec104Settings
 from fairamp_backend.installation.locale_settings import LocaleSettings
+from fairamp_backend.installation.loopback import is_loopback
 from fairamp_backend.installation.messages_settings import MessageSettings
 from fairamp_backend.installation.oidc_settings import OidcSettings
 from fairamp_backend.installation.portal_settings import PortalSettings
@@ -81,7 +81,7 @@ class BackendSettings(Settings, frozen=True):
                 "enrolment.authority needs a [broker] with TLS; the embedded one takes passwords"
             )
         for table, host in self._plaintext_hosts().items():
-            if not (self.allow_plaintext or _is_loopback(host)):
+            if not (self.allow_plaintext or is_loopback(host)):
                 raise ValueError(
                     f'{table}: "{host}" is beyond loopback; set TLS up, or set allow_plaintext = true'
                 )
@@ -106,10 +106,3 @@ class BackendSettings(Settings, frozen=True):
         ):
             hosts["database_url"] = address.hostname
         return hosts
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

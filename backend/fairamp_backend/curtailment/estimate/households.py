@@ -7,7 +7,7 @@ from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.foundation.arrays import Floats, Mask
 
 # Shares of the cap.
-_AT_CAP = 0.97
+AT_CAP = 0.97
 _HOLDING_BACK = 0.5
 _OVER_CAP = 1.02
 _METER_NOISE_A = 0.05
@@ -19,7 +19,7 @@ def exceeds(current_a: Floats, cap_a: Floats) -> Mask:
 
 def sits_at_cap(state: LegState) -> Mask:
     """A load that sits right at its cap is throttled by it, like a charger, and may want any amount more."""
-    close = state.current_a >= _AT_CAP * state.shown_cap_a
+    close = state.current_a >= AT_CAP * state.shown_cap_a
     return close & ~exceeds(state.current_a, state.shown_cap_a)
 
 

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from fairamp_backend.curtailment.estimate.demand import Demand
-from fairamp_backend.curtailment.estimate.households import exceeds
+from fairamp_backend.curtailment.estimate.households import AT_CAP, exceeds
 from fairamp_backend.curtailment.memory.state import OPEN, LegState
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 
-# Shares of the cap that a reading was taken under.
-_AT_CAP = 0.97
+# A share of the cap that a reading was taken under.
 _HOLDING_BACK = 0.7
 # A home at its cap is taken to want this much, unless it is known to have drawn more.
 _WANTS_BEYOND_CAP = 1.25
@@ -27,7 +26,7 @@ def with_slow_meters(demand: Demand, network: Network, state: LegState, now_ms: 
     _take_in(state, (slow & (state.read_ms > state.taken_ms)).nonzero()[0])
     legs = slow.nonzero()[0]
     cap_a, shown_cap_a = state.cap_a[legs], state.shown_cap_a[legs]
-    at_cap = state.current_a[legs] >= _AT_CAP * shown_cap_a
+    at_cap = state.current_a[legs] >= AT_CAP * shown_cap_a
     wants_a = np.maximum(state.wanted_a[legs], np.where(at_cap, shown_cap_a * _WANTS_BEYOND_CAP, 0))
     # The meter of such a home takes no commands, or its limiter does not work.
     given_up = state.readings_over_cap[legs] >= _READINGS_TO_GIVE_UP
@@ -72,7 +71,7 @@ def _take_in(state: LegState, legs: Ints) -> None:
 
     wanted_a = state.wanted_a[legs]
     holding_back = (wanted_a > shown_cap_a) & (current_a >= _HOLDING_BACK * shown_cap_a)
-    held = holding_back | (current_a >= _AT_CAP * shown_cap_a) | (state.supply[legs] >= OPEN)
+    held = holding_back | (current_a >= AT_CAP * shown_cap_a) | (state.supply[legs] >= OPEN)
     state.wanted_a[legs] = np.where(held, np.maximum(wanted_a, current_a), current_a)
     steady = holding_back & (shown_cap_a > 0)
     state.cap_share[legs[steady]] = np.minimum(current_a[steady] / shown_cap_a[steady], 1)
