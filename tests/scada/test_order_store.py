@@ -10,6 +10,7 @@ from fairamp_backend.database.engine import DatabaseError
 from fairamp_backend.iec104.database_calls import TimedDatabase
 from fairamp_backend.iec104.orders import store
 from fairamp_backend.iec104.orders.rules import NodeSize, RefusedError, ReleaseOrder, SetPoint
+from fairamp_backend.registry.events import release_event
 from fairamp_backend.registry.schema import events
 
 NOW = 10**12
@@ -43,6 +44,25 @@ def test_masters_share_one_event_and_do_not_fight_over_it(database, monkeypatch)
     database.run(store.apply_release, release, NOW + 7000)
     assert not database.ask(store.has_anything_to_release, release, NOW + 8000)
     assert send("c", 100, NOW + 9000)[0].id != successor.id
+
+
+def test_a_lost_link_undoes_neither_a_master_that_is_back_nor_an_operator(database):
+    def send(at_ms):
+        return database.run(store.apply_set_point, limit("a", 150), SIZE, at_ms)
+
+    def release_unattended(at_ms):
+        database.run(store.release_unattended, at_ms - 3000, at_ms)
+        return database.ask(store.running_events, at_ms)
+
+    running = send(NOW)
+    assert release_unattended(NOW + 2999) == running
+    assert release_unattended(NOW + 3000) == []
+
+    [event] = send(NOW + 4000)
+    database.run(release_event, event.id, "operator", NOW + 5000)
+    release_unattended(NOW + 9000)
+    with pytest.raises(RefusedError, match="somebody else"):
+        send(NOW + 10_000)
 
 
 @pytest.mark.parametrize("database_url", [None])

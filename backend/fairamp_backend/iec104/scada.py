@@ -91,7 +91,7 @@ class Scada:
             outstation.refusals.note_audited(refusals)
         lost_s, release_s = self._lost_s(), self.settings.release_after_lost_s
         if release_s is not None and lost_s >= release_s:
-            await outstation.orders.release_unattended()
+            await outstation.orders.release_unattended(release_s)
 
     async def _exchange_links(self) -> None:
         links, now_ms = self.links(), self._now_ms()

@@ -68,10 +68,14 @@ class Orders:
             await self._record_releases()
         self.running = [event for event in self.running if event.id not in ended]
 
-    async def release_unattended(self) -> None:
-        for event in self.running:
-            await self._database.run(partial(store.release_unattended, event=event, now_ms=self._now_ms()))
-        await self.refresh()
+    async def release_unattended(self, after_s: float) -> None:
+        if self.running:
+            now_ms = self._now_ms()
+            since_ms = now_ms - round(after_s * 1000)
+            await self._database.run(
+                partial(store.release_unattended, silent_since_ms=since_ms, now_ms=now_ms)
+            )
+            await self.refresh()
 
     async def _judge(self, order: SetPoint, size: NodeSize | None, execute: bool) -> Effect:
         """A master may repeat itself every second, so this seldom writes."""

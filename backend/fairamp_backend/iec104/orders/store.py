@@ -77,11 +77,18 @@ def apply_release(db: Connection, order: ReleaseOrder, at_ms: int) -> None:
     )
 
 
-def release_unattended(db: Connection, event: Event, now_ms: int) -> None:
-    """No person ended it, so a master that comes back and repeats its set-point is obeyed."""
-    stored.release_event(db, event.id, actor_of("link lost"), now_ms)
-    in_force = (_sent.kind == event.kind) & (_sent.value_kw == event.value_at(now_ms))
-    db.execute(scada_set_points.delete().where(_sent.node == (event.node or ""), in_force))
+def release_unattended(db: Connection, silent_since_ms: int, now_ms: int) -> None:
+    """No person ended these events, so a master that comes back and repeats its set-point is obeyed.
+
+    A master may be back at another worker, which has yet to tell of the link. Its set-point shows it.
+    """
+    advance(db, Counter.EVENTS, by=0)
+    if db.scalar(select(_sent.master).where(_sent.sent_ms > silent_since_ms).limit(1)) is not None:
+        return
+    for event in running_events(db, now_ms):
+        stored.release_event(db, event.id, actor_of("link lost"), now_ms)
+        in_force = (_sent.kind == event.kind) & (_sent.value_kw == event.value_at(now_ms))
+        db.execute(scada_set_points.delete().where(_sent.node == (event.node or ""), in_force))
 
 
 def _put_in_force(db: Connection, order: SetPoint, running: Event | None, now_ms: int) -> None:
