@@ -13,6 +13,7 @@ from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.topology.editing import edited
 from fairamp_backend.curtailment.topology.model import PHASES, Customer, CustomerClass, Limit, Node
 from fairamp_backend.curtailment.topology.network import Network
+from fairamp_backend.curtailment.topology.numbering import NEW, former_homes, former_legs
 from fairamp_backend.live.territory import TerritoryReader
 from fairamp_backend.registry import search
 from fairamp_backend.registry.changes import Changes, apply_changes
@@ -82,7 +83,7 @@ def described(network):
         gateways = {network.gateways[each] for each in network.leg_gateway[own]}
         by_meter[meter] = network.customers[number], gateways, [column[own].tolist() for column in columns]
     assert np.all(np.diff(legs.customer_class[legs.by_class.order]) >= 0)
-    assert list(network.index) == [each.meter for each in network.customers]
+    assert sorted(network.index, key=network.index.get) == [each.meter for each in network.customers]
     tables = network.legs_by_slot.tolist(), network.homes_by_row.tolist()
     return by_meter, network.nodes, network.tree.ids, set(network.heads), network.gateways, tables
 
@@ -128,24 +129,53 @@ def test_an_edit_sends_the_sets_that_a_whole_new_network_would(seed):
             meter, leaving = chance.sample(METERS, 2)
             customer = varied(chance, network.customer(meter) or Customer(meter, "g1", "a1", rating_a=63))
             network = edited(network, network.nodes, [customer], [leaving] if chance.random() < 0.2 else ())
-            kinds[network.edit and network.edit.kept_legs is None] += 1
+            kinds[network.index is quick.network.index] += 1
             quick.set_network(network)
             slow.set_network(_without_its_edit(network))
         readings = [Reading(each.meter, now_ms, (chance.uniform(18, 22),)) for each in network.customers]
         for dispatcher, sets in held.items():
-            dispatcher.set_events([Event("e", 120, 0)])
+            dispatcher.set_events([Event("e", 120, 0), Event("soon", 50, 90_000, node="a1")])
             dispatcher.observe(readings, now_ms)
             for gateway, cap_set in dispatcher.step(now_ms).cap_sets.items():
-                sets[gateway] = cap_set.caps, cap_set.protected and set(cap_set.protected)
+                sets[gateway] = (
+                    cap_set.caps,
+                    set(cap_set.protected or ()),
+                    [set(each.meters) for each in cap_set.notices],
+                )
         assert held[quick] == held[slow]
         assert quick.memory(now_ms).encode() == slow.memory(now_ms).encode()
     assert min(kinds[True], kinds[False]) > 20
-    assert any(caps for caps, _ in held[quick].values())
+    assert any(caps and notices for caps, _, notices in held[quick].values())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_homes_and_legs_are_found_in_any_earlier_network(seed):
+    chance, networks = random.Random(seed), [Network(NODES)]
+    for _ in range(60):
+        network, (leaving, *meters) = networks[-1], chance.sample(METERS, 3)
+        changed = [varied(chance, network.customer(each) or Customer(each, "g1", "a1")) for each in meters]
+        network = edited(network, network.nodes, changed, [leaving])
+        old = chance.choice(networks)
+        networks.append(network)
+        assert former_homes(network, old).tolist() == [
+            old.index.get(each.meter, NEW) for each in network.customers
+        ]
+        former = former_legs(network, old)
+        for meter in network.index:
+            before = range(len(old.legs))[old.legs_of(meter)] if meter in old.index else [NEW]
+            own = former[network.legs_of(meter)].tolist()
+            assert own == [*before, *before, *before][: len(own)]
+
+
+def test_a_customer_who_leaves_changes_the_number_of_one_other():
+    network = Network(NODES, [Customer(meter, "g1", "a1") for meter in METERS])
+    index = edited(network, network.nodes, (), ["m0"]).index
+    assert index.items() - network.index.items() == {("m9", 0)}
 
 
 def _without_its_edit(network):
     other = copy(network)
-    other.edit = None
+    other.edit, other.serials = None, network.with_only(network.customers).serials
     return other
 
 

@@ -11,7 +11,8 @@ async def change_network(backend: Backend, change: NetworkChange) -> None:
         with backend.database.write() as db:
             return commit_change(db, change, backend.clock.now_ms())
 
-    # A new meter must be known before its first reading comes. An edit of one customer need not wait for a
-    # control step: every worker takes it up within a second.
-    if await asyncio.to_thread(commit) or len(change.changes.customers) > 1:
-        await backend.live.catch_up()
+    rearranged, changes = await asyncio.to_thread(commit), change.changes
+    one_customer = len(changes.customers) <= 1 and not changes.nodes and not changes.removed_nodes
+    # An edit that leaves a customer in place need not wait: every worker takes it up within a second.
+    if rearranged or not one_customer:
+        await backend.live.catch_up_with_network(one_customer)

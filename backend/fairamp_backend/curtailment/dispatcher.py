@@ -72,15 +72,12 @@ class Dispatcher:
         self._looked = self._views = None
         if edit is not None and network.index is old.index:
             self._estimator.edit_network(network)
-            self._outgoing.edit(network, self._estimator.state, edit)
-            if network.nodes is not old.nodes:
-                self._schedule.set_network(network)
-            return
-        self._outgoing.note_lifted(each.meter for each in self._estimator.set_network(network))
+        else:
+            self._outgoing.note_lifted(each.meter for each in self._estimator.set_network(network))
+            self._law.set_tree(network.tree)
+            self._publisher.set_gateways(network.gateways, self._stepped_ms)
         self._schedule.set_network(network)
-        self._law.set_tree(network.tree)
-        self._publisher.set_gateways(network.gateways, self._stepped_ms)
-        self._outgoing.start_over(None if edit is None else network.gateways_touched_by(edit))
+        self._outgoing.start_over(None if edit is None else edit.gateways)
 
     def set_events(self, events: Iterable[Event]) -> None:
         """The whole list. Raises InputError, and then changes nothing."""

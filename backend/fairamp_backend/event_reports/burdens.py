@@ -12,6 +12,7 @@ from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.status.relief import ReliefFigures
 from fairamp_backend.curtailment.topology.model import PHASES, CustomerClass
 from fairamp_backend.curtailment.topology.network import CLASSES, Network
+from fairamp_backend.curtailment.topology.numbering import former_homes
 from fairamp_backend.curtailment.topology.tree import COLUMNS
 from fairamp_backend.database.rows import upsert
 from fairamp_backend.event_reports.areas import recorded_areas
@@ -63,8 +64,9 @@ class BurdenTally:
     def __init__(self) -> None:
         self.name = secrets.token_hex(8)
         self.burdens: Burdens = {}
-        self._numbering: object = None
-        self._ever_capped: Ints = np.zeros(0, np.intp)
+        self._network = Network()
+        # By customer.
+        self._ever_capped: Mask = np.zeros(0, dtype=bool)
 
     def add(self, figures: ReliefFigures, event: Event, shadow: Shadow, hours: float) -> None:
         network = figures.network
@@ -90,10 +92,12 @@ class BurdenTally:
         merge(self.burdens, found)
 
     def _with_those_before(self, network: Network, homes: Ints, capped: Mask) -> Mask:
-        if network.index is self._numbering:
-            capped = capped | np.isin(homes, self._ever_capped)
-        self._numbering, self._ever_capped = network.index, homes[capped]
-        return capped
+        if network.index is not self._network.index:
+            # A new customer falls to the last entry.
+            self._ever_capped = np.append(self._ever_capped, False)[former_homes(network, self._network)]
+        self._network = network
+        self._ever_capped[homes[capped]] = True
+        return self._ever_capped[homes]
 
 
 def _legs_under(network: Network, event: Event) -> Ints:

@@ -135,6 +135,13 @@ class LiveSystem:
         if done:
             refresh.result()
 
+    async def catch_up_with_network(self, one_customer: bool = False) -> None:
+        """Command: as `catch_up`. In a large fleet, one customer is left to control's next look at the
+        database: control must copy all that it remembers, and nobody need wait for that."""
+        self._worker.uplink.network_changed_ms = self._worker.clock.now_ms()
+        if not (one_customer and self._worker.has_large_fleet):
+            await self.catch_up()
+
     async def release_all(self, release: Release) -> ReleaseOutcome:
         """Command: stop every running event and lift every cap. It needs no database."""
         self._peers.order_release(release, self._worker.control.assignment.lease.workers)
@@ -157,6 +164,8 @@ class LiveSystem:
     async def _answer(self, query: queries.Query[A]) -> A:
         if isinstance(query, queries.ReliefQuery):
             return await self.with_relief(query.answer_from)
+        if query.is_instant:
+            return query.answer(self._worker)
         threads = self._heavy if query.is_heavy else self._light
         return await asyncio.get_running_loop().run_in_executor(threads, query.answer, self._worker)
 

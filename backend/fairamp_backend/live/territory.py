@@ -98,7 +98,10 @@ class TerritoryReader:
         return edited(before, nodes, own.values(), removed=changed - own.keys())
 
     def _read_gateways(self, db: Connection, roots: Set[str], leads: bool) -> Gateways:
-        trusted, placed = trusted_gateways(db), nodes_of_gateways(db, self._nodes)
+        trusted = trusted_gateways(db)
+        if leads and roots >= self._all_roots:
+            return Gateways(trusted, frozenset(trusted))
+        placed = nodes_of_gateways(db, self._nodes)
         foreign = frozenset(
             gateway for gateway, node in placed.items() if self._node_roots[node] not in roots
         )

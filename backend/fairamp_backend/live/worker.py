@@ -23,8 +23,8 @@ from fairamp_shared.topics import Channel
 from fairamp_shared.wire import Stored
 
 _SIGNALS = (Channel.CAP_REPORT, Channel.HEALTH, Channel.TIME_REQUEST)
-# Summarising so many meters takes a core for a long time, which the caps of a new limit need first.
 _LARGE_FLEET = 50_000
+# Summarising a large fleet takes a core for a long time, which the caps of a new limit need first.
 _CAPS_FIRST_S = 30
 
 
@@ -59,6 +59,10 @@ class Worker:
         self.ingest = Ingest(store, self._acknowledge, self.errors)
         self.uplink = Uplink(self.control, self.ingest, self.signals, clock, self.errors)
 
+    @property
+    def has_large_fleet(self) -> bool:
+        return len(self.control.assignment.territory.network.customers) >= _LARGE_FLEET
+
     def tasks(self, step_s: float) -> list[Coroutine[None, None, None]]:
         tasks = [self.signals.run(), self.bulk.run(), self.control.run(step_s), self.ingest.run()]
         return tasks if self._embedded is None else [*tasks, self._embedded.keep_running()]
@@ -71,9 +75,9 @@ class Worker:
         if assignment.territory.network.index is not before.territory.network.index:
             for forget in self.before_renumbering:
                 forget()
-        if assignment.events != before.events and len(assignment.territory.network.customers) >= _LARGE_FLEET:
-            self._store.put_off_summaries(_CAPS_FIRST_S)
         self.control.follow(assignment)
+        if assignment.events != before.events and self.has_large_fleet:
+            self._store.put_off_summaries(_CAPS_FIRST_S)
         if gateways_changed:
             self.uplink.watch(gateways.own)
         if gateways_changed or assignment.lease.workers != before.lease.workers:

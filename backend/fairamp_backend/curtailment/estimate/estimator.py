@@ -21,6 +21,7 @@ from fairamp_backend.curtailment.results import SuspectReading
 from fairamp_backend.curtailment.settings import ControlSettings
 from fairamp_backend.curtailment.topology.model import Customer
 from fairamp_backend.curtailment.topology.network import PROTECTED, Network
+from fairamp_backend.curtailment.topology.numbering import NEW, former_legs
 from fairamp_backend.curtailment.topology.tree import TOTAL
 from fairamp_backend.curtailment.validate.history import DOUBTS, History
 from fairamp_backend.curtailment.validate.rules import LARGEST_SERVICE_A
@@ -53,15 +54,14 @@ class Estimator:
     def set_network(self, network: Network) -> list[Customer]:
         """Returns the customers who leave with a cap."""
         old = self.network
-        source, target = network.legs_from(old)
-        leaving = old.whole_homes(self.state.capped) & ~old.whole_homes(source)
-        state = self.state.renumbered(len(network.legs), source, target)
-        history = self.history.renumbered(len(network.legs), source, target)
+        former = former_legs(network, old)
+        leaving = old.whole_homes(self.state.capped) & ~old.whole_homes(former[former != NEW])
+        state, history = self.state.renumbered(former), self.history.renumbered(former)
         heads = Heads(network)
         heads.carry_over(self.heads)
         leg_counts = np.concatenate((np.diff(network.first_leg), np.full(len(heads.meters), TOTAL)))
         head_numbers = {meter: len(network.index) + number for meter, number in heads.index.items()}
-        self.inbox.set_meters(network.index | head_numbers if head_numbers else network.index, leg_counts)
+        self.inbox.set_meters(network.index, leg_counts, head_numbers)
         self.network, self.state, self.history, self.heads = network, state, history, heads
         self.reserve = Reserve(network.tree, self.reserve)
         self._periods_changed = True

@@ -26,13 +26,15 @@ class Schedule:
         self.shares: Shares = {}
         self.paused_until_ms = NEVER
         self.paused = self._reviewed = False
-        self.set_network(network)
-
-    def set_network(self, network: Network) -> None:
         self._network = network
         self.standing = Bounds.standing(network)
-        self.active = [(event, value) for event, value in self.active if event.node in network.tree.row]
         self._bounds: Bounds | None = None
+
+    def set_network(self, network: Network) -> None:
+        old, self._network = self._network, network
+        if network.nodes is not old.nodes:
+            self.standing, self._bounds = Bounds.standing(network), None
+            self.active = [(event, value) for event, value in self.active if event.node in network.tree.row]
 
     def set_events(self, events: Iterable[Event]) -> None:
         by_id: dict[str, Event] = {}

@@ -74,9 +74,11 @@ class Inbox:
         self._skew_ms = 0
         self.set_meters({}, np.zeros(0, np.intp))
 
-    def set_meters(self, numbers: Mapping[str, int], leg_counts: Ints) -> None:
+    def set_meters(
+        self, numbers: Mapping[str, int], leg_counts: Ints, heads: Mapping[str, int] | None = None
+    ) -> None:
         """The legs follow the meters' numbers. Unknown meters fall to a last entry, which has none."""
-        self._numbers = numbers
+        self._numbers, self._heads = numbers, heads or {}
         self._leg_counts = np.append(leg_counts, 0)
         self._first_leg = self._leg_counts.cumsum() - self._leg_counts
 
@@ -95,6 +97,8 @@ class Inbox:
             return None
         number_of = self._numbers.get
         meter = np.array([number_of(r.meter, -1) for r in readings], dtype=np.intp)
+        for row in np.flatnonzero(meter < 0).tolist():
+            meter[row] = self._heads.get(readings[row].meter, -1)
         leg_counts = self._leg_counts[meter]
         given_a, given = _by_terminal([r.current_a for r in readings])
         evidence = self._evidence(readings, given_a, given, leg_counts)

@@ -16,15 +16,13 @@ class ByLeg:
     def blank(cls, count: int) -> Self:
         return cls(**{name: np.full(count, start) for name, start in starting_values(cls).items()})
 
-    def renumbered(self, count: int, source: Ints, target: Ints) -> Self:
-        """With so many rows. The `target` rows are our `source` rows, and the rest are blank."""
-        if not len(source):
-            return self.blank(count)
-        origin = np.full(count, -1)
-        origin[target] = source
-        new, columns = np.flatnonzero(origin < 0), {}
+    def renumbered(self, former: Ints) -> Self:
+        """`former` has, for each new row, the one of ours that it was. A negative one is blank."""
+        new, columns = np.flatnonzero(former < 0), {}
+        if len(new) == len(former):
+            return self.blank(len(former))
         for name, start in starting_values(type(self)).items():
-            columns[name] = getattr(self, name).take(origin, mode="clip")
+            columns[name] = getattr(self, name).take(former, mode="clip")
             columns[name][new] = start
         return type(self)(**columns)
 

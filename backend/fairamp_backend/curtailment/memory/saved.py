@@ -11,6 +11,7 @@ from fairamp_backend.curtailment.limits.schedule import Schedule
 from fairamp_backend.curtailment.memory.state import REMEMBERED
 from fairamp_backend.curtailment.publish.publisher import Publisher
 from fairamp_backend.curtailment.results import Reason
+from fairamp_backend.curtailment.topology.numbering import matching_legs
 from fairamp_backend.foundation.arrays import Ints
 from fairamp_shared.errors import InputError
 
@@ -73,7 +74,7 @@ class Memory(msgspec.Struct, frozen=True):
     ) -> Ints:
         """Returns the legs restored. `saved_ms` is the moment of saving, on the new loop's clock."""
         state, heads = estimator.state, estimator.heads
-        source, target = estimator.network.matching_legs(self.meters, np.array(self.leg_counts, np.intp))
+        source, target = matching_legs(estimator.network, self.meters, self.leg_counts)
         # Numbers that an earlier release did not save keep their starting values.
         for name in self.numbers.keys() & REMEMBERED:
             values = np.frombuffer(self.numbers[name], "<f8")[source]

@@ -22,11 +22,13 @@ def legs_under(network: Network, event: Event) -> Mask:
     return under
 
 
-def notices_by_gateway(network: Network, events: Iterable[Event]) -> dict[str, tuple[Notice, ...]]:
+def notices_by_gateway(
+    network: Network, events: Iterable[Event], among: Mask | bool = True
+) -> dict[str, tuple[Notice, ...]]:
     """Each gateway hears of the first few events that concern it."""
     notices: dict[str, tuple[Notice, ...]] = defaultdict(tuple)
-    for event in events:
-        concerned = legs_under(network, event) & (network.legs.customer_class != PROTECTED)
+    for event in (each for each in events if each.node in network.tree.row):
+        concerned = among & legs_under(network, event) & (network.legs.customer_class != PROTECTED)
         for gateway, listed in meters_by_gateway(network, concerned).items():
             if len(notices[gateway]) < MAX_NOTICES:
                 notices[gateway] += (Notice(event.id, event.starts_ms, event.ends_ms, listed),)

@@ -1,16 +1,15 @@
 """The controller's decisions, sorted by gateway for the publisher and listed for the record of caps."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 
 from fairamp_backend.curtailment.limits.events import Event
 from fairamp_backend.curtailment.memory.state import LegState
 from fairamp_backend.curtailment.publish import relays
-from fairamp_backend.curtailment.publish.changes import cap_change, cap_changes, caps_by_gateway
+from fairamp_backend.curtailment.publish.changes import cap_changes, caps_by_gateway
 from fairamp_backend.curtailment.publish.notices import notices_by_gateway
 from fairamp_backend.curtailment.publish.publisher import Publisher
 from fairamp_backend.curtailment.results import CapChange
-from fairamp_backend.curtailment.topology.model import CustomerClass
-from fairamp_backend.curtailment.topology.network import Edit, Network
+from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.foundation.arrays import Mask
 from fairamp_shared.wire import CloseOrder
 
@@ -22,14 +21,14 @@ class Outgoing:
         self.close_orders: list[CloseOrder] = []
         self._publisher = publisher
         self._changes: list[CapChange] = []
-        # The gateways whose caps and protected meters are to be passed on again. None is all.
+        # The gateways whose caps, protected meters and notices are to be passed on again. None is all.
         self._behind: set[str] | None = None
+        self._announced: list[Event] = []
         self.start_over()
 
-    def start_over(self, gateways: set[str] | None = None) -> None:
+    def start_over(self, gateways: Set[str] | None = None) -> None:
         """After a new network or restored memory, everything is passed on again, to all or to these."""
         self._behind = None if gateways is None or self._behind is None else self._behind | gateways
-        self._announced: list[Event] | None = None
         self._trips: tuple[dict[str, tuple[str, ...]], frozenset[str]] | None = None
         self._ordered: list[CloseOrder] | None = None
 
@@ -37,30 +36,11 @@ class Outgoing:
         gateways = set(self._publisher.gateways) if self._behind is None else self._behind
         self._behind = set()
         if gateways:
-            self._changes += [change for _, change in cap_changes(network, state, state.honour(network.legs))]
+            self.send_caps(network, state, state.honour(network.legs))
             legs = network.legs_of_gateways(gateways)
-            caps, protected = (
-                caps_by_gateway(network, state, legs),
-                relays.protected_by_gateway(network, legs),
-            )
-            self._publisher.set_homes(gateways, caps, protected)
-
-    def edit(self, network: Network, state: LegState, edit: Edit) -> None:
-        """Pass on only what concerns the edited customers."""
-        if self._behind is None:
-            return
-        self.catch_up(network, state)
-        for before in edit.before:
-            now, legs = network.customers[network.index[before.meter]], network.legs_of(before.meter)
-            if now.gateway != before.gateway:
-                cap_a = cap_change(now.meter, state.cap_a[legs].tolist(), state.reason[legs].tolist()).cap_a
-                self._publisher.change(before.gateway, now.meter, None)
-                self._publisher.change(now.gateway, now.meter, cap_a)
-                self._publisher.change_protection(before.gateway, now.meter, protected=False)
-            protected = now.customer_class is CustomerClass.PROTECTED
-            self._publisher.change_protection(now.gateway, now.meter, protected)
-        self.send_caps(network, state, state.honour(network.legs))
-        self._announced = self._ordered = None
+            caps = caps_by_gateway(network, state, legs)
+            self._publisher.set_homes(gateways, caps, relays.protected_by_gateway(network, legs))
+            self._publisher.set_notices(notices_by_gateway(network, self._announced, legs), gateways)
 
     def send_caps(self, network: Network, state: LegState, changed: Mask) -> None:
         if changed.any():
@@ -80,7 +60,7 @@ class Outgoing:
     def announce(self, network: Network, events: list[Event]) -> None:
         if events != self._announced:
             self._announced = events
-            self._publisher.set_notices(notices_by_gateway(network, events))
+            self._publisher.set_notices(notices_by_gateway(network, events), self._publisher.links.keys())
 
     def note_lifted(self, meters: Iterable[str]) -> None:
         self._changes += [CapChange(meter, None, ()) for meter in meters]

@@ -1,6 +1,6 @@
 """Cap sets for the gateways: versions, acknowledgements, resending and renewal."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -95,17 +95,12 @@ class Publisher:
         if link.content_version is not None:
             self._touch(gateway)
 
-    def change_protection(self, gateway: str, meter: str, protected: bool) -> None:
-        link = self.links[gateway]
-        if protected != (meter in (link.protected or ())):
-            link.protected = tuple(sorted({*(link.protected or ())} ^ {meter}))
-            self._touch(gateway)
-
-    def set_notices(self, notices: Mapping[str, tuple[Notice, ...]]) -> None:
-        self._set_everywhere("notices", notices, ())
+    def set_notices(self, notices: Mapping[str, tuple[Notice, ...]], gateways: Set[str]) -> None:
+        """All the notices of these gateways."""
+        self._set_part("notices", notices, self.links.keys() & gateways)
 
     def set_trips(self, listed: Mapping[str, tuple[str, ...]], strict: frozenset[str]) -> None:
-        self._set_everywhere("may_trip", {**listed, **dict.fromkeys(strict)}, ())
+        self._set_part("may_trip", {**listed, **dict.fromkeys(strict)}, self.links)
 
     def set_close_orders(self, orders: Mapping[str, tuple[CloseOrder, ...]]) -> None:
         """An order is sent until its gateway has acknowledged it, and never again."""
@@ -114,7 +109,7 @@ class Publisher:
             gateway: tuple(order for order in own if order.order not in self._delivered)
             for gateway, own in orders.items()
         }
-        self._set_everywhere("close_orders", waiting, ())
+        self._set_part("close_orders", waiting, self.links)
 
     def acknowledge(self, gateway: str, report: CapReport, fence: int) -> None:
         if (link := self.links.get(gateway)) is None:
@@ -185,10 +180,10 @@ class Publisher:
         link.resend_ms = min(2 * link.resend_ms, self._life_ms)
         self.waiting_since_ms[i] = min(self.waiting_since_ms[i], now_ms) if link.caps else np.inf
 
-    def _set_everywhere(self, part: str, by_gateway: Mapping[str, object], otherwise: object) -> None:
-        for name, link in self.links.items():
-            if getattr(link, part) != (value := by_gateway.get(name, otherwise)):
-                setattr(link, part, value)
+    def _set_part(self, part: str, by_gateway: Mapping[str, object], gateways: Iterable[str]) -> None:
+        for name in gateways:
+            if getattr(self.links[name], part) != (value := by_gateway.get(name, ())):
+                setattr(self.links[name], part, value)
                 self._touch(name)
 
     def _touch(self, gateway: str) -> None:

@@ -10,6 +10,7 @@ from fairamp_backend.curtailment.memory.columns import ByLeg, starting_values
 from fairamp_backend.curtailment.memory.state import NEVER
 from fairamp_backend.curtailment.shadow.metered import NOTHING_A, Metered
 from fairamp_backend.curtailment.topology.network import Network
+from fairamp_backend.curtailment.topology.numbering import former_legs, matching_legs
 from fairamp_backend.curtailment.topology.tree import COLUMNS
 from fairamp_backend.foundation.arrays import Floats, Ints, Mask
 from fairamp_shared.clock import DAY_MS
@@ -65,8 +66,7 @@ class UsualDemand:
     def set_network(self, network: Network) -> None:
         old, self._network = self._network, network
         if network.index is not old.index:
-            recent, self._recent = self._recent, Recent.blank(len(network.legs))
-            self._recent.copy_from(recent, *network.matching_legs(list(old.index), np.diff(old.first_leg)))
+            self._recent = self._recent.renumbered(former_legs(network, old))
         old_rows = [old.tree.row.get(node, -1) for node in network.tree.ids]
         self._days = np.concatenate((self._days, np.zeros((1, 2, _SLOTS))))[old_rows]
         self._under_way = np.concatenate((self._under_way, np.zeros((1, 2))))[old_rows]
@@ -134,7 +134,7 @@ class UsualDemand:
 
     def restore(self, saved: Saved) -> None:
         network = self._network
-        source, target = network.matching_legs(saved.meters, np.array(saved.leg_counts, np.intp))
+        source, target = matching_legs(network, saved.meters, saved.leg_counts)
         for name in saved.recent.keys() & starting_values(Recent):
             getattr(self._recent, name)[target] = np.frombuffer(saved.recent[name], "<f8")[source]
         for node in saved.days.keys() & network.nodes.keys():

@@ -7,6 +7,7 @@ import numpy as np
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
 from fairamp_backend.curtailment.memory.state import NEVER
 from fairamp_backend.curtailment.topology.network import Network
+from fairamp_backend.curtailment.topology.numbering import former_legs
 from fairamp_backend.curtailment.topology.tree import TOTAL
 from fairamp_backend.foundation.arrays import Floats, Mask
 
@@ -45,10 +46,7 @@ class Meters:
     """Picks the legs and heads of `part` out of real control's snapshots of `whole`."""
 
     def __init__(self, whole: Network, part: Network) -> None:
-        self._legs = np.arange(len(part.legs))
-        if part.index is not whole.index:
-            in_part, in_whole = whole.matching_legs(list(part.index), np.diff(part.first_leg))
-            self._legs[in_part] = in_whole
+        self._legs = former_legs(part, whole)
         self._heads = list(part.heads)
 
     def read(self, snapshot: Snapshot) -> Metered:

@@ -1,10 +1,11 @@
 """A checked network, and its customers as arrays."""
 
+import itertools
 from collections import Counter
 from collections.abc import Container, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -18,7 +19,10 @@ from fairamp_shared.wire import MAX_METERS_PER_GATEWAY
 
 CLASSES = tuple(CustomerClass)
 VOLUNTEER, NORMAL, SENSITIVE, PROTECTED = range(len(CLASSES))
+# The fields of `Legs` that say what was agreed with a customer, and where.
+TERMS = ("slot", "customer_class", "offer_a", "floor_a")
 _LEAST_CAP_A = 1.0
+_NETWORKS_MADE = itertools.count()
 
 
 class ClassOrder(NamedTuple):
@@ -78,34 +82,49 @@ class Legs:
         place = np.empty_like(order)
         place[order] = np.arange(len(order))
         ends = np.bincount(self.customer_class, minlength=len(CLASSES)).cumsum().tolist()
-        return ClassOrder(order, place, [slice(start, end) for start, end in pairwise([0, *ends])])
+        return ClassOrder(order, place, [slice(start, end) for start, end in itertools.pairwise([0, *ends])])
 
 
 class Edit(NamedTuple):
-    """How a network differs from the one with this `id()`: by the changed or removed customers, as they were.
-
-    Without `kept_legs` it numbers legs and gateways alike. With it, those of the old legs come first, in
-    their order, and are followed by the legs of the changed and the new customers.
-    """
+    """A network differs from the one with this `id()` only in the customers of these gateways."""
 
     of_network: int
-    before: list[Customer]
-    kept_legs: Mask | None = None
+    gateways: frozenset[str]
+
+    @classmethod
+    def of(cls, old: "Network", changed: Iterable[int], now: Iterable[Customer]) -> "Edit":
+        before = (old.customers[number] for number in changed)
+        return cls(id(old), frozenset(each.gateway for each in itertools.chain(before, now)))
 
 
 class Network:
     """Raises InputError, naming the node or meter at fault. Never changes once it is made.
 
     `customers` is sorted by meter, so that nothing depends on the order in which they were listed.
-    Those that an edit adds come last.
+    An edit disturbs that order.
     """
 
     def __init__(self, nodes: Iterable[Node] = (), customers: Iterable[Customer] = ()) -> None:
         listed = list(nodes)
         self.tree = Tree(listed)
         self.nodes = {node.id: node for node in listed}
-        self.customers: Sequence[Customer] = sorted(customers, key=attrgetter("meter"))
         self.heads = {node.head_meter: node for node in self.nodes.values() if node.head_meter is not None}
+        self._connect(customers)
+
+    def with_only(self, customers: Iterable[Customer]) -> "Network":
+        """On the very same nodes."""
+        other = copy(self)
+        other.forget_places()
+        other._connect(customers)
+        return other
+
+    def forget_places(self) -> None:
+        """For a copy that is being edited: drop what was worked out from where the legs are connected."""
+        for name in ("legs_by_slot", "homes_by_row", "_by_slot"):
+            vars(self).pop(name, None)
+
+    def _connect(self, customers: Iterable[Customer]) -> None:
+        self.customers: Sequence[Customer] = sorted(customers, key=attrgetter("meter"))
         self.index = {customer.meter: index for index, customer in enumerate(self.customers)}
         self._check_meters()
         counts = np.array([len(customer.phases) for customer in self.customers], dtype=np.intp)
@@ -119,6 +138,8 @@ class Network:
         self.rating_a: Floats = np.array([each.rating_a for each in self.customers], dtype=float).repeat(
             counts
         )
+        # By customer. No two are alike, in any networks, but that edits hand them on.
+        self.serials: Ints = (next(_NETWORKS_MADE) << 32) + np.arange(len(self.customers))
         self.edit: Edit | None = None
 
     def customer(self, meter: str) -> Customer | None:
@@ -179,36 +200,8 @@ class Network:
     def edit_of(self, old: "Network") -> Edit | None:
         return self.edit if self.edit is not None and self.edit.of_network == id(old) else None
 
-    def gateways_touched_by(self, edit: Edit) -> set[str]:
-        """For one that has renumbered the legs: the gateways that have gained or lost a customer by it."""
-        kept = 0 if edit.kept_legs is None else np.count_nonzero(edit.kept_legs)
-        gained = {self.gateways[number] for number in np.unique(self.leg_gateway[kept:]).tolist()}
-        return gained | {each.gateway for each in edit.before}
-
     def legs_of_gateways(self, gateways: Container[str]) -> Mask:
         return np.array([name in gateways for name in self.gateways], dtype=bool)[self.leg_gateway]
-
-    def legs_from(self, old: "Network") -> tuple[Ints, Ints]:
-        """Pairs the old network's legs with ours. After an edit, only its customers are looked up."""
-        if (edit := self.edit_of(old)) is None or edit.kept_legs is None:
-            return self.matching_legs(list(old.index), np.diff(old.first_leg))
-        kept, others = np.flatnonzero(edit.kept_legs), np.flatnonzero(~edit.kept_legs)
-        leg_counts = np.array([len(each.phases) for each in edit.before], dtype=np.intp)
-        source, target = self.matching_legs([each.meter for each in edit.before], leg_counts)
-        return np.concatenate((kept, others[source])), np.concatenate((np.arange(len(kept)), target))
-
-    def matching_legs(self, meters: Sequence[str], leg_counts: Ints) -> tuple[Ints, Ints]:
-        """Pairs each of our legs of these meters with its place in a list that has `leg_counts` a meter.
-
-        Terminals are matched in order. A meter that has gained terminals repeats its first on the new ones.
-        """
-        index = np.array([self.index.get(meter, -1) for meter in meters], dtype=np.intp)
-        listed = (index >= 0).nonzero()[0]
-        counts = self.first_leg[index[listed] + 1] - self.first_leg[index[listed]]
-        listed = listed.repeat(counts)
-        terminal = np.arange(len(listed)) - (counts.cumsum() - counts).repeat(counts)
-        source = (leg_counts.cumsum() - leg_counts)[listed] + terminal % leg_counts[listed]
-        return source, self.first_leg[index[listed]] + terminal
 
     @cached_property
     def _by_slot(self) -> tuple[Ints, Ints]:

@@ -23,6 +23,8 @@ class Uplink:
     ) -> None:
         self.gateways: dict[str, Presence] = {}
         self.received_readings = 0
+        # When this worker last changed the stored network. Any thread may set it.
+        self.network_changed_ms = 0
         self._control = control
         self._ingest = ingest
         self._replies = replies
@@ -104,7 +106,12 @@ class Uplink:
             self._errors.add("bad_reading", f"from {gateway}: {rejected[0]}", len(rejected))
         gateway_of = self._control.dispatcher.network.gateway_of
         readings = [reading for reading in batch.readings if gateway_of(reading.meter) == gateway]
-        if strangers := len(batch.readings) - len(readings):
+        strangers = len(batch.readings) - len(readings)
+        if strangers and self.network_changed_ms > self._control.assignment.read_ms:
+            # They may have been registered a moment ago. With no acknowledgement, the batch comes again.
+            self._control.dispatcher.observe(readings, now_ms)
+            return
+        if strangers:
             meter = next(reading.meter for reading in batch.readings if gateway_of(reading.meter) != gateway)
             presence.unknown_meter, presence.unknown_meter_ms = meter, now_ms
             self._errors.add(

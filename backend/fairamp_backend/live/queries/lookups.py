@@ -14,6 +14,8 @@ from fairamp_backend.live.worker import Worker
 
 V = TypeVar("V")
 
+_A_PAGE = 100
+
 
 class _ByIds(Query[dict[str, V]], frozen=True):
     """Whatever no answering worker holds is left out."""
@@ -73,6 +75,10 @@ class Nodes(_ByIds[NodeView], frozen=True):
 class Meters(_ByIds[MeterView], frozen=True):
     answer_type = dict[str, MeterView]
 
+    @property
+    def is_instant(self) -> bool:
+        return len(self.ids) <= _A_PAGE
+
     def answer(self, worker: Worker) -> dict[str, MeterView]:
         views = worker.control.views
         return {meter: views.meter_view(meter) for meter in self.ids if meter in views.network.index}
@@ -80,6 +86,10 @@ class Meters(_ByIds[MeterView], frozen=True):
 
 class Gateways(_ByIds[GatewayView], frozen=True):
     answer_type = dict[str, GatewayView]
+
+    @property
+    def is_instant(self) -> bool:
+        return len(self.ids) <= _A_PAGE
 
     def answer(self, worker: Worker) -> dict[str, GatewayView]:
         return {gateway: view for gateway in self.ids if (view := worker.uplink.view(gateway))}

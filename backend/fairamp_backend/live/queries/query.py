@@ -15,6 +15,11 @@ class Query(Struct, Generic[A], frozen=True, tag=True):
     answer_within_s: ClassVar[float] = 1.5
     is_heavy: ClassVar[bool] = False
 
+    @property
+    def is_instant(self) -> bool:
+        """It is too quick for a thread, where it might wait behind a sum over the network."""
+        return False
+
     def answer(self, worker: Worker) -> A:
         raise NotImplementedError
 

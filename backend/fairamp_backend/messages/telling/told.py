@@ -6,6 +6,7 @@ import numpy as np
 from sqlalchemy import Connection, select
 
 from fairamp_backend.curtailment.topology.network import Network
+from fairamp_backend.curtailment.topology.numbering import NEW, former_homes
 from fairamp_backend.database.rows import one_of, upsert
 from fairamp_backend.messages.kinds import Facts, Kind
 from fairamp_backend.messages.schema import told_homes
@@ -34,10 +35,12 @@ class ToldHomes:
 
     def renumbered(self, network: Network) -> "ToldHomes":
         if network.index is self.network.index:
+            self.network = network
             return self
-        moved, old = ToldHomes(network), np.flatnonzero(~np.isnan(self.told.cap_a))
-        new = np.array([network.index.get(self.meter(home), -1) for home in old.tolist()], np.intp)
-        old, new = old[new >= 0], new[new >= 0]
+        moved, former = ToldHomes(network), former_homes(network, self.network)
+        new = np.flatnonzero(former != NEW)
+        new = new[~np.isnan(self.told.cap_a[former[new]])]
+        old = former[new]
         moved.event[new] = self.event[old]
         for field in fields(Told):
             getattr(moved.told, field.name)[new] = getattr(self.told, field.name)[old]
