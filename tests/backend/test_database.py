@@ -1,24 +1,50 @@
+import contextlib
 import logging
 
+import psycopg
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
-from sqlalchemy import text
+from sqlalchemy import make_url, text
 
 import fairamp_backend.api.app  # noqa: F401 (It imports every module that declares a table.)
 from fairamp_backend.curtailment.results import CapChange
+from fairamp_backend.curtailment.topology.model import Customer, Node
 from fairamp_backend.database.engine import DatabaseError, open_database
 from fairamp_backend.database.schema import metadata
 from fairamp_backend.live import alarms
 from fairamp_backend.live.schema import alarms as alarm_table
 from fairamp_backend.records.caps import CapRecord, changes_until, forget_before
+from fairamp_backend.registry.changes import Changes, apply_changes
+from fairamp_backend.registry.network import NamedCustomer
+from fairamp_backend.registry.search import CustomerFilter, page_of_customers
 from fairamp_shared.errors import FairampError
 from fairamp_shared.logs import ErrorCounts
 
 
 def test_the_migrations_build_the_tables_that_the_code_declares(database):
     with database.read() as db:
-        assert compare_metadata(MigrationContext.configure(db), metadata) == []
+        differences = compare_metadata(MigrationContext.configure(db), metadata)
+    # These are not declared, because a database may lack them.
+    optional = ["ix_accounts_by_text", "ix_customers_by_text"] if db.dialect.name == "postgresql" else []
+    assert sorted((kind, index.name) for kind, index in differences) == [
+        ("remove_index", each) for each in optional
+    ]
+
+
+def test_a_role_that_may_add_no_extension_gets_a_database_without_the_search_indexes(
+    postgres_server, tmp_path, caplog
+):
+    url = postgres_server.new_database()
+    with psycopg.connect(url, autocommit=True) as admin:
+        admin.execute("CREATE ROLE modest LOGIN; GRANT ALL ON SCHEMA public TO modest")
+    modest = make_url(url).set(username="modest").render_as_string(hide_password=False)
+    with contextlib.closing(open_database(modest, tmp_path)) as database:
+        database.run(
+            apply_changes, Changes([Node("n")], [NamedCustomer(Customer("m", "g", "n"), "Smith")]), 0
+        )
+        assert database.ask(page_of_customers, 1, CustomerFilter("mit"), 0, 10)[1] == 1
+    assert "pg_trgm cannot be used: permission denied" in caplog.text
 
 
 def test_a_database_from_a_later_version_is_refused(database, database_url, tmp_path):

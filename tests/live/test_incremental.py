@@ -14,6 +14,7 @@ from fairamp_backend.curtailment.topology.editing import edited
 from fairamp_backend.curtailment.topology.model import PHASES, Customer, CustomerClass, Limit, Node
 from fairamp_backend.curtailment.topology.network import Network
 from fairamp_backend.curtailment.topology.numbering import NEW, former_homes, former_legs
+from fairamp_backend.database import rows
 from fairamp_backend.live.territory import TerritoryReader
 from fairamp_backend.registry import search
 from fairamp_backend.registry.changes import Changes, apply_changes
@@ -181,7 +182,7 @@ def _without_its_edit(network):
 
 @pytest.mark.parametrize("few_matches", [3, 100])
 def test_every_page_of_customers_is_a_slice_of_them_all(database, monkeypatch, few_matches):
-    monkeypatch.setattr(search, "_FEW_MATCHES", few_matches)
+    monkeypatch.setattr(rows, "_FEW_MATCHES", few_matches)
     customers = [NamedCustomer(Customer(f"m{number}", "g1", "a1")) for number in range(9)]
     database.run(apply_changes, Changes(NODES, customers), 0)
     database.run(apply_changes, Changes(removed_meters=["m3", "m4", "never"]), 1)

@@ -37,6 +37,7 @@ from fairamp_backend.api import (
     users,
 )
 from fairamp_backend.api.envelope import Envelope
+from fairamp_backend.api.hurry import Hurry
 from fairamp_backend.api.idempotency import KeepAnswers
 from fairamp_backend.api.problems import DEFINING_RESPONSES, RESPONSES, answer_errors
 from fairamp_backend.api.rate_limit import HeavyRequests
@@ -93,6 +94,7 @@ def create_app(backend: Backend, valid_callers: ValidCallers | None = None) -> F
     answer_errors(app)
     app.add_middleware(KeepAnswers, backend=backend)
     app.add_middleware(Envelope)
+    app.add_middleware(Hurry)
     return app
 
 

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from fairamp_backend.api.server import serving
 from fairamp_backend.commands.installation import add_installation_arguments, installation_settings
+from fairamp_backend.foundation.allocator import share_freed_memory
 from fairamp_backend.installation.settings import DEFAULT_PORT, BackendSettings
 from fairamp_backend.service.backend import FIRST_TOKEN_FILE
 from fairamp_shared.cli.arguments import whole_number
@@ -33,6 +34,7 @@ def run(args: argparse.Namespace) -> None:
     configure_logging()
     # Rows and readings die young and in no cycle, yet by default they set off scans of the whole network.
     gc.set_threshold(100_000, 20, 20)
+    share_freed_memory()
     asyncio.run(_serve(settings))
 
 

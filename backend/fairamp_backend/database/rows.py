@@ -27,6 +27,7 @@ from sqlalchemy.exc import DBAPIError
 from fairamp_backend.database.arrays import array_of
 
 _ROWS_PER_STATEMENT = 500
+_FEW_MATCHES = 30_000
 
 
 def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, object]]) -> None:
@@ -113,6 +114,22 @@ def page(
     return rows, connection.execute(
         select(func.count()).select_from(query.order_by(None).subquery())
     ).scalar_one()
+
+
+def page_of_ids(connection: Connection, found: Select[str], offset: int, limit: int) -> tuple[list[str], int]:
+    """As `page`, in order of id, among a million.
+
+    A few matches are gathered and counted in one pass. Many are soon met by walking in order.
+    """
+    [few] = found.limit(_FEW_MATCHES + 1).subquery().c
+    counted = select(few.label("id"), func.count().over().label("total")).order_by(few)
+    rows = connection.execute(counted.offset(offset).limit(limit)).all()
+    if not rows and not offset:
+        return [], 0
+    if rows and rows[0].total <= _FEW_MATCHES:
+        return [row.id for row in rows], rows[0].total
+    ordered, total = page(connection, found.order_by(*found.selected_columns), offset, limit)
+    return [each for (each,) in ordered], total
 
 
 def containing(words: str, *columns: ColumnElement[str]) -> ColumnElement[bool]:

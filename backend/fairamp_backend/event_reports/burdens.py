@@ -9,6 +9,7 @@ from msgspec import Struct
 from sqlalchemy import Connection, select
 
 from fairamp_backend.curtailment.limits.events import Event
+from fairamp_backend.curtailment.memory.reasons import are_of_event
 from fairamp_backend.curtailment.status.relief import ReliefFigures
 from fairamp_backend.curtailment.topology.model import PHASES, CustomerClass
 from fairamp_backend.curtailment.topology.network import CLASSES, Network
@@ -22,8 +23,6 @@ from fairamp_backend.registry.safeguards.shadow import Shadow
 
 _IN_SHADOW = len(CLASSES)
 _KINDS = (*CLASSES, None)
-# Between two of these, the control thread gets its turn.
-_REASONS_AT_ONCE = 20_000
 
 
 class Burden(Struct, frozen=True):
@@ -114,13 +113,8 @@ def _legs_under(network: Network, event: Event) -> Ints:
 
 def _capped_by(figures: ReliefFigures, event: Event, legs: Ints) -> Mask:
     state = figures.snapshot.state
-    own = np.zeros(len(legs), dtype=bool)
-    capped = (state.cap_a[legs] < np.inf).nonzero()[0]
-    for start in range(0, len(capped), _REASONS_AT_ONCE):
-        some = capped[start : start + _REASONS_AT_ONCE]
-        own[some] = [
-            each is not None and each.event == event.id for each in state.reason[legs[some]].tolist()
-        ]
+    own = state.cap_a[legs] < np.inf
+    own[own] = are_of_event(state.reason[legs[own]], event.id)
     return own
 
 

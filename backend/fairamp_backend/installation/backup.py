@@ -48,7 +48,13 @@ def restore(settings: BackendSettings, source: Path) -> list[str]:
         _refuse_unless_empty(places[_AUTHORITY])
     if settings.database_url is not None:
         # One transaction, which a table that exists already makes fail as a whole.
-        options = "--single-transaction", "--no-owner", "--no-privileges", str(source / _DUMP)
+        options = (
+            "--single-transaction",
+            "--no-owner",
+            "--no-privileges",
+            "--no-comments",
+            str(source / _DUMP),
+        )
         _postgresql("pg_restore", settings.database_url, *options)
     with hold_folder(settings.data):
         for name in places.keys() & parts:

@@ -7,12 +7,11 @@ import threading
 from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any, TypeVar
 
+from fairamp_backend.foundation.foreground import SWITCH_INTERVAL_S
 from fairamp_shared.errors import FairampError
 
 T = TypeVar("T")
 
-# A request needs the interpreter's lock dozens of times, and by default waits 5 ms for it each time.
-_SWITCH_INTERVAL_S = 0.0005
 STUCK_AFTER_S = 120
 _END_WITHIN_S = 30
 
@@ -25,7 +24,7 @@ class ControlThread:
     @classmethod
     @contextlib.asynccontextmanager
     async def running(cls) -> AsyncIterator["ControlThread"]:
-        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        sys.setswitchinterval(SWITCH_INTERVAL_S)
         control = cls()
         # A daemon, so that a thread that is stuck cannot keep the process from ending.
         thread = threading.Thread(target=control._serve, name="control", daemon=True)

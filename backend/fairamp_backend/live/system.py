@@ -163,11 +163,17 @@ class LiveSystem:
 
     async def _answer(self, query: queries.Query[A]) -> A:
         if isinstance(query, queries.ReliefQuery):
-            return await self.with_relief(query.answer_from)
+            return await self._answer_of_relief(query)
         if query.is_instant:
             return query.answer(self._worker)
         threads = self._heavy if query.is_heavy else self._light
         return await asyncio.get_running_loop().run_in_executor(threads, query.answer, self._worker)
+
+    async def _answer_of_relief(self, query: queries.ReliefQuery[A]) -> A:
+        if not query.is_in_a_hurry or (figures := self._recent_relief.passable()) is None:
+            return await self.with_relief(query.answer_from)
+        self._relief_thread.submit(self._recent_relief.figures)
+        return await asyncio.get_running_loop().run_in_executor(self._light, query.answer_from, figures)
 
     async def _ask_all(self, query: queries.Query[A]) -> Combined[A]:
         return await self._peers.ask(query, self._worker.control.assignment.lease.workers)

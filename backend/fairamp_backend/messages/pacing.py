@@ -8,6 +8,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 from sqlalchemy import Connection
 
 from fairamp_backend.database.engine import Database
+from fairamp_backend.foundation.foreground import FOREGROUND
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -34,6 +35,7 @@ async def write_then_rest(
 async def write_in_a_flood(
     database: Database, change: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
 ) -> T:
+    await asyncio.to_thread(FOREGROUND.give_way)
     return await _write(lambda: database.run(change, *args, **kwargs), _REST_IN_A_FLOOD)
 
 

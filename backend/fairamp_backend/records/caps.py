@@ -9,14 +9,17 @@ from sqlalchemy import Connection, select
 from fairamp_backend.curtailment.results import CapChange, Reason
 from fairamp_backend.database.engine import Database
 from fairamp_backend.database.rows import insert_many
+from fairamp_backend.foundation.foreground import FOREGROUND
 from fairamp_backend.records.schema import cap_changes
 from fairamp_shared.logs import ErrorCounts
 from fairamp_shared.wire import PhaseCaps
 
 # Enough to cap a million homes and to lift those caps again.
 MAX_UNWRITTEN_CHANGES = 3_000_000
-_CHANGES_PER_WRITE = 20_000
-# More than one write's worth waits so long, to leave the processor to delivering those caps.
+_CHANGES_PER_WRITE = 5000
+_FORGOTTEN_AT_ONCE = 20_000
+# So many changes wait so long, to leave the processor to delivering those caps.
+_FLOOD = 20_000
 _DELIVERY_MS = 3000
 
 
@@ -32,7 +35,7 @@ class CapRecord:
         self._flooded_ms = 0
 
     def add(self, time_ms: int, changes: list[CapChange]) -> None:
-        if not self._batches and len(changes) > _CHANGES_PER_WRITE:
+        if not self._batches and len(changes) > _FLOOD:
             self._flooded_ms = time_ms
         for first in range(0, len(changes), _CHANGES_PER_WRITE):
             self._batches.append((time_ms, changes[first : first + _CHANGES_PER_WRITE]))
@@ -45,10 +48,12 @@ class CapRecord:
             )
 
     async def flush(self, now_ms: int | None = None) -> None:
-        """Given the time, it may leave a flood of changes for a later call."""
+        """Given the time, it may leave a flood of changes for a later call, and lets requests go first."""
         if now_ms is not None and 0 <= now_ms - self._flooded_ms < _DELIVERY_MS:
             return
         while self._batches:
+            if now_ms is not None and self._unwritten > _CHANGES_PER_WRITE:
+                await asyncio.to_thread(FOREGROUND.give_way)
             taken, count = [], 0
             while self._batches and count < _CHANGES_PER_WRITE:
                 taken.append(self._batches.popleft())
@@ -79,7 +84,7 @@ class CapRecord:
 
 def forget_before(db: Connection, time_ms: int) -> None:
     """Rows are numbered in order of time, so only the first ones need a look."""
-    oldest = select(cap_changes.c.id).order_by(cap_changes.c.id).limit(_CHANGES_PER_WRITE)
+    oldest = select(cap_changes.c.id).order_by(cap_changes.c.id).limit(_FORGOTTEN_AT_ONCE)
     db.execute(cap_changes.delete().where(cap_changes.c.id.in_(oldest), cap_changes.c.time_ms < time_ms))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sqlalchemy import ColumnElement, Connection, Select, func, select
 
 from fairamp_backend.curtailment.topology.model import CustomerClass, Node
-from fairamp_backend.database.rows import containing, one_of, page
+from fairamp_backend.database.rows import containing, one_of, page, page_of_ids
 from fairamp_backend.registry.counters import Counter, read_counters
 from fairamp_backend.registry.network import (
     NamedCustomer,
@@ -19,7 +19,6 @@ from fairamp_backend.registry.network import (
 )
 from fairamp_backend.registry.schema import customers, nodes, terms
 
-_FEW_MATCHES = 30_000
 _FEW_NODES = 2000
 
 
@@ -46,8 +45,11 @@ def page_of_customers(
         found = select(terms.c.meter).where(terms.c.customer_class == wanted.customer_class, in_force(now_ms))
         if conditions:
             found = found.join(customers).where(*conditions)
-    if conditions or wanted.customer_class is not None:
-        meters, total = _page_of_matches(db, found, offset, limit)
+    if conditions:
+        meters, total = page_of_ids(db, found, offset, limit)
+    elif wanted.customer_class is not None:
+        rows, total = page(db, found.order_by(terms.c.meter), offset, limit)
+        meters = [row.meter for row in rows]
     else:
         meters, total = _page_of_all(db, found, offset, limit)
     shown = customers_at(now_ms).where(one_of(db, customers.c.meter, meters))
@@ -61,21 +63,6 @@ def _page_of_all(db: Connection, found: Select[str], offset: int, limit: int) ->
         return db.scalars(found.order_by(customers.c.meter).offset(offset).limit(limit)).all(), total
     backwards = found.order_by(customers.c.meter.desc()).offset(max(total - offset - limit, 0))
     return db.scalars(backwards.limit(min(limit, max(total - offset, 0)))).all(), total
-
-
-def _page_of_matches(
-    db: Connection, found: Select[str], offset: int, limit: int
-) -> tuple[Sequence[str], int]:
-    """A few matches are gathered and counted in one pass. Many are soon met by walking in order of meter."""
-    few = found.limit(_FEW_MATCHES + 1).subquery()
-    counted = select(few.c.meter, func.count().over().label("total")).order_by(few.c.meter)
-    rows = db.execute(counted.offset(offset).limit(limit)).all()
-    if not rows and not offset:
-        return [], 0
-    if rows and rows[0].total <= _FEW_MATCHES:
-        return [row.meter for row in rows], rows[0].total
-    ordered, total = page(db, found.order_by("meter"), offset, limit)
-    return [row.meter for row in ordered], total
 
 
 def page_of_nodes(

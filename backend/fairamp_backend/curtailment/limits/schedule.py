@@ -7,6 +7,7 @@ import numpy as np
 from fairamp_backend.curtailment.estimate.snapshot import Snapshot
 from fairamp_backend.curtailment.limits.bounds import Baseline, Bounds, Limits, Shares, columns
 from fairamp_backend.curtailment.limits.events import Event, EventKind
+from fairamp_backend.curtailment.memory.reasons import distinct_reasons
 from fairamp_backend.curtailment.memory.state import NEVER, LegState
 from fairamp_backend.curtailment.results import Reason
 from fairamp_backend.curtailment.topology.model import PHASES
@@ -88,11 +89,7 @@ class Schedule:
     def _review_reasons(self, state: LegState, bounds: Bounds) -> None:
         """Mark the caps whose limit is no longer in force, and those whose limit has been raised."""
         capped = state.capped
-        # Caps that were set together share one object, and hashing a million would take a second.
-        _, first, which = np.unique(
-            np.fromiter(map(id, state.reason[capped]), np.intp), return_index=True, return_inverse=True
-        )
-        reasons = state.reason[capped][first].tolist()
+        reasons, which = distinct_reasons(state.reason[capped])
         ended = np.array([not self._in_force(reason) for reason in reasons], dtype=bool)
         eased = np.array([self._is_eased(reason, bounds) for reason in reasons], dtype=bool)
         state.orphaned[capped] = ended[which]

@@ -8,6 +8,7 @@ import numpy as np
 from fairamp_backend.curtailment.estimate.estimator import Estimator
 from fairamp_backend.curtailment.limits.bounds import Baseline
 from fairamp_backend.curtailment.limits.schedule import Schedule
+from fairamp_backend.curtailment.memory.reasons import distinct_reasons
 from fairamp_backend.curtailment.memory.state import REMEMBERED
 from fairamp_backend.curtailment.publish.publisher import Publisher
 from fairamp_backend.curtailment.results import Reason
@@ -49,7 +50,7 @@ class Memory(msgspec.Struct, frozen=True):
         numbers = network.legs.customer[network.legs.one_a_home(legs)]
         gateways = [network.gateways[number] for number in np.unique(network.leg_gateway[legs]).tolist()]
         nodes = set(tree.ids[row : tree.ends[row]])
-        reasons, reason_of_leg = _distinct(state.reason[legs].tolist())
+        reasons, reason_of_leg = distinct_reasons(state.reason[legs])
         own_heads = [meter for meter, node in network.heads.items() if node.id in nodes]
         unmetered_a = heads.unmetered_a(loop_ms)
         return cls(
@@ -61,7 +62,7 @@ class Memory(msgspec.Struct, frozen=True):
                 for name in REMEMBERED
             },
             reasons=reasons,
-            reason_of_leg=reason_of_leg,
+            reason_of_leg=reason_of_leg.tolist(),
             versions={gateway: publisher.links[gateway].version for gateway in gateways},
             baselines={event: each for event, each in schedule.baselines.items() if each.node in nodes},
             unmetered_a={meter: unmetered_a[heads.cells_of(meter)].tolist() for meter in own_heads},
@@ -105,15 +106,6 @@ class Memory(msgspec.Struct, frozen=True):
             return msgspec.msgpack.decode(zlib.decompress(data[len(_HEADER) :]), type=cls)
         except (zlib.error, msgspec.DecodeError) as error:
             raise InputError(f"the controller's saved memory is damaged: {error}") from None
-
-
-def _distinct(reasons: list[Reason | None]) -> tuple[list[Reason | None], list[int]]:
-    """And the place of each among them. Thousands of legs share one object, which is hashed only once."""
-    identities = np.fromiter(map(id, reasons), np.uintp, len(reasons))
-    _, firsts, which = np.unique(identities, return_index=True, return_inverse=True)
-    in_order = dict.fromkeys(reasons[first] for first in sorted(firsts.tolist()))
-    places = {reason: place for place, reason in enumerate(in_order)}
-    return list(places), np.array([places[reasons[first]] for first in firsts], np.intp)[which].tolist()
 
 
 def _origin(name: str, now_ms: float) -> float:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from fairamp_backend.curtailment.memory.reasons import distinct_reasons
 from fairamp_backend.curtailment.memory.state import LegState
 from fairamp_backend.curtailment.results import CapChange, Reason
 from fairamp_backend.curtailment.topology.model import Customer
@@ -40,12 +41,13 @@ def caps_by_gateway(network: Network, state: LegState, legs: Mask) -> dict[str, 
 def _of_one_leg(state: LegState, legs: Ints) -> tuple[list[PhaseCaps | None], list[tuple[Reason, ...]]]:
     """A million homes have a few dozen caps and reasons among them, so each is made once and shared."""
     cap_a = state.cap_a[legs]
-    shared_caps = {value: None if value == math.inf else (value,) for value in np.unique(cap_a).tolist()}
-    reasons = np.where(cap_a < math.inf, state.reason[legs], None).tolist()  # type: ignore[call-overload]
-    identities = list(map(id, reasons))
-    distinct = dict(zip(identities, reasons, strict=True))
-    shared_reasons = {identity: () if reason is None else (reason,) for identity, reason in distinct.items()}
-    return [shared_caps[value] for value in cap_a.tolist()], [shared_reasons[each] for each in identities]
+    values_a = np.unique(cap_a)
+    shared_caps = [None if value == math.inf else (value,) for value in values_a.tolist()]
+    reasons, place = distinct_reasons(state.reason[legs])
+    shared_reasons = [() if reason is None else (reason,) for reason in (*reasons, None)]
+    place[cap_a == math.inf] = len(reasons)
+    caps_a = [shared_caps[each] for each in values_a.searchsorted(cap_a).tolist()]
+    return caps_a, [shared_reasons[each] for each in place.tolist()]
 
 
 def cap_change(meter: str, caps_a: Sequence[float], reasons: Sequence[Reason | None]) -> CapChange:

@@ -8,6 +8,7 @@ import numpy as np
 from fairamp_backend.curtailment.estimate.households import exceeds
 from fairamp_backend.curtailment.limits.bounds import Limits, Shares
 from fairamp_backend.curtailment.limits.events import Event
+from fairamp_backend.curtailment.memory.reasons import are_of_event
 from fairamp_backend.curtailment.memory.state import NEVER, STATES
 from fairamp_backend.curtailment.publish.changes import cap_change
 from fairamp_backend.curtailment.publish.publisher import Publisher
@@ -108,8 +109,7 @@ class Views:
     def _count_progress(self, event: str | None) -> CapProgress:
         capped = self.cap_a < np.inf
         if event is not None:
-            reasons = self._state.reason[capped].tolist()
-            capped[capped] = [reason is not None and reason.event == event for reason in reasons]
+            capped[capped] = are_of_event(self._state.reason[capped], event)
         if not capped.any():
             return CapProgress(0, 0, 0, 0)
 

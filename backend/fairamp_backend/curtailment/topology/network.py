@@ -152,6 +152,8 @@ class Network:
 
     def any_leg(self, legs: Mask | Ints) -> Mask:
         """Which customers have one of these legs."""
+        if legs.dtype == bool and len(self.legs) == len(self.customers):
+            return legs.astype(bool)
         found = np.zeros(len(self.customers), dtype=bool)
         found[self.legs.customer[legs]] = True
         return found

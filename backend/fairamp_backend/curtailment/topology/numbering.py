@@ -12,6 +12,8 @@ NEW = -1
 
 def former_homes(network: Network, old: Network) -> Ints:
     """For each customer, its number in the old network, or NEW. Only those that have moved are looked up."""
+    if not old.customers:
+        return np.full(len(network.customers), NEW)
     common = min(len(network.customers), len(old.customers))
     moved = np.ones(len(network.customers), dtype=bool)
     moved[:common] = network.serials[:common] != old.serials[:common]

@@ -12,6 +12,7 @@ from fairamp_backend.curtailment.shadow.reach import NodeIds, legs_on
 from fairamp_backend.curtailment.topology.network import PROTECTED, Network
 from fairamp_backend.database.engine import Database
 from fairamp_backend.foundation.arrays import Ints
+from fairamp_backend.foundation.foreground import FOREGROUND
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.live.worker import Worker
 from fairamp_backend.messages.kinds import Facts, Kind, cap_facts
@@ -69,6 +70,8 @@ class Notices:
                 meters = [
                     network.customers[home].meter for home in homes[first : first + ROWS_AT_ONCE].tolist()
                 ]
+                if first:
+                    await asyncio.to_thread(FOREGROUND.give_way)
                 await write_then_rest(self._database, self._queue, event, facts, meters)
 
     def _queue(self, db: Connection, event: Event, facts: Facts, meters: list[str]) -> None:

@@ -6,7 +6,7 @@ from itertools import count
 from msgspec import Struct
 from sqlalchemy import ColumnElement, Connection, bindparam, select
 
-from fairamp_backend.database.rows import one_of, page, upsert
+from fairamp_backend.database.rows import one_of, page_of_ids, upsert
 from fairamp_backend.foundation.errors import NotFoundError
 from fairamp_backend.registry.accounts.schema import accounts, holdings
 from fairamp_backend.registry.spans import in_parts
@@ -100,9 +100,11 @@ def matching(words: str) -> ColumnElement[bool]:
 
 def page_of_accounts(db: Connection, words: str, offset: int, limit: int) -> tuple[list[Account], int]:
     """By id, and how many there are in all. The words may also be a meter's whole id."""
-    query = select(accounts).order_by(accounts.c.id)
+    found = select(accounts.c.id)
     if words.strip():
-        holders = select(holdings.c.account).where(holdings.c.meter == words.strip())
-        query = query.where(matching(words) | accounts.c.id.in_(holders))
-    rows, total = page(db, query, offset, limit)
+        # Looked up first, or PostgreSQL would use no index for the words.
+        holders = db.scalars(select(holdings.c.account).where(holdings.c.meter == words.strip())).all()
+        found = found.where(matching(words) | accounts.c.id.in_(holders))
+    ids, total = page_of_ids(db, found, offset, limit)
+    rows = db.execute(select(accounts).where(one_of(db, accounts.c.id, ids)).order_by(accounts.c.id))
     return [Account(row.id, row.name, row.provisional, row.former_id) for row in rows], total

@@ -78,7 +78,7 @@ async def _load_backend(
         event, latencies = await control.set_limit(backend.api, fleet, trial.meters)
         figures |= latencies
         say("timing pages")
-        pages_ms = await time_pages(backend.api, trial.meters)
+        pages_ms = await time_pages(backend.api, trial.meters, event)
         figures |= await control.time_edits(backend.api, trial.meters)
         figures |= await control.time_joining(backend.api, trial.meters)
         figures |= await control.time_restart(backend, event, fleet, trial.meters)
