@@ -114,6 +114,11 @@ def test_a_worker_that_reads_only_changes_has_its_own_trees_as_they_are_stored(d
         assert territory.gateways.own == {
             name for name, root in roots_of_gateways(whole).items() if root in roots
         }
+        for kind in CustomerClass:
+            _, total = database.ask(
+                search.page_of_customers, now_ms, CustomerFilter(customer_class=kind), 0, 1
+            )
+            assert total == sum(each.customer_class is kind for each in whole.customers)
     assert 20 < refused < 100
 
 

@@ -8,6 +8,8 @@ from sqlalchemy import Connection, select
 from fairamp_backend.access.schema import audit_entries
 from fairamp_backend.database.rows import containing, page
 
+_INSERT = audit_entries.insert()
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -20,11 +22,8 @@ class Entry:
 
 def record(db: Connection, now_ms: int, actor: str, action: str, subject: str, detail: str = "") -> None:
     """`action` reads like `event.create`; `detail` is a sentence for people, and holds no secret."""
-    db.execute(
-        audit_entries.insert().values(
-            time_ms=now_ms, actor=actor, action=action, subject=subject, detail=detail
-        )
-    )
+    entry = {"time_ms": now_ms, "actor": actor, "action": action, "subject": subject, "detail": detail}
+    db.execute(_INSERT, entry)
 
 
 def utc_text(time_ms: int) -> str:

@@ -3,15 +3,22 @@
 import secrets
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, or_, select
+from sqlalchemy import ColumnElement, Connection, Row, or_, select
 
 from fairamp_backend.access.persons import person_behind, token_actor
 from fairamp_backend.access.roles import Caller, Scope, digest
 from fairamp_backend.access.schema import tokens
+from fairamp_backend.database.lookups import AT_MS, Lookup
 from fairamp_backend.database.rows import page
 from fairamp_backend.foundation.errors import NotFoundError
 from fairamp_shared.ids import check_id
+
+_VALID = select(tokens).where(
+    tokens.c.revoked_ms.is_(None), or_(tokens.c.expires_ms.is_(None), tokens.c.expires_ms > AT_MS)
+)
+_BY_SECRET = Lookup(_VALID, tokens.c.secret_hash)
 
 
 @dataclass(frozen=True)
@@ -79,16 +86,13 @@ def page_of_tokens(db: Connection, offset: int, limit: int) -> tuple[list[TokenR
 
 def token_callers(db: Connection, now_ms: int, *which: ColumnElement[bool]) -> dict[str, Caller]:
     """Of the valid tokens that meet the conditions, by the hash of their secret."""
-    unexpired = or_(tokens.c.expires_ms.is_(None), tokens.c.expires_ms > now_ms)
-    valid = select(tokens).where(tokens.c.revoked_ms.is_(None), unexpired, *which)
-    return {
-        row.secret_hash: Caller(
-            token_actor(row.name, row.id), frozenset(map(Scope, row.scopes)), row.expires_ms, token_id=row.id
-        )
-        for row in db.execute(valid)
-    }
+    return {row.secret_hash: _caller(row) for row in db.execute(_VALID.where(*which), {"at_ms": now_ms})}
 
 
 def bearer_caller(db: Connection, secret: str, now_ms: int) -> Caller | None:
-    secret_hash = digest(secret)
-    return token_callers(db, now_ms, tokens.c.secret_hash == secret_hash).get(secret_hash)
+    return next(map(_caller, _BY_SECRET.rows(db, [digest(secret)], at_ms=now_ms)), None)
+
+
+def _caller(row: Row[*tuple[Any, ...]]) -> Caller:
+    scopes = frozenset(map(Scope, row.scopes))
+    return Caller(token_actor(row.name, row.id), scopes, row.expires_ms, token_id=row.id)

@@ -33,7 +33,8 @@ def run(args: argparse.Namespace) -> None:
         settings = replace(settings, http=replace(settings.http, port=args.port))
     configure_logging()
     # Rows and readings die young and in no cycle, yet by default they set off scans of the whole network.
-    gc.set_threshold(100_000, 20, 20)
+    # A higher first threshold would stop every thread for a tenth of a second at a time.
+    gc.set_threshold(40_000, 5, 50)
     share_freed_memory()
     asyncio.run(_serve(settings))
 

@@ -21,6 +21,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects import postgresql, sqlite
 
+from fairamp_backend.database.lookups import in_parts
 from fairamp_backend.database.rows import one_of
 from fairamp_backend.database.schema import TIME_MS
 from fairamp_backend.installation.messages_settings import MessageSettings
@@ -32,7 +33,6 @@ from fairamp_backend.registry.accounts.schema import accounts, holdings
 from fairamp_backend.registry.accounts.store import find_accounts, load_account
 from fairamp_backend.registry.contacts.schema import FIRST_ID, contacts
 from fairamp_backend.registry.contacts.store import first_id
-from fairamp_backend.registry.spans import in_parts
 from fairamp_shared.clock import DAY_MS
 
 _WITH_CONTACTS = accounts.outerjoin(contacts, contacts.c.account == FIRST_ID)

@@ -19,7 +19,7 @@ from fairamp_backend.registry.schema import customers, events, nodes
 _MOST_METERS_LISTED = 30
 
 # Every page runs these, and building a query takes longer than running it.
-_NOW_MS = cast(int, bindparam("now_ms", type_=TIME_MS))
+_NOW_MS = bindparam("now_ms", type_=TIME_MS)
 _NODE = bindparam("node", type_=ID)
 _ACCOUNT = select(accounts.c.id, accounts.c.name, accounts.c.provisional, accounts.c.former_id).where(
     (accounts.c.id == bindparam("first_id")) | (accounts.c.former_id == bindparam("first_id"))

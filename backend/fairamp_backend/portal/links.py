@@ -11,6 +11,7 @@ from sqlalchemy import Connection, bindparam, func, select
 
 from fairamp_backend.access import audit
 from fairamp_backend.access.roles import digest
+from fairamp_backend.database.lookups import in_parts
 from fairamp_backend.database.rows import insert_many, one_of
 from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.portal.schema import links
@@ -18,7 +19,6 @@ from fairamp_backend.registry.accounts.holdings import holders_at
 from fairamp_backend.registry.accounts.store import Account, find_accounts, load_account
 from fairamp_backend.registry.contacts.store import first_id
 from fairamp_backend.registry.network import load_customer
-from fairamp_backend.registry.spans import in_parts
 
 # Of each carrier, so that links in messages never push a printed one out.
 MOST_LINKS = 20

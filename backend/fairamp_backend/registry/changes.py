@@ -9,6 +9,7 @@ from sqlalchemy import Connection, func, select
 
 from fairamp_backend.access.persons import MACHINE_OWNER
 from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Node
+from fairamp_backend.database.lookups import Lookup
 from fairamp_backend.database.rows import upsert
 from fairamp_backend.registry import schema
 from fairamp_backend.registry.accounts.assignment import assign, plan_assignment
@@ -18,7 +19,7 @@ from fairamp_backend.registry.backdating import record_backdating
 from fairamp_backend.registry.checking import check_network
 from fairamp_backend.registry.contacts.changes import ContactChange, apply_contact_changes
 from fairamp_backend.registry.counters import Counter, advance
-from fairamp_backend.registry.network import NamedCustomer, load_nodes
+from fairamp_backend.registry.network import NamedCustomer, load_nodes, named_customers
 from fairamp_backend.registry.parents import record_parents
 from fairamp_backend.registry.placements import place
 from fairamp_backend.registry.revisions import Unstated, revise
@@ -27,7 +28,11 @@ from fairamp_backend.registry.safeguards.authors import record_limits_change
 from fairamp_backend.registry.safeguards.budgets import forget_budgets
 from fairamp_backend.registry.safeguards.life_support import Hazard
 from fairamp_backend.registry.terms import Span, load_spans, replace_spans
-from fairamp_backend.registry.tree_loading import among, named_customers
+
+_COUNTING = Lookup(
+    select(func.count().label("present")).where(schema.customers.c.removed_ms.is_(None)),
+    schema.customers.c.meter,
+)
 
 
 @dataclass(frozen=True)
@@ -108,10 +113,8 @@ def _place_of(customer: Customer, present: Mapping[str, NamedCustomer]) -> tuple
 
 def _count_customers(db: Connection, changes: Changes) -> None:
     """Call before they are stored."""
-    named, row = {each.customer.meter for each in changes.customers}, schema.customers.c
-    counting = select(func.count()).where(row.removed_ms.is_(None))
-    queries = (counting.where(some) for some in among(db, row.meter, {*named, *changes.removed_meters}))
-    before = sum(db.execute(query).scalar_one() for query in queries)
+    named = {each.customer.meter for each in changes.customers}
+    before = sum(row.present for row in _COUNTING.rows(db, {*named, *changes.removed_meters}))
     if gained := len(named - {*changes.removed_meters}) - before:
         advance(db, Counter.CUSTOMERS, by=gained)
 

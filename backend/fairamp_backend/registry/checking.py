@@ -6,6 +6,7 @@ from sqlalchemy import Connection, func, select
 
 from fairamp_backend.curtailment.topology.model import Customer, Node
 from fairamp_backend.curtailment.topology.network import Network
+from fairamp_backend.database.lookups import Lookup
 from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry import schema
 from fairamp_backend.registry.events import unfinished_events
@@ -14,6 +15,9 @@ from fairamp_backend.registry.tree_loading import among, customers_where
 from fairamp_backend.registry.trees import roots_of_gateways, roots_of_nodes
 
 _row = schema.customers.c
+_NODES_BY = {
+    name: Lookup(select(schema.nodes), schema.nodes.c[name]) for name in ("id", "head_meter", "head_gateway")
+}
 
 
 def check_network(
@@ -60,19 +64,17 @@ def _gateways_that_change_tree(db: Connection, before: Iterable[Node], after: It
 
 def _nodes_around(db: Connection, customers: Sequence[Customer]) -> Iterable[Node]:
     """The customers' nodes, those whose head shares a meter or a gateway with them, and all above these."""
-    column, found = schema.nodes.c, dict[str, Node]()
-    conditions = [
-        *among(db, column.head_meter, {customer.meter for customer in customers}),
-        *among(db, column.head_gateway, {customer.gateway for customer in customers}),
+    rows = [
+        *_NODES_BY["head_meter"].rows(db, {customer.meter for customer in customers}),
+        *_NODES_BY["head_gateway"].rows(db, {customer.gateway for customer in customers}),
     ]
+    found = {row.id: to_node(row) for row in rows}
     wanted = {customer.node for customer in customers}
-    while conditions := [*conditions, *among(db, column.id, wanted)]:
-        for condition in conditions:
-            found |= {row.id: to_node(row) for row in db.execute(select(schema.nodes).where(condition))}
+    while wanted := (wanted | {node.parent for node in found.values() if node.parent}) - found.keys():
+        found |= {row.id: to_node(row) for row in _NODES_BY["id"].rows(db, wanted)}
         if not wanted <= found.keys():
             # The error names the unknown node, and suggests the nearest of all.
             return load_nodes(db).values()
-        conditions, wanted = [], {node.parent for node in found.values() if node.parent} - found.keys()
     return found.values()
 
 

@@ -18,11 +18,10 @@ from fairamp_backend.registry.contacts.countries import calling_codes
 from fairamp_backend.registry.customer_file import CustomerFile, read_customers
 from fairamp_backend.registry.customer_parts import CustomerPart
 from fairamp_backend.registry.drafts import Cells, Difference, Draft, checked, difference
-from fairamp_backend.registry.network import NamedCustomer, load_nodes
+from fairamp_backend.registry.network import NamedCustomer, load_nodes, named_customers
 from fairamp_backend.registry.offer_choices import OwnChoices
 from fairamp_backend.registry.revisions import Revision, Unstated, revise
 from fairamp_backend.registry.terms import Span, Terms, load_spans
-from fairamp_backend.registry.tree_loading import named_customers
 from fairamp_shared.errors import InputError
 
 MAX_NAME_LENGTH = 200

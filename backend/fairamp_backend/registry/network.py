@@ -1,14 +1,16 @@
 """Reading the stored network."""
 
+from collections.abc import Collection
 from functools import cache
 from sys import intern
 from typing import Any, cast
 
 import msgspec
-from sqlalchemy import ColumnElement, Connection, Row, Select, func, select
+from sqlalchemy import BindParameter, ColumnElement, Connection, Row, Select, func, select
 
 from fairamp_backend.curtailment.topology.model import Customer, CustomerClass, Node, Phase
 from fairamp_backend.curtailment.topology.network import Network
+from fairamp_backend.database.lookups import AT_MS, Lookup
 from fairamp_backend.foundation.errors import NotFoundError
 from fairamp_backend.registry.schema import FOREVER_MS, customers, nodes, terms
 
@@ -55,13 +57,17 @@ def load_customers(db: Connection, at_ms: int) -> dict[str, NamedCustomer]:
 
 
 def load_customer(db: Connection, meter: str, at_ms: int) -> NamedCustomer:
-    row = db.execute(customers_at(at_ms).where(customers.c.meter == meter)).first()
-    if row is None:
+    if (named := named_customers(db, [meter], at_ms).get(meter)) is None:
         raise NotFoundError(f'there is no customer with the meter "{meter}"')
-    return to_named_customer(row)
+    return named
 
 
-def customers_at(at_ms: int) -> Select[*tuple[Any, ...]]:
+def named_customers(db: Connection, meters: Collection[str], at_ms: int) -> dict[str, NamedCustomer]:
+    """Those of the meters that are registered at that time."""
+    return {row.meter: to_named_customer(row) for row in _by_meter().rows(db, meters, at_ms=at_ms)}
+
+
+def customers_at(at_ms: int | BindParameter[int]) -> Select[*tuple[Any, ...]]:
     """Rows for `to_named_customer`."""
     own = terms.c.meter == customers.c.meter
     return select(*_PLACE, *_TERMS, customers.c.name).join_from(customers, terms, own & in_force(at_ms))
@@ -100,9 +106,14 @@ def to_named_customer(row: Row[*tuple[Any, ...]]) -> NamedCustomer:
     return NamedCustomer(customer, name)
 
 
-def in_force(at_ms: int) -> ColumnElement[bool]:
+def in_force(at_ms: int | BindParameter[int]) -> ColumnElement[bool]:
     # The + 0 keeps SQLite from driving the query by the index of dates, which nearly every row matches.
     return (terms.c.from_ms + 0 <= at_ms) & (terms.c.until_ms > at_ms)
+
+
+@cache
+def _by_meter() -> Lookup:
+    return Lookup(customers_at(AT_MS), customers.c.meter)
 
 
 @cache

@@ -13,11 +13,11 @@ from fairamp_backend.curtailment.topology.model import CustomerClass
 from fairamp_backend.registry.accounts.holdings import holdings_of_meter
 from fairamp_backend.registry.counters import Counter, advance
 from fairamp_backend.registry.event_reach import EventReach
+from fairamp_backend.registry.network import named_customers
 from fairamp_backend.registry.offers import MAY_OFFER, OFFER_ACTION, offer_detail, restate_terms
 from fairamp_backend.registry.revisions import Revision
 from fairamp_backend.registry.safeguards.shadow import is_shadow_event
 from fairamp_backend.registry.terms import Span, Terms, load_spans
-from fairamp_backend.registry.tree_loading import named_customers
 from fairamp_shared.clock import DAY_MS
 
 _entry = audit_entries.c

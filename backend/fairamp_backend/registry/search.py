@@ -45,11 +45,12 @@ def page_of_customers(
         found = select(terms.c.meter).where(terms.c.customer_class == wanted.customer_class, in_force(now_ms))
         if conditions:
             found = found.join(customers).where(*conditions)
+    meters: Sequence[str]
     if conditions:
         meters, total = page_of_ids(db, found, offset, limit)
     elif wanted.customer_class is not None:
-        rows, total = page(db, found.order_by(terms.c.meter), offset, limit)
-        meters = [row.meter for row in rows]
+        meters = db.scalars(found.order_by(terms.c.meter).offset(offset).limit(limit)).all()
+        total = _count_of_class(db, wanted.customer_class, now_ms)
     else:
         meters, total = _page_of_all(db, found, offset, limit)
     shown = customers_at(now_ms).where(one_of(db, customers.c.meter, meters))
@@ -63,6 +64,15 @@ def _page_of_all(db: Connection, found: Select[str], offset: int, limit: int) ->
         return db.scalars(found.order_by(customers.c.meter).offset(offset).limit(limit)).all(), total
     backwards = found.order_by(customers.c.meter.desc()).offset(max(total - offset - limit, 0))
     return db.scalars(backwards.limit(min(limit, max(total - offset, 0)))).all(), total
+
+
+def _count_of_class(db: Connection, wanted: CustomerClass, now_ms: int) -> int:
+    """Most customers are normal ones, so it is quicker to count the others."""
+    if wanted is CustomerClass.NORMAL:
+        others = (_count_of_class(db, each, now_ms) for each in CustomerClass if each is not wanted)
+        return read_counters(db)[Counter.CUSTOMERS] - sum(others)
+    counting = select(func.count()).where(terms.c.customer_class == wanted, in_force(now_ms))
+    return db.execute(counting).scalar_one()
 
 
 def page_of_nodes(

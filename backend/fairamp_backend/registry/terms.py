@@ -6,12 +6,19 @@ from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import astuple
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row, bindparam, select
 
 from fairamp_backend.curtailment.topology.model import CustomerClass
-from fairamp_backend.database.rows import insert_many, one_of
+from fairamp_backend.database.lookups import AT_MS, Lookup
+from fairamp_backend.database.rows import insert_many
 from fairamp_backend.registry import schema
-from fairamp_backend.registry.spans import end_spans, in_parts
+from fairamp_backend.registry.spans import end_spans
+
+_row = schema.terms.c
+_ENDING_AFTER = Lookup(
+    select(schema.terms).where(_row.until_ms > AT_MS).order_by(_row.meter, _row.from_ms), _row.meter
+)
+_LATEST = Lookup(select(schema.terms).order_by(_row.from_ms.desc()).limit(bindparam("most")), _row.meter)
 
 
 class Terms(Struct, frozen=True, gc=False):
@@ -38,19 +45,15 @@ class Span(Struct, frozen=True, gc=False):
 
 def load_spans(db: Connection, meters: Collection[str], after_ms: int) -> dict[str, list[Span]]:
     """By meter, in order of time: the spans that end after that time."""
-    stored = schema.terms.c
-    query = select(schema.terms).where(stored.until_ms > after_ms).order_by(stored.meter, stored.from_ms)
     spans = defaultdict(list)
-    for part in in_parts(list(meters)):
-        for row in db.execute(query.where(one_of(db, stored.meter, part))):
-            spans[row.meter].append(_span(row))
+    for row in _ENDING_AFTER.rows(db, meters, at_ms=after_ms):
+        spans[row.meter].append(_span(row))
     return {meter: spans[meter] for meter in meters}
 
 
 def latest_spans(db: Connection, meter: str, most: int) -> list[Span]:
     """Scheduled, present and past, the latest first."""
-    own = select(schema.terms).where(schema.terms.c.meter == meter)
-    return [_span(row) for row in db.execute(own.order_by(schema.terms.c.from_ms.desc()).limit(most))]
+    return [_span(row) for row in _LATEST.rows(db, [meter], most=most)]
 
 
 def replace_spans(db: Connection, spans: Mapping[str, Sequence[Span]], from_ms: int, now_ms: int) -> None:

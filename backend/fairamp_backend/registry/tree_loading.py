@@ -1,38 +1,40 @@
 """Reading a part of the stored network, at a cost that follows the size of that part."""
 
 from collections.abc import Collection, Iterator, Mapping
+from functools import cache
+from itertools import chain
 from sys import intern
+from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import ColumnElement, Connection, Row, select
 
 from fairamp_backend.curtailment.topology.model import Customer, Node
+from fairamp_backend.database.lookups import AT_MS, Lookup, in_parts
 from fairamp_backend.database.rows import one_of
-from fairamp_backend.registry.network import NamedCustomer, customers_at, to_named_customer
+from fairamp_backend.registry.network import customers_at, to_named_customer
 from fairamp_backend.registry.schema import customers, gateways, terms
-from fairamp_backend.registry.spans import in_parts
 
 _ROWS_AT_A_TIME = 10_000
-
-
-def named_customers(db: Connection, meters: Collection[str], at_ms: int) -> dict[str, NamedCustomer]:
-    """Those of the meters that are registered at that time."""
-    queries = (customers_at(at_ms).where(some) for some in among(db, customers.c.meter, meters))
-    found = (to_named_customer(row) for query in queries for row in db.execute(query).all())
-    return {named.customer.meter: named for named in found}
+_PRESENT = customers_at(AT_MS).where(customers.c.removed_ms.is_(None))
 
 
 def customers_where(
     db: Connection, column: ColumnElement[str], ids: Collection[str] | None, at_ms: int
 ) -> Iterator[Customer]:
     """The present customers who have one of these ids in that column, or with None, all."""
-    present = customers_at(at_ms).where(customers.c.removed_ms.is_(None))
     if ids is None:
-        queries = [present.execution_options(yield_per=_ROWS_AT_A_TIME)]
+        parts = db.execute(
+            _PRESENT.execution_options(yield_per=_ROWS_AT_A_TIME), {"at_ms": at_ms}
+        ).partitions()
+        rows: Iterator[Row[*tuple[Any, ...]]] = chain.from_iterable(parts)
     else:
-        queries = [present.where(some) for some in among(db, column, ids)]
-    for query in queries:
-        for rows in db.execute(query).partitions(_ROWS_AT_A_TIME):
-            yield from [to_named_customer(row).customer for row in rows]
+        rows = _present_by(column).rows(db, sorted(ids), at_ms=at_ms)
+    return (to_named_customer(row).customer for row in rows)
+
+
+@cache
+def _present_by(column: ColumnElement[str]) -> Lookup:
+    return Lookup(_PRESENT, column)
 
 
 def meters_changed(db: Connection, after_revision: int, since_ms: int, now_ms: int) -> set[str]:

@@ -48,6 +48,8 @@ class Estimator:
         self._slow: dict[str, SlowMeters | None] = {}
         self._shown_periods_s: dict[str, float] = {}
         self._shown_periods_ms = -np.inf
+        # Asked of every gateway each few seconds, and so worked out when a period changes.
+        self._silent_after_ms: dict[str, float] = {}
         self._periods_changed = False
         self._suspects: dict[tuple[str, int], SuspectReading] = {}
 
@@ -79,25 +81,19 @@ class Estimator:
         period_s = min(period_s, LONGEST_PERIOD_S)
         if self._periods_s.get(gateway) != period_s:
             self._periods_s[gateway] = period_s
-            self.inbox.oldest_ms = max(self.inbox.oldest_ms, self.silent_after_ms(gateway))
-            self._periods_changed = True
+            self._follow_period(gateway)
 
     def set_slow_meters(self, gateway: str, slow: SlowMeters | None) -> None:
         if gateway not in self._slow or slow != self._slow[gateway]:
             self._slow[gateway] = slow
-            self.inbox.oldest_ms = max(self.inbox.oldest_ms, self.silent_after_ms(gateway))
-            self._periods_changed = True
+            self._follow_period(gateway)
 
     def restate_periods(self) -> None:
         """What gateways have said outranks restored memory."""
         self._periods_changed = True
 
     def silent_after_ms(self, gateway: str) -> float:
-        """By the period that it states, or else by the one that its meters have shown."""
-        period_s = self._periods_s.get(gateway) or self._shown_periods_s.get(gateway, 0)
-        if slow := self._slow.get(gateway):
-            period_s = slow.report_s
-        return max(period_s * PERIODS_TO_SILENCE, self._settings.silent_after_s) * 1000
+        return self._silent_after_ms.get(gateway) or self._settings.silent_after_s * 1000
 
     def record(self, samples: Samples, now_ms: float) -> None:
         """Validate the samples that are recent and newer than what is known, and take them in."""
@@ -159,6 +155,20 @@ class Estimator:
         numbers = np.bincount(self.network.leg_gateway[self.state.awaited]).nonzero()[0]
         return {self.network.gateways[number] for number in numbers.tolist()}
 
+    def _follow_period(self, gateway: str) -> None:
+        self._note_silence(gateway)
+        self.inbox.oldest_ms = max(self.inbox.oldest_ms, self.silent_after_ms(gateway))
+        self._periods_changed = True
+
+    def _note_silence(self, gateway: str) -> None:
+        """By the period that it states, or else by the one that its meters have shown."""
+        period_s = self._periods_s.get(gateway) or self._shown_periods_s.get(gateway, 0)
+        if slow := self._slow.get(gateway):
+            period_s = slow.report_s
+        self._silent_after_ms[gateway] = (
+            max(period_s * PERIODS_TO_SILENCE, self._settings.silent_after_s) * 1000
+        )
+
     def _apply_periods(self) -> None:
         if not self._periods_changed:
             return
@@ -182,7 +192,10 @@ class Estimator:
         longest_s = np.zeros(len(self.network.gateways))
         unstated = ~self.state.period_stated
         np.maximum.at(longest_s, self.network.leg_gateway[unstated], self.state.period_s[unstated])
+        before = self._shown_periods_s
         self._shown_periods_s = dict(zip(self.network.gateways, longest_s.tolist(), strict=True))
+        for gateway, _ in before.items() ^ self._shown_periods_s.items():
+            self._note_silence(gateway)
 
     def _mark(self, suspects: Suspects) -> None:
         legs = self.network.legs

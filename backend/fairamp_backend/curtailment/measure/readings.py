@@ -71,6 +71,8 @@ class Inbox:
         self.oldest_ms = oldest_ms
         self._voltage_v = voltage_v
         self._waiting: list[Reading] = []
+        # Looked up as they come, while the network's check of them has them in the processor's cache.
+        self._waiting_numbers: list[int] = []
         self._skew_ms = 0
         self.set_meters({}, np.zeros(0, np.intp))
 
@@ -81,6 +83,7 @@ class Inbox:
         self._numbers, self._heads = numbers, heads or {}
         self._leg_counts = np.append(leg_counts, 0)
         self._first_leg = self._leg_counts.cumsum() - self._leg_counts
+        self._waiting_numbers = self._numbers_of(self._waiting)
 
     def add(self, readings: Iterable[Reading], now_ms: int, skew_ms: int) -> Samples | None:
         """Returns what was waiting, if it can wait no longer."""
@@ -88,17 +91,18 @@ class Inbox:
         taken = self.take() if must_take else None
         self._skew_ms = skew_ms
         earliest_ms, latest_ms = now_ms - round(self.oldest_ms), now_ms + _AHEAD_MS
-        self._waiting += [r for r in readings if earliest_ms <= r.time_ms <= latest_ms and not r.time_unsure]
+        timely = [r for r in readings if earliest_ms <= r.time_ms <= latest_ms and not r.time_unsure]
+        self._waiting += timely
+        self._waiting_numbers += self._numbers_of(timely)
         return taken
 
     def take(self) -> Samples | None:
         readings, self._waiting = self._waiting, []
         if not readings:
             return None
-        number_of = self._numbers.get
-        meter = np.array([number_of(r.meter, -1) for r in readings], dtype=np.intp)
-        for row in np.flatnonzero(meter < 0).tolist():
-            meter[row] = self._heads.get(readings[row].meter, -1)
+        meter, self._waiting_numbers = np.array(self._waiting_numbers, dtype=np.intp), []
+        for unknown in np.flatnonzero(meter < 0).tolist():
+            meter[unknown] = self._heads.get(readings[unknown].meter, -1)
         leg_counts = self._leg_counts[meter]
         given_a, given = _by_terminal([r.current_a for r in readings])
         evidence = self._evidence(readings, given_a, given, leg_counts)
@@ -115,6 +119,10 @@ class Inbox:
             supply=np.array([_STATE_NUMBERS[r.state] for r in readings], dtype=float)[row],
             evidence=evidence.select(row),
         ).newest()
+
+    def _numbers_of(self, readings: list[Reading]) -> list[int]:
+        number_of = self._numbers.get
+        return [number_of(r.meter, -1) for r in readings]
 
     def _evidence(self, readings: list[Reading], given_a: Floats, given: Ints, leg_counts: Ints) -> Evidence:
         voltage_v = np.array([r.voltage_v[0] if r.voltage_v else None for r in readings], dtype=float)

@@ -73,7 +73,7 @@ def _sources(gone: Mask, former: Ints, fill_gaps: bool) -> Ints:
     With `fill_gaps`, the last ones take the numbers of those who are gone, so that no other number changes.
     """
     added = len(gone) + np.arange(len(former))
-    sources = np.concatenate((np.arange(len(gone)), added[former == NEW]))
+    sources: Ints = np.concatenate((np.arange(len(gone)), added[former == NEW]))
     sources[former[former != NEW]] = added[former != NEW]
     stays = np.concatenate((~gone, np.ones(len(sources) - len(gone), dtype=bool)))
     if not fill_gaps:

@@ -4,14 +4,14 @@ from collections.abc import Collection
 
 from sqlalchemy import Connection, select
 
+from fairamp_backend.database.lookups import in_parts
 from fairamp_backend.database.rows import one_of
 from fairamp_backend.messages.schema import told_homes
 from fairamp_backend.registry.event_reach import EventReach
 from fairamp_backend.registry.events import to_event, unfinished
+from fairamp_backend.registry.network import named_customers
 from fairamp_backend.registry.safeguards.shadow import event_in_shadow
 from fairamp_backend.registry.schema import events
-from fairamp_backend.registry.spans import in_parts
-from fairamp_backend.registry.tree_loading import named_customers
 
 
 class Outlook:

@@ -5,13 +5,17 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, func, select
 
-from fairamp_backend.database.rows import insert_many, one_of
+from fairamp_backend.database.lookups import AT_MS, Lookup
+from fairamp_backend.database.rows import insert_many
 from fairamp_backend.registry.accounts.schema import accounts, holdings
 from fairamp_backend.registry.schema import FOREVER_MS, terms
-from fairamp_backend.registry.spans import end_spans, in_parts
+from fairamp_backend.registry.spans import end_spans
 
 _MOST_SHOWN = 200
 _held = holdings.c
+_HOLDERS = select(_held.meter, _held.account)
+_HELD_AT = Lookup(_HOLDERS.where(_held.from_ms <= AT_MS, _held.until_ms > AT_MS), _held.meter)
+_HELD_IN_TURN = Lookup(_HOLDERS.order_by(_held.from_ms), _held.meter)
 
 
 class Holding(NamedTuple):
@@ -24,22 +28,12 @@ class Holding(NamedTuple):
 
 def holders_at(db: Connection, meters: Sequence[str], at_ms: int) -> dict[str, str]:
     """By meter. One that nobody holds then is left out."""
-    query = select(_held.meter, _held.account).where(_held.from_ms <= at_ms, _held.until_ms > at_ms)
-    return {
-        meter: account
-        for part in in_parts(meters)
-        for meter, account in db.execute(query.where(one_of(db, _held.meter, part)))
-    }
+    return {row.meter: row.account for row in _HELD_AT.rows(db, meters, at_ms=at_ms)}
 
 
 def last_holders(db: Connection, meters: Sequence[str]) -> dict[str, str]:
     """By meter. One that was never held is left out."""
-    query = select(_held.meter, _held.account).order_by(_held.from_ms)
-    return {
-        meter: account
-        for part in in_parts(meters)
-        for meter, account in db.execute(query.where(one_of(db, _held.meter, part)))
-    }
+    return {row.meter: row.account for row in _HELD_IN_TURN.rows(db, meters)}
 
 
 def hand_over(db: Connection, holders: Mapping[str, str], from_ms: int) -> None:

@@ -11,6 +11,7 @@ from sqlalchemy import Connection, case, func, select
 
 from fairamp_backend.access import audit
 from fairamp_backend.curtailment.topology.model import CustomerClass
+from fairamp_backend.database.lookups import in_parts
 from fairamp_backend.database.rows import one_of
 from fairamp_backend.registry import schema
 from fairamp_backend.registry.accounts.holdings import Holding, holdings_of_account
@@ -19,7 +20,6 @@ from fairamp_backend.registry.offers import restate_terms
 from fairamp_backend.registry.ratings import fault_against_rating
 from fairamp_backend.registry.safeguards.life_support import Hazard
 from fairamp_backend.registry.schema import FOREVER_MS
-from fairamp_backend.registry.spans import in_parts
 from fairamp_backend.registry.terms import Span, Terms, load_spans
 from fairamp_shared.clock import DAY_MS
 

@@ -6,10 +6,15 @@ from itertools import count
 from msgspec import Struct
 from sqlalchemy import ColumnElement, Connection, bindparam, select
 
+from fairamp_backend.database.lookups import Lookup
 from fairamp_backend.database.rows import one_of, page_of_ids, upsert
 from fairamp_backend.foundation.errors import NotFoundError
 from fairamp_backend.registry.accounts.schema import accounts, holdings
-from fairamp_backend.registry.spans import in_parts
+
+_BY_EITHER_ID = [
+    Lookup(select(accounts, column.label("asked")), column)
+    for column in (accounts.c.former_id, accounts.c.id)
+]
 
 
 class Account(Struct, frozen=True, gc=False):
@@ -34,12 +39,7 @@ def unused_ids(db: Connection, meters: Sequence[str]) -> dict[str, str]:
         wanted = {
             meter: first_account(meter) if number == 1 else f"meter{number}-{meter}" for meter in lacking
         }
-        taken: set[str | None] = set()
-        for part in in_parts(list(wanted.values())):
-            taken.update(db.scalars(select(accounts.c.id).where(one_of(db, accounts.c.id, part))))
-            taken.update(
-                db.scalars(select(accounts.c.former_id).where(one_of(db, accounts.c.former_id, part)))
-            )
+        taken = find_accounts(db, list(wanted.values()))
         ids |= wanted
         lacking = [meter for meter in lacking if wanted[meter] in taken]
     return ids
@@ -47,12 +47,11 @@ def unused_ids(db: Connection, meters: Sequence[str]) -> dict[str, str]:
 
 def find_accounts(db: Connection, ids: Sequence[str]) -> dict[str, Account]:
     """By the id asked for, which may be a former one. Unknown ones are left out."""
-    found = {}
-    for part in in_parts(ids):
-        for column in (accounts.c.former_id, accounts.c.id):
-            for row in db.execute(select(accounts, column.label("asked")).where(one_of(db, column, part))):
-                found[row.asked] = Account(row.id, row.name, row.provisional, row.former_id)
-    return found
+    return {
+        row.asked: Account(row.id, row.name, row.provisional, row.former_id)
+        for lookup in _BY_EITHER_ID
+        for row in lookup.rows(db, ids)
+    }
 
 
 def load_account(db: Connection, account: str) -> Account:

@@ -6,10 +6,10 @@ from msgspec import Struct
 from msgspec.structs import asdict, replace
 from sqlalchemy import Connection, select
 
+from fairamp_backend.database.lookups import in_parts
 from fairamp_backend.database.rows import one_of, upsert
 from fairamp_backend.registry.accounts.store import Account, find_accounts, load_account
 from fairamp_backend.registry.contacts.schema import contacts
-from fairamp_backend.registry.spans import in_parts
 
 
 class Contact(Struct, frozen=True, gc=False):

@@ -6,6 +6,7 @@ from sqlalchemy import Connection, func, select
 
 from fairamp_backend.access import audit
 from fairamp_backend.curtailment.limits.events import Event
+from fairamp_backend.database.lookups import in_parts
 from fairamp_backend.database.rows import upsert
 from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry.counters import Counter, advance
@@ -16,7 +17,6 @@ from fairamp_backend.registry.safeguards.schema import shadow_spans
 from fairamp_backend.registry.safeguards.shadow import SYSTEM, load_shadow
 from fairamp_backend.registry.safeguards.shadow_plans import inheriting, plan_change
 from fairamp_backend.registry.schema import FOREVER_MS
-from fairamp_backend.registry.spans import in_parts
 
 _span = shadow_spans.c
 

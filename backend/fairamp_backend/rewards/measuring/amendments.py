@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import ColumnElement, Connection, func, select
 
-from fairamp_backend.registry.spans import in_parts
+from fairamp_backend.database.lookups import in_parts
 from fairamp_backend.rewards.schema import amendments, review
 
 _row = amendments.c

@@ -7,6 +7,7 @@ from pathlib import Path
 from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.service.backend import FIRST_TOKEN_FILE
 from fairamp_simulators.benchmarks.fleet import servers
+from fairamp_simulators.benchmarks.fleet.operator import Operator
 from fairamp_simulators.fleet.client import Client
 
 _IMPORT_WITHIN_S = 3600
@@ -28,9 +29,10 @@ class BackendProcess:
         process = servers.server(serve, self._config.with_suffix(".log"), self._settings.http.port)
         self.pid = await self._running.enter_async_context(process)
         await self.api.fetch("GET", "/healthz")
-        self.api = Client(
-            self._url, (self._settings.data / FIRST_TOKEN_FILE).read_text().strip(), _IMPORT_WITHIN_S
-        )
+        self.api = Client(self._url, self._token(), _IMPORT_WITHIN_S)
+
+    def operator(self) -> Operator:
+        return Operator(self._url, self._token())
 
     async def restart(self) -> None:
         self._earlier_peak_mb = self.peak_memory_mb()
@@ -42,3 +44,6 @@ class BackendProcess:
 
     def peak_memory_mb(self) -> float:
         return max(self._earlier_peak_mb, servers.peak_memory_mb(self.pid))
+
+    def _token(self) -> str:
+        return (self._settings.data / FIRST_TOKEN_FILE).read_text().strip()

@@ -66,10 +66,13 @@ async def _load_backend(
     reports = start(gateway.report(trial.report_s) for gateway in fleet)
     if trial.report_s > _SLOW_FROM_S:
         reports += start([_drain(fleet)])
+    operator = backend.operator()
     try:
         say("warming up")
         await asyncio.sleep(_warm_up_s(trial))
         figures = await _steady(trial, fleet, backend.pid, idle_share)
+        edits = await operator.run(control.time_edits, trial.meters)
+        figures |= {f"before_limit_{name}": value for name, value in edits.items()}
         if trial.backlog_s:
             await stop(links)
             _add_backlogs(trial, fleet)
@@ -78,9 +81,10 @@ async def _load_backend(
         event, latencies = await control.set_limit(backend.api, fleet, trial.meters)
         figures |= latencies
         say("timing pages")
-        pages_ms = await time_pages(backend.api, trial.meters, event)
-        figures |= await control.time_edits(backend.api, trial.meters)
-        figures |= await control.time_joining(backend.api, trial.meters)
+        pages_ms = await operator.run(time_pages, trial.meters, event)
+        figures |= await operator.run(control.time_edits, trial.meters)
+        figures["backend_peak_before_joining_mb"] = backend.peak_memory_mb()
+        figures |= await operator.run(control.time_joining, trial.meters)
         figures |= await control.time_restart(backend, event, fleet, trial.meters)
         await stop(reports)
         reports = start([_drain(fleet)])
@@ -90,6 +94,7 @@ async def _load_backend(
         return figures, pages_ms
     finally:
         await stop(reports + links)
+        operator.close()
 
 
 def _warm_up_s(trial: Trial) -> float:
