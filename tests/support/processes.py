@@ -29,12 +29,19 @@ def program(name, *folders):
 
 def wait_for(condition, what, seconds=60):
     """Poll until `condition()` is truthy. The bound only ends a hang; it is no measure of speed."""
-    deadline = time.monotonic() + seconds
+    began_s = asked_s = time.monotonic()
     while not (result := condition()):
-        if time.monotonic() > deadline:
+        now_s = time.monotonic()
+        if now_s - began_s > seconds:
             pytest.fail(f"gave up waiting for {what}")
-        time.sleep(0.05)
+        time.sleep(_pause_s(now_s - began_s, now_s - asked_s))
+        asked_s = time.monotonic()
     return result
+
+
+def _pause_s(waited_s, asking_s):
+    """A costly question, such as one to the API, is put less often as the wait grows long."""
+    return max(0.05, min(waited_s, 25 * asking_s, 0.3))
 
 
 async def until(condition, what):
