@@ -3,6 +3,7 @@ import threading
 import pytest
 from playwright.sync_api import expect
 
+from fairamp_backend.console import routes
 from tests.console.desk import Desk
 from tests.support.backend import running_backend
 from tests.support.browser import open_page
@@ -25,6 +26,14 @@ def desk():
         yield Desk(page)
         # Chromium logs each refused request, and the tests provoke some.
         assert [error for error in page.errors if not error.startswith("Failed to load resource")] == []
+
+
+@pytest.fixture
+def no_charts(monkeypatch, tmp_path):
+    """For a test that only passes by charts which others draw. Plotly takes seconds to load."""
+    stand_in = tmp_path / "plotly.min.js"
+    stand_in.write_text("var Plotly = { async react() {}, purge() {} };")
+    monkeypatch.setitem(routes._files(), stand_in.name, stand_in)
 
 
 @pytest.fixture

@@ -1,7 +1,10 @@
+import pytest
 from playwright.sync_api import expect
 
 from fairamp_backend.rewards.ledger.preview import work_out
 from tests.support.processes import wait_for
+
+pytestmark = pytest.mark.usefixtures("no_charts")
 
 SEASON = {"name": "October", "starts": "2024-10-01T00:00:00Z", "ends": "2024-10-11T00:00:00Z"}
 

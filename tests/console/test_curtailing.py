@@ -1,6 +1,7 @@
 import re
 from datetime import UTC, datetime
 
+import pytest
 from playwright.sync_api import expect
 
 from fairamp_shared.topics import Channel
@@ -103,6 +104,7 @@ def test_the_link_leads_to_the_overview_and_all_of_it_works_by_keyboard(api, gat
     expect(desk.banner).to_have_text("No event is running or scheduled.")
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_a_command_whose_answer_was_lost_takes_effect_once(api, desk):
     def lose_the_answer(route):
         route.fetch()
@@ -119,6 +121,7 @@ def test_a_command_whose_answer_was_lost_takes_effect_once(api, desk):
     assert (event["starts"], event["ends"]) == ("2099-01-15T18:00:00Z", "2099-01-15T19:00:00Z")
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_a_limit_can_be_given_later_values(api, desk):
     desk.enter(api, "curtail")
     desk.fill({"Value": "40", "Start": "later", "Starts (Europe/Berlin)": "2099-01-15T19:00"})

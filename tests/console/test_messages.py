@@ -1,8 +1,11 @@
 """Messages and contacts in the console."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.backend import with_token
+
+pytestmark = pytest.mark.usefixtures("no_charts")
 
 
 def test_a_contact_is_entered_told_of_an_event_and_erased(api, desk):

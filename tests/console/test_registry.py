@@ -1,6 +1,9 @@
 import tomllib
 
+import pytest
 from playwright.sync_api import expect
+
+pytestmark = pytest.mark.usefixtures("no_charts")
 
 MARKUP = "<script>alert(1)</script><img src=x>"
 ODD_ID = "A/7?x=1#%20<b>"

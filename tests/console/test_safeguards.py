@@ -5,6 +5,8 @@ from tests.support.backend import signed_in, with_token
 from tests.support.processes import wait_for
 from tests.support.town import running_town
 
+pytestmark = pytest.mark.usefixtures("no_charts")
+
 
 @pytest.fixture
 def town(api):

@@ -1,9 +1,12 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.scada.peers import ALL_POINTS, LIMIT, STATION, Wire, iec104, outstation_port
 from tests.support.backend import running_backend
 from tests.support.processes import free_port, wait_for
 from tests.support.scripted import load_network
+
+pytestmark = pytest.mark.usefixtures("no_charts")
 
 
 def test_the_page_shows_masters_refusals_points_and_a_lost_substation(desk, tmp_path):

@@ -1,10 +1,13 @@
 import csv
 from decimal import Decimal
 
+import pytest
 from playwright.sync_api import expect
 
 from fairamp_simulators.settling.past_season import seed_past_season
 from tests.support.scripted import now_ms
+
+pytestmark = pytest.mark.usefixtures("no_charts")
 
 
 def test_a_season_from_its_tariff_to_the_payout(api, gateway, desk):
