@@ -64,6 +64,14 @@ def postgres_server():
 @pytest.fixture(params=["sqlite", "postgresql"])
 def database_url(request):
     """Runs the test on both databases. None is SQLite, as in the backend's settings."""
+    if request.param == "sqlite":
+        return None
+    return request.getfixturevalue("postgres_server").migrated_database()
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def empty_database_url(request):
+    """The same, before any migration."""
     return None if request.param == "sqlite" else request.getfixturevalue("postgres_server").new_database()
 
 

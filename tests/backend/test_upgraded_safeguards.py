@@ -14,13 +14,14 @@ from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.registry.safeguards.approvals import authors_of
 from fairamp_backend.registry.safeguards.budgets import budget_undecided
 from tests.support.backend import Api, running_backend
+from tests.support.data import unpack
 
 ARCHIVE = Path(__file__).parents[1] / "production/fixtures/0.1.0.tar.xz"
 
 
 def test_an_upgraded_installation_acts_as_before_under_a_notice_until_its_admin_chooses(tmp_path):
     with tarfile.open(ARCHIVE) as archive:
-        archive.extractall(tmp_path, filter="data")
+        unpack(archive, tmp_path)
     restore(BackendSettings(data=tmp_path / "data"), tmp_path / "backend")
     with running_backend(tmp_path / "data", "none") as running, Api(running.url) as api:
         session = api.ok("POST", "/session", {"name": "night", "password": "only in this fixture"})
@@ -33,8 +34,8 @@ def test_an_upgraded_installation_acts_as_before_under_a_notice_until_its_admin_
         assert api.read("/status")["budget_undecided"] is False
 
 
-def test_the_upgrade_finds_issuers_and_authors_in_the_audit_trail(database_url, tmp_path):
-    url = make_url(database_url).set(drivername="postgresql+psycopg") if database_url else None
+def test_the_upgrade_finds_issuers_and_authors_in_the_audit_trail(empty_database_url, tmp_path):
+    url = make_url(empty_database_url).set(drivername="postgresql+psycopg") if empty_database_url else None
     engine = create_engine(url or f"sqlite:///{tmp_path / SQLITE_FILE}")
     with engine.begin() as db:
         config = Config(attributes={"connection": db})
@@ -54,7 +55,7 @@ def test_the_upgrade_finds_issuers_and_authors_in_the_audit_trail(database_url, 
             db.exec_driver_sql(statement)
     engine.dispose()
 
-    database = open_database(database_url, tmp_path)
+    database = open_database(empty_database_url, tmp_path)
     with database.read() as db:
         assert budget_undecided(db)
         assert person_behind(db, "token:first:t0") == MACHINE_OWNER

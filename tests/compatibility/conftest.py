@@ -8,7 +8,7 @@ import tarfile
 
 import pytest
 
-from tests.support.data import REPOSITORY
+from tests.support.data import REPOSITORY, unpack
 
 RELEASE_COMMIT = "34d1f703"
 FOLDERS = ("shared", "edge", "backend")
@@ -31,5 +31,5 @@ def versions(tmp_path_factory):
         pytest.skip(f"commit {RELEASE_COMMIT} is not in this copy's history; use a full clone")
     root = tmp_path_factory.mktemp("release")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as sources:
-        sources.extractall(root, filter="data")
+        unpack(sources, root)
     return {"released": running_from(root), "present": running_from(REPOSITORY)}

@@ -21,6 +21,7 @@ from fairamp_backend.registry.events import add_event
 from fairamp_backend.registry.schema import events
 from fairamp_shared.clock import HOUR_MS
 from tests.rewards.world import NODES, at, customer
+from tests.support.migrated import start_migrated
 
 NOON_MS = at(0, 12)
 PHONES = {"ann": "+989121111111", "bob": "+989122222222", "shop": "+989123333333"}
@@ -79,9 +80,12 @@ class Office:
 
 @pytest.fixture(scope="module", params=["sqlite", "postgresql"])
 def town(request, tmp_path_factory):
-    url = None if request.param == "sqlite" else request.getfixturevalue("postgres_server").new_database()
+    url, folder = None, tmp_path_factory.mktemp("town")
+    if request.param == "postgresql":
+        url = request.getfixturevalue("postgres_server").migrated_database()
+    start_migrated(url, folder)
     holders = {"a": "ann", "b": "bob", "c": "cy", "shop-0001": "shop", "shop-0002": "shop", "moving": "ann2"}
-    with contextlib.closing(open_database(url, tmp_path_factory.mktemp("town"))) as database:
+    with contextlib.closing(open_database(url, folder)) as database:
         named = [customer(meter, account=account) for meter, account in holders.items()]
         database.run(apply_changes, Changes(NODES, named), at(-1, 0))
         yield database

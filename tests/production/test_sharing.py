@@ -84,7 +84,7 @@ class City:
 def city(tmp_path, postgres_server):
     with contextlib.ExitStack() as stack:
         broker = BrokerSettings(port=stack.enter_context(mosquitto(tmp_path)).port)
-        shared = {"database_url": postgres_server.new_database(), "broker": broker, "lease_s": 5}
+        shared = {"database_url": postgres_server.migrated_database(), "broker": broker, "lease_s": 5}
         api = stack.enter_context(running_backend(tmp_path / "first", **shared))
         other = stack.enter_context(running_backend(tmp_path / "second", api.token, **shared))
         api.load("nodes", "node,parent\neast,\nwest,\n")

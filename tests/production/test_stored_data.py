@@ -15,6 +15,7 @@ from fairamp_edge.devices.settings import CoilSwitch, ModbusSource
 from fairamp_edge.storage.disk import MemoryDisk
 from fairamp_shared import codec
 from tests.support.backend import Api, running_backend
+from tests.support.data import unpack
 from tests.support.processes import free_port
 
 ARCHIVES = sorted(Path(__file__).with_name("fixtures").glob("*.tar.xz"))
@@ -30,7 +31,7 @@ def holds(now, then):
 @pytest.fixture(params=ARCHIVES, ids=lambda path: path.name)
 def stored(request, tmp_path):
     with tarfile.open(request.param) as archive:
-        archive.extractall(tmp_path, filter="data")
+        unpack(archive, tmp_path)
     return tmp_path
 
 

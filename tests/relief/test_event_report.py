@@ -31,6 +31,7 @@ from fairamp_backend.registry.schema import nodes
 from fairamp_backend.reports import to_json
 from tests.curtailment.street import START_MS, Street, homes
 from tests.relief.test_available import KW_PER_A
+from tests.support.migrated import start_migrated
 
 NODES = (Node("s"), Node("a", "s"), Node("b", "s"), Node("c", "s"), Node("d", "s"))
 BEGINS_MS = START_MS + 4000
@@ -96,6 +97,7 @@ class Away:
 
 @pytest.fixture
 def database(tmp_path):
+    start_migrated(None, tmp_path)
     with contextlib.closing(open_database(None, tmp_path)) as opened:
         yield opened
 

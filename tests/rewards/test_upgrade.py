@@ -19,14 +19,14 @@ from fairamp_backend.rewards.ledger.parties import digest, load_parties
 from fairamp_backend.rewards.ledger.preview import work_out
 from fairamp_backend.rewards.seasons import load_season
 from fairamp_backend.telemetry.opening import open_store
-from tests.support.data import REPOSITORY
+from tests.support.data import REPOSITORY, unpack
 
 LINES = "SELECT settlement, meter, line FROM reward_lines ORDER BY 1, 2"
 
 
 def test_each_customer_gets_an_account_and_the_closed_ledger_stands(tmp_path):
     with tarfile.open(REPOSITORY / "tests/production/fixtures/0.1.0.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+        unpack(archive, tmp_path)
     with contextlib.closing(sqlite3.connect(next((tmp_path / "backend").rglob("fairamp.db")))) as old:
         lines = old.execute(LINES).fetchall()
     restore(BackendSettings(data=tmp_path / "data"), tmp_path / "backend")

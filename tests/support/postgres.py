@@ -12,6 +12,7 @@ from pathlib import Path
 
 import psycopg
 
+from fairamp_backend.database.engine import open_database
 from tests.support.processes import Server, free_port, program, wait_for
 
 FOLDERS = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
@@ -27,6 +28,7 @@ class Postgres(Server):
             [*command, *(f"-c{option}" for option in options)], folder / "log", port, cwd=folder, **account
         )
         self._names = itertools.count()
+        self._template = None
 
     def start(self):
         super().start()
@@ -41,10 +43,21 @@ class Postgres(Server):
 
     def new_database(self):
         """The URL of an empty database."""
+        return self.url(self._copy("template1"))
+
+    def migrated_database(self):
+        """The URL of a copy of a database that was migrated once."""
+        if self._template is None:
+            name = self._copy("template1")
+            open_database(self.url(name), self.log.parent).close()
+            self._template = name
+        return self.url(self._copy(self._template))
+
+    def _copy(self, template):
         name = f"test{next(self._names)}"
         with psycopg.connect(self.url(), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
-        return self.url(name)
+            connection.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+        return name
 
     def _answers(self):
         with contextlib.suppress(psycopg.OperationalError), psycopg.connect(self.url()):
