@@ -14,9 +14,9 @@ def history_of(levels: Levels, first_slot_ms: int) -> History:
     def history(homes: Ints, start_ms: int, end_ms: int) -> Levels:
         slots = (start_ms - first_slot_ms) // SLOT_MS + np.arange(slots_between(start_ms, end_ms))
         known = (slots >= 0) & (slots < min(len(levels.capped), (end_ms - first_slot_ms) // SLOT_MS))
-        cells = np.where(known, slots, 0)[:, None], homes
-        return Levels(
-            np.where(known[:, None], levels.values[:, *cells], np.nan), levels.capped[cells] & known[:, None]
-        )
+        rows = np.where(known, slots, 0)
+        values = levels.values[:, rows].take(homes, axis=2)
+        values[:, ~known] = np.nan
+        return Levels(values, levels.capped[rows].take(homes, axis=1) & known[:, None])
 
     return history
