@@ -128,6 +128,7 @@ def test_from_the_notice_through_a_warning_and_a_cut_to_the_reward(api, tmp_path
     with reporting(api) as street, open_page(**PHONE) as page:
         phone = Phone(page, tmp_path)
         page.goto(api.ok("POST", f"/customers/{HOME}/portal-link")["url"])
+        wait_for(lambda: (api.read(f"/customers/{HOME}")["live"] or {}).get("current_a"), "the first reading")
 
         planned = api.ok("POST", "/events", shortage | {"starts": in_minutes(35)})
         told("notice")

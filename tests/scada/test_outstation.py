@@ -114,7 +114,7 @@ def test_a_time_tagged_limit_is_audited_and_held_until_it_is_released(api):
             ("SCADA 127.0.0.1", "event.create")
         ]
         wait_for(lambda: 0 < master[LOAD].value <= 170.1 and master[RELIEF].value > 50, "spontaneous changes")
-        assert master[IN_FORCE].value == pytest.approx(170.1)
+        wait_for(lambda: master[IN_FORCE].value == pytest.approx(170.1), "the limit in force")
         assert abs((master[LOAD].recorded_at - datetime.now()).total_seconds()) < 60  # noqa: DTZ005
         points = {point["address"]: point for point in api.read("/scada/points")["items"]}
         assert (points[LIMIT]["event"], points[EMPTY_LOAD]["flags"]) == (event["id"], ["invalid"])
@@ -266,7 +266,12 @@ def test_a_master_cannot_set_the_clock(api, wire):
         pass
     assert (answer[2], answer[4]) == (CONFIRMED, STATION)
     assert abs(api.backend.clock.now_ms() / 1000 - time.time()) < 5
-    [master] = api.read("/scada")["outstations"][0]["masters"]
+
+    def masters():
+        return api.read("/scada")["outstations"][0]["masters"]
+
+    wait_for(lambda: len(masters()) == 1, "earlier tests' connections to end")
+    [master] = masters()
     assert master["clock_ahead_s"] == pytest.approx(7200, abs=60)
 
 
