@@ -19,10 +19,9 @@ demo: .venv/backend.installed
 
 # Two at a time, so that no core is idle while pip, apt or mypy works.
 test:
-	$(MAKE) --no-print-directory -j 2 compiled servers
 	$(MAKE) --no-print-directory -j 2 --keep-going lint suite
 
-suite: .venv/test.installed
+suite: servers compiled
 	$(ONE_THREAD) $(BIN)/pytest $(PYTEST) -n 5
 
 # The linters, and every test that needs no server. It needs neither root nor Debian packages.
@@ -52,9 +51,11 @@ lint: .venv/test.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# The tests start hundreds of processes. Those that may not write bytecode would each compile the source anew.
+# Or every worker, and every process that may not write bytecode, would compile the same files.
+# Collecting compiles the tests, and of the libraries only what they import. The suite reports its errors.
 compiled: .venv/test.installed
 	$(BIN)/python -m compileall -q -j 0 shared edge backend simulators
+	-$(ONE_THREAD) $(BIN)/pytest $(PYTEST) --collect-only -qq >/dev/null
 
 # Needs uv. The smaller sets are held to the versions of the tested one.
 lock:
@@ -65,8 +66,8 @@ lock:
 .venv/%.installed: requirements/%.txt pyproject.toml | $(BIN)/python
 	@echo "Installing the locked packages of $< into .venv"
 	$(INSTALL) --require-hashes --no-deps --no-compile -r $<
-	@# pip would compile on one core, and much that is never imported.
-	-$(BIN)/python -m compileall -qq -j 0 -x '/(tests|plotly|mypyc?|pip)/' .venv/lib
+	@# pip would compile on one core, and much that is never imported. For the tests, see `compiled`.
+	-[ $* = test ] || $(BIN)/python -m compileall -qq -j 0 -x '/(tests|plotly|pip)/' .venv/lib
 	$(INSTALL) --no-deps --no-build-isolation --editable .
 	touch $@
 
