@@ -12,6 +12,8 @@ from fairamp_backend.curtailment.results import CapChange
 from fairamp_backend.curtailment.topology.model import Customer, Node
 from fairamp_backend.database.engine import DatabaseError, open_database
 from fairamp_backend.database.schema import metadata
+from fairamp_backend.installation.backup import back_up, restore
+from fairamp_backend.installation.settings import BackendSettings
 from fairamp_backend.live import alarms
 from fairamp_backend.live.schema import alarms as alarm_table
 from fairamp_backend.records.caps import CapRecord, changes_until, forget_before
@@ -32,19 +34,26 @@ def test_the_migrations_build_the_tables_that_the_code_declares(database):
     ]
 
 
-def test_a_role_that_may_add_no_extension_gets_a_database_without_the_search_indexes(
-    postgres_server, tmp_path, caplog
-):
-    url = postgres_server.new_database()
-    with psycopg.connect(url, autocommit=True) as admin:
-        admin.execute("CREATE ROLE modest LOGIN; GRANT ALL ON SCHEMA public TO modest")
-    modest = make_url(url).set(username="modest").render_as_string(hide_password=False)
-    with contextlib.closing(open_database(modest, tmp_path)) as database:
-        database.run(
-            apply_changes, Changes([Node("n")], [NamedCustomer(Customer("m", "g", "n"), "Smith")]), 0
-        )
-        assert database.ask(page_of_customers, 1, CustomerFilter("mit"), 0, 10)[1] == 1
-    assert "pg_trgm cannot be used: permission denied" in caplog.text
+def test_a_role_that_may_add_no_extension_does_without_the_search_indexes(postgres_server, tmp_path, caplog):
+    def of_a_modest_role():
+        url = postgres_server.new_database()
+        with psycopg.connect(url, autocommit=True) as admin:
+            role = admin.info.dbname
+            admin.execute(f"CREATE ROLE {role} LOGIN; GRANT ALL ON SCHEMA public TO {role}")
+        return make_url(url).set(username=role).render_as_string(hide_password=False)
+
+    new, backed_up, restored = of_a_modest_role(), postgres_server.new_database(), of_a_modest_role()
+    smith = Changes([Node("n")], [NamedCustomer(Customer("m", "g", "n"), "Smith")])
+    for url in (new, backed_up):
+        with contextlib.closing(open_database(url, tmp_path)) as database:
+            database.run(apply_changes, smith, 0)
+    back_up(BackendSettings(data=tmp_path / "old", database_url=backed_up), tmp_path / "backup")
+    restore(BackendSettings(data=tmp_path / "new", database_url=restored), tmp_path / "backup")
+
+    for url in (new, restored):
+        with contextlib.closing(open_database(url, tmp_path)) as database:
+            assert database.ask(page_of_customers, 1, CustomerFilter("mit"), 0, 10)[1] == 1
+    assert caplog.text.count("pg_trgm cannot be used") == 2
 
 
 def test_a_database_from_a_later_version_is_refused(database, database_url, tmp_path):

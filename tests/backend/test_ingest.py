@@ -1,5 +1,8 @@
 import json
+import threading
 
+from fairamp_backend.database.engine import DatabaseError
+from fairamp_backend.live import sync, worker
 from fairamp_backend.telemetry.store import StoreError
 from fairamp_shared.topics import Channel
 from fairamp_shared.wire import MAX_MESSAGE_BYTES, Fault, Health, Reading, TimeReply, TimeRequest
@@ -45,6 +48,36 @@ def test_bad_messages_are_counted_and_logged_and_stop_nothing(api, gateway, capl
     wait_for(lambda: api.errors() == counted, "each to be counted")
     assert all(kind in caplog.text for kind in counted)
     wait_for(lambda: ("unknown_meter", "g1") in api.alarms(), "the alarm")
+
+
+def test_a_meter_that_was_registered_a_moment_ago_loses_no_reading(api, gateway, monkeypatch):
+    """As at another worker, or in a large fleet: the reading comes before control has read the registry."""
+    monkeypatch.setattr(worker, "_LARGE_FLEET", 0)
+    monkeypatch.setattr(sync, "LONGEST_HOLD_MS", 600_000)
+    looked = threading.Event()
+    with monkeypatch.context() as patch:
+        patch.setattr(sync.DatabaseSync, "refresh", lambda *_: _database_away(looked))
+        assert looked.wait(30)
+        assert api.ok("PUT", "/customers/new", {"gateway": "g1", "node": "north"})["live"] is None
+        batch = gateway.report([Reading(meter, now_ms(), (7.0,)) for meter in ("new", "n1")])
+        wait_for(
+            lambda: api.read("/customers/n1")["live"]["current_a"] == [7], "control to steer by the rest"
+        )
+        assert not gateway.stored(batch)
+    wait_for(lambda: gateway.stored(batch), "the acknowledgement")
+    assert stored_count(api) == 2
+    assert "unknown_meter" not in api.errors()
+
+    monkeypatch.setattr(sync, "LONGEST_HOLD_MS", 100)
+    monkeypatch.setattr(sync.DatabaseSync, "refresh", lambda *_: _database_away(looked))
+    batch = gateway.report([Reading(meter, now_ms(), (7.0,)) for meter in ("stranger", "n2")])
+    wait_for(lambda: gateway.stored(batch), "a batch to be stored while the database is away")
+    assert stored_count(api) == 3
+
+
+def _database_away(looked):
+    looked.set()
+    raise DatabaseError("it is away")
 
 
 def test_nothing_is_acknowledged_while_the_store_fails_and_control_goes_on(api, gateway, monkeypatch):

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from fairamp_backend.curtailment.dispatcher import Dispatcher
 from fairamp_backend.curtailment.limits.events import Event
+from fairamp_backend.curtailment.publish.notices import notices_by_gateway
 from fairamp_backend.curtailment.topology.editing import edited
 from fairamp_backend.curtailment.topology.model import PHASES, Customer, CustomerClass, Limit, Node
 from fairamp_backend.curtailment.topology.network import Network
@@ -26,6 +27,7 @@ from fairamp_shared.wire import Reading
 
 NODES = [Node("a"), Node("b"), Node("a1", "a"), Node("a2", "a"), Node("b1", "b")]
 METERS = [f"m{number}" for number in range(14)]
+SOON = Event("soon", 50, 90_000, node="a")
 GATEWAYS = ["g1", "g2", "g3", "g4", "g5"]
 
 
@@ -134,13 +136,16 @@ def test_an_edit_sends_the_sets_that_a_whole_new_network_would(seed):
         for _ in range(chance.randint(1, 3)):
             meter, leaving = chance.sample(METERS, 2)
             customer = varied(chance, network.customer(meter) or Customer(meter, "g1", "a1", rating_a=63))
-            network = edited(network, network.nodes, [customer], [leaving] if chance.random() < 0.2 else ())
+            nodes = network.nodes
+            if chance.random() < 0.1:
+                nodes = nodes | {"a1": Node("a1", chance.choice("ab"))}
+            network = edited(network, nodes, [customer], [leaving] if chance.random() < 0.2 else ())
             kinds[network.index is quick.network.index] += 1
             quick.set_network(network)
             slow.set_network(_without_its_edit(network))
         readings = [Reading(each.meter, now_ms, (chance.uniform(18, 22),)) for each in network.customers]
         for dispatcher, sets in held.items():
-            dispatcher.set_events([Event("e", 120, 0), Event("soon", 50, 90_000, node="a1")])
+            dispatcher.set_events([Event("e", 120, 0), SOON])
             dispatcher.observe(readings, now_ms)
             for gateway, cap_set in dispatcher.step(now_ms).cap_sets.items():
                 sets[gateway] = (
@@ -149,9 +154,14 @@ def test_an_edit_sends_the_sets_that_a_whole_new_network_would(seed):
                     [set(each.meters) for each in cap_set.notices],
                 )
         assert held[quick] == held[slow]
+        kinds["notices"] += any(notices for _, _, notices in held[quick].values())
+        for gateway, (_, _, notices) in held[quick].items():
+            soon = notices_by_gateway(network, [SOON]).get(gateway, ())
+            assert notices == [set(each.meters) for each in soon]
         assert quick.memory(now_ms).encode() == slow.memory(now_ms).encode()
     assert min(kinds[True], kinds[False]) > 20
-    assert any(caps and notices for caps, _, notices in held[quick].values())
+    assert any(caps for caps, _, _ in held[quick].values())
+    assert kinds["notices"]
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -39,6 +39,7 @@ def test_any_text_and_number_comes_back_from_a_large_statement(database):
 
 async def test_a_flood_of_caps_is_recorded_late_but_cannot_put_the_record_off_for_ever(database, monkeypatch):
     monkeypatch.setattr(caps, "_CHANGES_PER_WRITE", 2)
+    monkeypatch.setattr(caps, "_FLOOD", 2)
     record, recorded = caps.CapRecord(database, ErrorCounts(logging.getLogger())), []
     for now_ms in range(10_000, 15_000, 1000):
         record.add(now_ms, [CapChange(f"m{n}", (now_ms / 1000 + n,), ()) for n in range(3)])

@@ -11,9 +11,12 @@ from msgspec.structs import replace
 from sqlalchemy import select
 
 from fairamp_backend.curtailment.limits.events import Event, EventKind, Step
+from fairamp_backend.curtailment.results import STAGES, Reason
 from fairamp_backend.curtailment.status.event_samples import sample_events
+from fairamp_backend.curtailment.topology.editing import edited
 from fairamp_backend.curtailment.topology.model import CustomerClass, Limit, Node, Unit
 from fairamp_backend.database.engine import DatabaseError, open_database
+from fairamp_backend.event_reports.burdens import BurdenTally
 from fairamp_backend.event_reports.cuts import unended_meters
 from fairamp_backend.event_reports.page import document
 from fairamp_backend.event_reports.records import load_records
@@ -207,3 +210,17 @@ def test_an_event_that_was_not_recorded_shows_no_zeros_and_one_yet_to_start_is_r
     assert (report.energy.delivered_kwh, report.all_homes, report.timeline) == (None, None, [])
     assert "missing" in kinds(report)
     assert document(report).figures[1].value is None
+
+
+def test_a_home_that_was_capped_still_counts_after_another_has_left():
+    street, tally, event = Street(homes(4, "a"), 20, NODES), BurdenTally(), Event("e", 100, 0)
+    reason = Reason(None, None, 100, Unit.A, event.id, STAGES[0])
+    for leaving, capped in (((), ["a03"]), (["a00"], ["a01"])):
+        network = edited(street.dispatcher.network, street.dispatcher.network.nodes, (), leaving)
+        street.dispatcher.set_network(network)
+        state = street.dispatcher.views().snapshot.state
+        state.lift(state.capped)
+        for meter in capped:
+            state.cap_a[network.legs_of(meter)], state.reason[network.legs_of(meter)] = 10, reason
+        tally.add(street.dispatcher.views().relief(), event, Shadow(), 1)
+    assert [burden.homes_capped for burden in tally.burdens.values()] == [2]

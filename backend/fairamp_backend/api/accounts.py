@@ -99,7 +99,7 @@ async def exchange(
             return [HeldMeter.of(holding) for holding in holdings_of_meter(db, body.meter)]
 
     held = await asyncio.to_thread(commit)
-    await backend.live.catch_up_with_network(one_customer=True)
+    await backend.live.catch_up_with_customer()
     return held
 
 

@@ -101,7 +101,7 @@ async def _in_parts(backend: Backend, importing: ImportInParts, preview: bool) -
     if not preview:
         summary.check()
         await asyncio.to_thread(importing.apply)
-        await backend.live.catch_up_with_network()
+        await backend.live.catch_up()
     return ImportResult.of(summary, applied=not preview)
 
 

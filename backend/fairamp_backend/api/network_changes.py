@@ -12,7 +12,8 @@ async def change_network(backend: Backend, change: NetworkChange) -> None:
             return commit_change(db, change, backend.clock.now_ms())
 
     rearranged, changes = await asyncio.to_thread(commit), change.changes
-    one_customer = len(changes.customers) <= 1 and not changes.nodes and not changes.removed_nodes
-    # An edit that leaves a customer in place need not wait: every worker takes it up within a second.
-    if rearranged or not one_customer:
-        await backend.live.catch_up_with_network(one_customer)
+    # An edit that leaves one customer in place need not wait: every worker takes it up within a second.
+    if changes.nodes or changes.removed_nodes or len(changes.customers) > 1:
+        await backend.live.catch_up()
+    elif rearranged:
+        await backend.live.catch_up_with_customer()

@@ -75,7 +75,7 @@ async def read_relief(
 ) -> ReliefNow:
     """For a node, or with none for the whole system."""
     found, children = await asyncio.gather(
-        backend.live.relief([node], as_if_live=True), backend.live.relief_below(node, below)
+        backend.live.relief([node], as_if_live=True, for_a_page=True), backend.live.relief_below(node, below)
     )
     if node not in found:
         if node is not None:

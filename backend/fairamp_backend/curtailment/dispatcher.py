@@ -77,7 +77,8 @@ class Dispatcher:
             self._law.set_tree(network.tree)
             self._publisher.set_gateways(network.gateways, self._stepped_ms)
         self._schedule.set_network(network)
-        self._outgoing.start_over(None if edit is None else edit.gateways)
+        # A node that has moved takes its homes under other events.
+        self._outgoing.start_over(edit.gateways if edit and network.tree is old.tree else None)
 
     def set_events(self, events: Iterable[Event]) -> None:
         """The whole list. Raises InputError, and then changes nothing."""

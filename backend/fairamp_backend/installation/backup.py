@@ -2,10 +2,13 @@
 
 import contextlib
 import json
+import logging
 import os
+import re
 import shutil
 import sqlite3
 import subprocess
+import tempfile
 from pathlib import Path
 
 from sqlalchemy import make_url
@@ -17,7 +20,10 @@ from fairamp_backend.telemetry.opening import TELEMETRY_FILE
 from fairamp_shared import __version__
 from fairamp_shared.errors import FairampError, InputError
 
+log = logging.getLogger(__name__)
+
 FORMAT = 1
+_FOR_SEARCHING = re.compile(r"EXTENSION.* pg_trgm|INDEX .* ix_\w+_by_text")
 _MANIFEST, _DUMP, _AUTHORITY, _BROKER_PORT = "backup.json", "postgresql.dump", "authority", "broker/port"
 
 
@@ -47,19 +53,27 @@ def restore(settings: BackendSettings, source: Path) -> list[str]:
     if _AUTHORITY in parts:
         _refuse_unless_empty(places[_AUTHORITY])
     if settings.database_url is not None:
-        # One transaction, which a table that exists already makes fail as a whole.
-        options = (
-            "--single-transaction",
-            "--no-owner",
-            "--no-privileges",
-            "--no-comments",
-            str(source / _DUMP),
-        )
-        _postgresql("pg_restore", settings.database_url, *options)
+        _restore_dump(settings.database_url, source / _DUMP)
     with hold_folder(settings.data):
         for name in places.keys() & parts:
             _copy(source / name, places[name])
     return parts
+
+
+def _restore_dump(url: str, dump: Path) -> None:
+    # One transaction, which a table that exists already makes fail as a whole.
+    options = "--single-transaction", "--no-owner", "--no-privileges", "--no-comments"
+    try:
+        _postgresql("pg_restore", url, *options, str(dump))
+    except FairampError as error:
+        if "pg_trgm" not in str(error):
+            raise
+        log.warning("a search will read every customer, because pg_trgm cannot be used: %s", error)
+        entries = _postgresql("pg_restore", url, "--list", str(dump)).splitlines(keepends=True)
+        with tempfile.NamedTemporaryFile("w") as wanted:
+            wanted.writelines(entry for entry in entries if not _FOR_SEARCHING.search(entry))
+            wanted.flush()
+            _postgresql("pg_restore", url, *options, f"--use-list={wanted.name}", str(dump))
 
 
 def _places(settings: BackendSettings) -> dict[str, Path]:
@@ -109,7 +123,7 @@ def _copy(source: Path, target: Path) -> None:
         raise FairampError(f"{source}: cannot be copied to {target}: {error}") from None
 
 
-def _postgresql(program: str, url: str, *arguments: str) -> None:
+def _postgresql(program: str, url: str, *arguments: str) -> str:
     address = make_url(url).set(drivername="postgresql")
     # Arguments are visible to every user of the machine; the environment is not.
     environment = {**os.environ, "PGPASSWORD": address.password} if address.password else None
@@ -125,3 +139,4 @@ def _postgresql(program: str, url: str, *arguments: str) -> None:
         raise FairampError(f"{program} is not installed; it comes with PostgreSQL's client") from None
     if done.returncode:
         raise FairampError(f"{program} failed: {' '.join(done.stderr.split())[:300]}")
+    return done.stdout

@@ -46,9 +46,12 @@ class RecentRelief:
         return last
 
     def passable(self) -> Figures | None:
-        """Any thread may call it. The last figures, if they will do while new ones are worked out."""
+        """Any thread may call it. The last figures, if they will do while new ones are worked out.
+
+        Those of a shadow never do, because they are worked out when first read.
+        """
         last = self._last
-        if last is None or time.monotonic() >= self._stale_s or self._has_other_nodes(last):
+        if last is None or last.shadow or time.monotonic() >= self._stale_s or self._has_other_nodes(last):
             return None
         return last
 

@@ -14,6 +14,7 @@ from fairamp_backend.live.workers import leases
 from fairamp_backend.live.workers.shares import DarkReport
 from fairamp_shared.clock import SteadyClock
 
+LONGEST_HOLD_MS = 10_000
 _POLL_S = 0.5
 _RENEWALS_A_LEASE = 5
 # Approvals and close orders lapse by time alone, and shares follow the load only at a renewal.
@@ -40,6 +41,7 @@ class DatabaseSync:
         return [
             worker.repeat(self._poll, _POLL_S),
             worker.repeat(self._record_caps, 1),
+            worker.repeat(self._take_overdue_batches, 1),
             worker.repeat(worker.suspect_record.flush, 2),
         ]
 
@@ -52,6 +54,7 @@ class DatabaseSync:
                 curves = control.system_events.curves(now_ms) if renewing else {}
                 assignment = await self._read(memories or {}, curves, control.system_events.dark_report())
                 self._worker.follow(assignment)
+            self._worker.uplink.take_held_batches(now_ms)
             self._worker.noted_problems.pop("database_down", None)
 
     async def release_all(self, release: Release) -> None:
@@ -85,6 +88,10 @@ class DatabaseSync:
         self._checkpoints.note_saved(due, now_ms)
         self._renewed_ms = now_ms
         return None
+
+    async def _take_overdue_batches(self) -> None:
+        """While the database is away, the meters that were known stand."""
+        self._worker.uplink.take_held_batches(self._clock.now_ms() - LONGEST_HOLD_MS)
 
     async def _record_caps(self) -> None:
         await self._worker.cap_record.flush(self._clock.now_ms())

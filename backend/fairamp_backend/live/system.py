@@ -66,13 +66,15 @@ class LiveSystem:
     async def nodes(self, ids: Sequence[str]) -> dict[str, NodeView]:
         return await self._ask(queries.Nodes(ids))
 
-    async def relief(self, nodes: Sequence[str | None], as_if_live: bool = False) -> dict[str | None, Relief]:
+    async def relief(
+        self, nodes: Sequence[str | None], as_if_live: bool = False, for_a_page: bool = False
+    ) -> dict[str | None, Relief]:
         """None is the whole system. A node in shadow gives no relief, unless asked `as_if_live`."""
-        found, silent = await self._ask_all(queries.NodeRelief(nodes, as_if_live))
+        found, silent = await self._ask_all(queries.NodeRelief(nodes, as_if_live, is_in_a_hurry=for_a_page))
         return {each.node: replace(each, partial=bool(silent) and each.node is None) for each in found}
 
     async def relief_below(self, node: str | None, most: int) -> list[Relief]:
-        return await self._ask(queries.ReliefBelow(node, most))
+        return await self._ask(queries.ReliefBelow(node, most, is_in_a_hurry=True))
 
     async def event_samples(self) -> list[EventSample]:
         """Those of events on the whole system are left out unless every worker answers."""
@@ -135,11 +137,10 @@ class LiveSystem:
         if done:
             refresh.result()
 
-    async def catch_up_with_network(self, one_customer: bool = False) -> None:
-        """Command: as `catch_up`. In a large fleet, one customer is left to control's next look at the
-        database: control must copy all that it remembers, and nobody need wait for that."""
-        self._worker.uplink.network_changed_ms = self._worker.clock.now_ms()
-        if not (one_customer and self._worker.has_large_fleet):
+    async def catch_up_with_customer(self) -> None:
+        """Command: as `catch_up`, for one who has come, gone or moved. In a large fleet it is left to
+        control's next look at the database: control copies all that it remembers, and nobody need wait."""
+        if not self._worker.has_large_fleet:
             await self.catch_up()
 
     async def release_all(self, release: Release) -> ReleaseOutcome:

@@ -37,7 +37,7 @@ _own_node = select(nodes.c.id, nodes.c.parent).where(nodes.c.id == _NODE).cte("l
 _LINEAGE = _own_node.union(select(nodes.c.id, nodes.c.parent).where(nodes.c.id == _own_node.c.parent))
 _EVENTS = (
     select(events.c.id, events.c.starts_ms, events.c.ends_ms, events.c.node, events.c.phase)
-    .where(unfinished(_NOW_MS), events.c.starts_ms - events.c.notice_ms <= _NOW_MS)
+    .where(unfinished(cast(int, _NOW_MS)), events.c.starts_ms - events.c.notice_ms <= _NOW_MS)
     .where(events.c.node.is_(None) | events.c.node.in_(select(_LINEAGE.c.id)))
     .where(~event_in_shadow(), ~node_in_shadow(_NODE))
     .order_by(events.c.starts_ms)

@@ -1,6 +1,7 @@
 """Carrying orders out. A set-point needs the database, for the audit trail; a release does not."""
 
 import contextlib
+import math
 from collections import defaultdict, deque
 from functools import partial
 
@@ -29,11 +30,15 @@ _NOTE_REPEATS_EVERY_MS = 60_000
 class Orders:
     """`running` are SCADA's events, as the database last showed them."""
 
-    def __init__(self, backend: Backend, database: TimedDatabase) -> None:
+    def __init__(self, backend: Backend, database: TimedDatabase, release_after_lost_s: float | None) -> None:
         self.running: list[Event] = []
         self._backend = backend
         self._now_ms = backend.clock.now_ms
         self._database = database
+        # Other workers tell by these that a master is there.
+        self._note_repeats_every_ms = min(
+            _NOTE_REPEATS_EVERY_MS, (release_after_lost_s or math.inf) * 1000 / 2
+        )
         self._unrecorded: dict[ReleaseOrder, int] = {}
         self._changed_ms: dict[str | None, deque[int]] = defaultdict(
             lambda: deque(maxlen=MOST_CHANGES_A_MINUTE)
@@ -83,7 +88,7 @@ class Orders:
         standing = await self._database.ask(partial(store.standing_of, order=order, now_ms=now_ms))
         note_sent = partial(store.note_sent, order=order, now_ms=now_ms)
         repeats = is_repeat(order, standing.last, now_ms)
-        if repeats and standing.last and now_ms - standing.last.sent_ms >= _NOTE_REPEATS_EVERY_MS:
+        if repeats and standing.last and now_ms - standing.last.sent_ms >= self._note_repeats_every_ms:
             await self._database.run(note_sent)
         effect = effect_of(order, standing, size, now_ms)
         if execute and effect is Effect.NONE and not repeats:

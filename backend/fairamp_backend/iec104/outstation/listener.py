@@ -25,7 +25,7 @@ MOST_CONNECTIONS = 16
 
 class Outstation:
     def __init__(self, settings: Iec104Settings, backend: Backend, database: TimedDatabase) -> None:
-        self.orders = Orders(backend, database)
+        self.orders = Orders(backend, database, settings.release_after_lost_s)
         self.figures = Figures(settings.points, backend)
         self.refusals = Refusals(backend.worker.errors)
         self._settings = settings

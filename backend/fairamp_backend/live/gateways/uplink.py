@@ -5,6 +5,7 @@ from copy import copy
 
 from fairamp_backend.broker.link import Link
 from fairamp_backend.live.control import ControlLoop
+from fairamp_backend.live.gateways.held_batches import HeldBatches
 from fairamp_backend.live.gateways.ingest import Ingest
 from fairamp_backend.live.gateways.presence import Presence
 from fairamp_backend.live.views import GatewayView
@@ -12,7 +13,7 @@ from fairamp_shared import codec, topics
 from fairamp_shared.clock import SteadyClock
 from fairamp_shared.logs import ErrorCounts
 from fairamp_shared.topics import Channel
-from fairamp_shared.wire import CapReport, Health, Reading, TimeReply, TimeRequest
+from fairamp_shared.wire import CapReport, Health, Reading, ReadingBatch, TimeReply, TimeRequest
 
 
 class Uplink:
@@ -23,13 +24,12 @@ class Uplink:
     ) -> None:
         self.gateways: dict[str, Presence] = {}
         self.received_readings = 0
-        # When this worker last changed the stored network. Any thread may set it.
-        self.network_changed_ms = 0
         self._control = control
         self._ingest = ingest
         self._replies = replies
         self._clock = clock
         self._errors = errors
+        self._held = HeldBatches()
 
     def watch(self, gateways: Set[str]) -> None:
         now_ms = self._clock.now_ms()
@@ -81,11 +81,24 @@ class Uplink:
             self._control.dispatcher.observe(own, self._clock.now_ms())
             self._ingest.offer_own(own)
 
+    def take_held_batches(self, before_ms: int) -> None:
+        """Those that came before the registry was last looked at. What is still unknown is dropped."""
+        now_ms = self._clock.now_ms()
+        for gateway, batch, _ in self._held.take_before(before_ms):
+            if (presence := self.gateways.get(gateway)) is None:
+                continue
+            readings = self._observe_own(gateway, batch, now_ms)
+            if strangers := {each.meter for each in batch.readings} - {each.meter for each in readings}:
+                presence.unknown_meter, presence.unknown_meter_ms = min(strangers), now_ms
+                detail = f'"{min(strangers)}" is not registered to gateway "{gateway}"'
+                self._errors.add("unknown_meter", detail, len(batch.readings) - len(readings))
+            self._store(gateway, batch, readings)
+
     def _handle(
         self, gateway: str, channel: Channel, payload: bytes, presence: Presence, now_ms: int
     ) -> None:
         if channel is Channel.READINGS:
-            self._take_readings(gateway, payload, presence, now_ms)
+            self._take_readings(gateway, payload, now_ms)
         elif channel is Channel.CAP_REPORT:
             presence.report = codec.decode(payload, CapReport)
             self._control.dispatcher.acknowledge(gateway, presence.report)
@@ -99,24 +112,23 @@ class Uplink:
             reply = TimeReply(codec.decode(payload, TimeRequest).nonce, now_ms)
             self._replies.publish(topics.topic(gateway, Channel.TIME_REPLY), codec.encode(reply))
 
-    def _take_readings(self, gateway: str, payload: bytes, presence: Presence, now_ms: int) -> None:
+    def _take_readings(self, gateway: str, payload: bytes, now_ms: int) -> None:
         """What can never be stored is acknowledged with the rest, or the gateway would send it for ever."""
         batch, rejected = codec.decode_batch(payload)
         if rejected:
             self._errors.add("bad_reading", f"from {gateway}: {rejected[0]}", len(rejected))
+        readings = self._observe_own(gateway, batch, now_ms)
+        if len(readings) == len(batch.readings):
+            self._store(gateway, batch, readings)
+        else:
+            self._held.hold(gateway, batch, now_ms)
+
+    def _observe_own(self, gateway: str, batch: ReadingBatch, now_ms: int) -> list[Reading]:
         gateway_of = self._control.dispatcher.network.gateway_of
         readings = [reading for reading in batch.readings if gateway_of(reading.meter) == gateway]
-        strangers = len(batch.readings) - len(readings)
-        if strangers and self.network_changed_ms > self._control.assignment.read_ms:
-            # They may have been registered a moment ago. With no acknowledgement, the batch comes again.
-            self._control.dispatcher.observe(readings, now_ms)
-            return
-        if strangers:
-            meter = next(reading.meter for reading in batch.readings if gateway_of(reading.meter) != gateway)
-            presence.unknown_meter, presence.unknown_meter_ms = meter, now_ms
-            self._errors.add(
-                "unknown_meter", f'"{meter}" is not registered to gateway "{gateway}"', strangers
-            )
-        self.received_readings += len(readings)
         self._control.dispatcher.observe(readings, now_ms)
+        return readings
+
+    def _store(self, gateway: str, batch: ReadingBatch, readings: list[Reading]) -> None:
+        self.received_readings += len(readings)
         self._ingest.offer(gateway, batch.stream, batch.seq, readings)

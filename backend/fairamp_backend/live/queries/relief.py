@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import ClassVar, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from msgspec.structs import replace
@@ -16,12 +16,12 @@ from fairamp_backend.live.recent_relief import Figures
 A = TypeVar("A")
 
 
-class ReliefQuery(Query[A], frozen=True):
+class ReliefQuery(Query[A], frozen=True, kw_only=True):
     """Answered from the worker's recent figures, which may be a few steps old in a large network."""
 
     answer_within_s = 3
-    # A person may be waiting, so it takes older figures sooner than wait for new ones.
-    is_in_a_hurry: ClassVar[bool] = True
+    # For a page: it takes older figures sooner than wait for new ones.
+    is_in_a_hurry: bool = False
 
     def answer_from(self, figures: Figures) -> A:
         raise NotImplementedError
@@ -76,7 +76,6 @@ class EventSamples(ReliefQuery[list[EventSample]], frozen=True):
     """One for each running event."""
 
     answer_type = list[EventSample]
-    is_in_a_hurry = False
 
     def answer_from(self, figures: Figures) -> list[EventSample]:
         return sample_events(figures.relief, figures.views.schedule)
