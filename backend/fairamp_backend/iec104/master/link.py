@@ -101,7 +101,10 @@ async def connected(
             yield link
             for task in running:
                 task.cancel()
-    except* OSError as errors:
+    # Not `except*`: Debian 12's Python puts whatever is raised there into a new group.
+    except ExceptionGroup as errors:
+        if errors.split(OSError)[1] is not None:
+            raise
         raise errors.exceptions[0] from None
     finally:
         connection.close()
