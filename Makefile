@@ -1,4 +1,6 @@
-PYTHON ?= python3
+# The distribution's own build of the same Python is what gets deployed, and faster than a plain build.
+PACKAGED = /usr/bin/python$(shell python3 -c 'import sys; print(*sys.version_info[:2], sep=".")')
+PYTHON ?= $(shell $(PACKAGED) -c 'import ensurepip, sqlite3, ssl' 2>/dev/null && echo $(PACKAGED) || echo python3)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
