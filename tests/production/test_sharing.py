@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from fairamp_backend.curtailment.topology.network import SENSITIVE
 from fairamp_shared.mqtt import BrokerSettings
 from fairamp_shared.topics import Channel
 from fairamp_shared.wire import CapReport, CapSet, Reading, SupplyState
@@ -113,6 +114,11 @@ def test_a_tree_that_is_silent_when_an_event_starts_gets_its_share_once_it_repor
 
 def test_shedding_spares_sensitive_homes_while_normal_ones_of_another_worker_can_give(city):
     city.api.load("customers", "meter,class\n" + "".join(f"west{n},sensitive\n" for n in range(HOMES)))
+    # Before any reading, or the west's first demand curve may be that of normal homes.
+    wait_for(
+        lambda: any(SENSITIVE in each.territory.network.legs.customer_class for each in city.assignments()),
+        "the west's holder to hear",
+    )
     city.until_known()
     order = {"kind": "shed", "unit": "kW", "value": 60 * 0.23}
     classes = city.api.ok("POST", "/event-previews", order)["classes"]

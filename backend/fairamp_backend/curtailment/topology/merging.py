@@ -77,7 +77,7 @@ def _sources(gone: Mask, former: Ints, fill_gaps: bool) -> Ints:
     sources[former[former != NEW]] = added[former != NEW]
     stays = np.concatenate((~gone, np.ones(len(sources) - len(gone), dtype=bool)))
     if not fill_gaps:
-        return sources[stays]
+        return sources.compress(stays)
     count = np.count_nonzero(stays)
     sources[np.flatnonzero(~stays[:count])] = sources[count:][stays[count:]]
     return sources[:count]
