@@ -7,6 +7,7 @@ from copy import copy
 import numpy as np
 import pytest
 from msgspec.structs import replace
+from sqlalchemy import select
 
 from fairamp_backend.curtailment.dispatcher import Dispatcher
 from fairamp_backend.curtailment.limits.events import Event
@@ -18,6 +19,9 @@ from fairamp_backend.curtailment.topology.numbering import NEW, former_homes, fo
 from fairamp_backend.database import rows
 from fairamp_backend.live.territory import TerritoryReader
 from fairamp_backend.registry import search
+from fairamp_backend.registry.accounts.moves import put_account
+from fairamp_backend.registry.accounts.schema import accounts
+from fairamp_backend.registry.accounts.store import page_of_accounts
 from fairamp_backend.registry.changes import Changes, apply_changes
 from fairamp_backend.registry.network import NamedCustomer, load_network
 from fairamp_backend.registry.search import CustomerFilter
@@ -211,3 +215,28 @@ def test_every_page_of_customers_is_a_slice_of_them_all(database, monkeypatch, f
         for offset in range(11):
             found, total = database.ask(search.page_of_customers, 3, wanted, offset, 3)
             assert ([each.customer.meter for each in found], total) == (present[offset : offset + 3], 8)
+
+
+def test_the_number_of_accounts_follows_every_way_in_which_they_come_and_go(database):
+    chance = random.Random(2)
+    database.run(apply_changes, Changes(NODES), 0)
+    for now_ms in range(1, 60):
+        if chance.random() < 0.2:
+            database.run(put_account, chance.choice("ABCDEFGH"), "Named", now_ms)
+        named = [
+            NamedCustomer(
+                Customer(meter, "g1", "a1"),
+                chance.choice("xxy"),
+                chance.choice([None, None, None, *"ABCDEFGH"]),
+            )
+            for meter in chance.sample(METERS, 2)
+        ]
+        database.run(apply_changes, Changes(customers=named), now_ms)
+        stored = database.ask(lambda db: db.execute(select(accounts).order_by(accounts.c.id)).all())
+        offset = chance.randrange(len(stored) + 2)
+        found, total = database.ask(page_of_accounts, "", offset, 3)
+        assert ([each.id for each in found], total) == (
+            [row.id for row in stored[offset : offset + 3]],
+            len(stored),
+        )
+    assert any(row.former_id for row in stored)

@@ -36,7 +36,8 @@ def test_each_customer_gets_an_account_and_the_closed_ledger_stands(tmp_path):
     ):
         with database.read() as db:
             assert lines and db.execute(text(LINES)).all() == lines
-            accounts, _ = page_of_accounts(db, "", 0, 10)
+            accounts, total = page_of_accounts(db, "", 0, 10)
+            assert total == len(accounts)
             (closing,) = [found for found in settlements.load_settlements(db) if found.state == "posted"]
             assert digest(load_parties(db, load_season(db, closing.season))) == closing.inputs
         assert [account.id for account in accounts] == ["meter-007", "meter-b", "meter-c", "meter-d"]

@@ -132,6 +132,17 @@ def page_of_ids(connection: Connection, found: Select[str], offset: int, limit: 
     return [each for (each,) in ordered], total
 
 
+def page_of_counted_ids(
+    connection: Connection, found: Select[str], total: int, offset: int, limit: int
+) -> Sequence[str]:
+    """A page by id, itself in no order. The database walks to an offset, so it starts from the nearer end."""
+    [column] = found.selected_columns
+    if offset <= total / 2:
+        return connection.scalars(found.order_by(column).offset(offset).limit(limit)).all()
+    backwards = found.order_by(column.desc()).offset(max(total - offset - limit, 0))
+    return connection.scalars(backwards.limit(min(limit, max(total - offset, 0)))).all()
+
+
 def containing(words: str, *columns: ColumnElement[str]) -> ColumnElement[bool]:
     """A search in which % and _ are plain characters."""
     return or_(*(column.icontains(words, autoescape=True) for column in columns))

@@ -17,6 +17,7 @@ class Counter(StrEnum):
     SAFEGUARDS = "safeguards"
     # How many there are now.
     CUSTOMERS = "customers"
+    ACCOUNTS = "accounts"
     FENCE = "fence"
     RELEASED_MS = "released_ms"
     PAUSED_UNTIL_MS = "paused_until_ms"

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import ColumnElement, Connection, Select, func, select
+from sqlalchemy import ColumnElement, Connection, func, select
 
 from fairamp_backend.curtailment.topology.model import CustomerClass, Node
-from fairamp_backend.database.rows import containing, one_of, page, page_of_ids
+from fairamp_backend.database.rows import containing, one_of, page, page_of_counted_ids, page_of_ids
 from fairamp_backend.registry.counters import Counter, read_counters
 from fairamp_backend.registry.network import (
     NamedCustomer,
@@ -52,18 +52,10 @@ def page_of_customers(
         meters = db.scalars(found.order_by(terms.c.meter).offset(offset).limit(limit)).all()
         total = _count_of_class(db, wanted.customer_class, now_ms)
     else:
-        meters, total = _page_of_all(db, found, offset, limit)
+        total = read_counters(db)[Counter.CUSTOMERS]
+        meters = page_of_counted_ids(db, found, total, offset, limit)
     shown = customers_at(now_ms).where(one_of(db, customers.c.meter, meters))
     return [to_named_customer(row) for row in db.execute(shown.order_by(customers.c.meter))], total
-
-
-def _page_of_all(db: Connection, found: Select[str], offset: int, limit: int) -> tuple[Sequence[str], int]:
-    """In no order. The database walks to an offset row by row, so it starts from the nearer end."""
-    total = read_counters(db)[Counter.CUSTOMERS]
-    if offset <= total / 2:
-        return db.scalars(found.order_by(customers.c.meter).offset(offset).limit(limit)).all(), total
-    backwards = found.order_by(customers.c.meter.desc()).offset(max(total - offset - limit, 0))
-    return db.scalars(backwards.limit(min(limit, max(total - offset, 0)))).all(), total
 
 
 def _count_of_class(db: Connection, wanted: CustomerClass, now_ms: int) -> int:

@@ -7,10 +7,12 @@ from msgspec import Struct
 from sqlalchemy import ColumnElement, Connection, bindparam, select
 
 from fairamp_backend.database.lookups import Lookup
-from fairamp_backend.database.rows import one_of, page_of_ids, upsert
+from fairamp_backend.database.rows import one_of, page_of_counted_ids, page_of_ids, upsert
 from fairamp_backend.foundation.errors import NotFoundError
 from fairamp_backend.registry.accounts.schema import accounts, holdings
+from fairamp_backend.registry.counters import Counter, advance, read_counters
 
+_EXISTING = Lookup(select(accounts.c.id), accounts.c.id)
 _BY_EITHER_ID = [
     Lookup(select(accounts, column.label("asked")), column)
     for column in (accounts.c.former_id, accounts.c.id)
@@ -61,6 +63,10 @@ def load_account(db: Connection, account: str) -> Account:
 
 
 def save_accounts(db: Connection, changed: Sequence[Account]) -> None:
+    """Call it under the lock of the network's counter."""
+    ids = {account.id for account in changed}
+    if added := len(ids) - len(list(_EXISTING.rows(db, ids))):
+        advance(db, Counter.ACCOUNTS, by=added)
     rows = [
         {
             "id": account.id,
@@ -80,6 +86,7 @@ def replace_ids(db: Connection, new_ids: Mapping[str, str]) -> None:
     if new_ids:
         pairs = [{"old": old, "new": new} for old, new in new_ids.items()]
         db.execute(accounts.delete().where(accounts.c.id == bindparam("old")), pairs)
+        advance(db, Counter.ACCOUNTS, by=-len(pairs))
         db.execute(
             holdings.update().where(holdings.c.account == bindparam("old")).values(account=bindparam("new")),
             pairs,
@@ -104,6 +111,9 @@ def page_of_accounts(db: Connection, words: str, offset: int, limit: int) -> tup
         # Looked up first, or PostgreSQL would use no index for the words.
         holders = db.scalars(select(holdings.c.account).where(holdings.c.meter == words.strip())).all()
         found = found.where(matching(words) | accounts.c.id.in_(holders))
-    ids, total = page_of_ids(db, found, offset, limit)
+        ids, total = page_of_ids(db, found, offset, limit)
+    else:
+        total = read_counters(db)[Counter.ACCOUNTS]
+        ids = list(page_of_counted_ids(db, found, total, offset, limit))
     rows = db.execute(select(accounts).where(one_of(db, accounts.c.id, ids)).order_by(accounts.c.id))
     return [Account(row.id, row.name, row.provisional, row.former_id) for row in rows], total

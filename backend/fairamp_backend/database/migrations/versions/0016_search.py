@@ -1,4 +1,4 @@
-"""Indexes for a search by a part of an id or a name, where PostgreSQL can have them."""
+"""The number of accounts, and indexes for a search by a part of an id or a name where PostgreSQL can."""
 
 import logging
 
@@ -10,6 +10,7 @@ down_revision = "0015"
 
 
 def upgrade() -> None:
+    op.execute("INSERT INTO counters (name, value) SELECT 'accounts', count(*) FROM accounts")
     db = op.get_bind()
     if db.dialect.name != "postgresql":
         return
@@ -17,7 +18,7 @@ def upgrade() -> None:
         with db.begin_nested():
             db.exec_driver_sql("CREATE EXTENSION IF NOT EXISTS pg_trgm")
             for table in ("customers", "accounts"):
-                # One edit in so many kilobytes' worth pays for sorting them all in, so they are few.
+                # The edit that fills the list of pending entries must sort them in, so the list is short.
                 db.exec_driver_sql(
                     f"CREATE INDEX ix_{table}_by_text ON {table} USING gin (search gin_trgm_ops) "
                     "WITH (gin_pending_list_limit = 256)"
