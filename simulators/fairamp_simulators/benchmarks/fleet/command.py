@@ -61,10 +61,11 @@ def run(args: argparse.Namespace) -> None:
     configure_logging(logging.ERROR)
     trial = Trial(**{name: getattr(args, name) for name in Trial.__struct_fields__})
     with tempfile.TemporaryDirectory(prefix="fairamp-bench-") as folder:
-        figures, pages_ms = asyncio.run(measure(trial, Path(folder)))
+        figures, pages = asyncio.run(measure(trial, Path(folder)))
     if args.json:
-        print_json({**figures, "pages_ms": pages_ms})
+        print_json({**figures, **pages._asdict()})
         return
     print_table(("figure", "value"), figures.items())
     print()
-    print_table(("page", "slowest of 5, ms"), pages_ms.items(), decimals=0)
+    rows = [(page, time_ms, pages.pages_later_ms[page]) for page, time_ms in pages.pages_ms.items()]
+    print_table(("page", "slowest of 5, ms", "later"), rows, decimals=0)

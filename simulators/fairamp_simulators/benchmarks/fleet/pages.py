@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from typing import NamedTuple
 
 from fairamp_simulators.benchmarks.fleet.waiting import pause
 from fairamp_simulators.fleet.client import Client
@@ -26,6 +27,13 @@ _PAGES = {
     "messages": ("/messages", "/messages/summary"),
     "alarms": ("/alarms",),
 }
+
+
+class PageTimes(NamedTuple):
+    """By page: as soon as a limit's caps are acknowledged, and later in its event."""
+
+    pages_ms: dict[str, float]
+    pages_later_ms: dict[str, float]
 
 
 async def time_pages(api: Client, meters: int, event: str) -> dict[str, float]:

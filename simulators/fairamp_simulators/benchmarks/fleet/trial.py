@@ -18,7 +18,7 @@ from fairamp_simulators.benchmarks.fleet import control, servers
 from fairamp_simulators.benchmarks.fleet.backend import BackendProcess
 from fairamp_simulators.benchmarks.fleet.gateways import LightGateway
 from fairamp_simulators.benchmarks.fleet.installation import city, enrol, import_city
-from fairamp_simulators.benchmarks.fleet.pages import time_pages
+from fairamp_simulators.benchmarks.fleet.pages import PageTimes, time_pages
 from fairamp_simulators.benchmarks.fleet.stack import Trial, running_stack
 from fairamp_simulators.benchmarks.fleet.stored import examine_store
 from fairamp_simulators.benchmarks.fleet.waiting import SMALL_FLEET, Figures, say, start, stop, until
@@ -27,9 +27,10 @@ _IDLE_FOR_S = 10
 _SLOW_FROM_S = 30
 _CONNECTIONS_A_SECOND = 500
 _PLAIN_FOR_S = 30
+_LATER_S = 90
 
 
-async def measure(trial: Trial, folder: Path) -> tuple[Figures, dict[str, float]]:
+async def measure(trial: Trial, folder: Path) -> tuple[Figures, PageTimes]:
     async with running_stack(trial, folder) as stack:
         settings = load_settings(stack.config, BackendSettings)
         errors = ErrorCounts(logging.getLogger(__name__))
@@ -46,7 +47,7 @@ async def measure(trial: Trial, folder: Path) -> tuple[Figures, dict[str, float]
                 # A fresh process, whose peak memory is not that of the import.
                 await backend.aclose()
                 await backend.start()
-            figures, pages_ms = await _load_backend(trial, fleet, backend)
+            figures, pages = await _load_backend(trial, fleet, backend)
         figures |= imported
         if trial.compare:
             ports = stack.login.port, stack.influx_port
@@ -55,12 +56,12 @@ async def measure(trial: Trial, folder: Path) -> tuple[Figures, dict[str, float]
             figures |= examine_store(store, [meter for own in network.served.values() for meter in own])
         if stack.influx_pid is not None:
             figures["influxdb_peak_mb"] = servers.peak_memory_mb(stack.influx_pid)
-    return figures, pages_ms
+    return figures, pages
 
 
 async def _load_backend(
     trial: Trial, fleet: list[LightGateway], backend: BackendProcess
-) -> tuple[Figures, dict[str, float]]:
+) -> tuple[Figures, PageTimes]:
     links = await _connect(fleet)
     idle_share = await _idle_share(backend.pid, min(trial.report_s, _IDLE_FOR_S))
     reports = start(gateway.report(trial.report_s) for gateway in fleet)
@@ -80,18 +81,24 @@ async def _load_backend(
             reports += start([_drain(fleet)])
         event, latencies = await control.set_limit(backend.api, fleet, trial.meters)
         figures |= latencies
+        limited_s = time.monotonic()
         say("timing pages")
         pages_ms = await operator.run(time_pages, trial.meters, event)
         figures |= await operator.run(control.time_edits, trial.meters)
         figures["backend_peak_before_joining_mb"] = backend.peak_memory_mb()
         figures |= await operator.run(control.time_joining, trial.meters)
+        # By now summaries have resumed, and most of the notices are there to be counted.
+        if trial.meters >= SMALL_FLEET:
+            await asyncio.sleep(limited_s + _LATER_S - time.monotonic())
+        say("timing pages again")
+        later_ms = await operator.run(time_pages, trial.meters, event)
         figures |= await control.time_restart(backend, event, fleet, trial.meters)
         await stop(reports)
         reports = start([_drain(fleet)])
         await until(lambda: not any(gateway.unstored for gateway in fleet), "the last readings to be stored")
         figures["backend_peak_mb"] = backend.peak_memory_mb()
         figures["readings_sent"] = sum(gateway.sent_readings for gateway in fleet)
-        return figures, pages_ms
+        return figures, PageTimes(pages_ms, later_ms)
     finally:
         await stop(reports + links)
         operator.close()
