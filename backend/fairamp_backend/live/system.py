@@ -70,11 +70,11 @@ class LiveSystem:
         self, nodes: Sequence[str | None], as_if_live: bool = False, for_a_page: bool = False
     ) -> dict[str | None, Relief]:
         """None is the whole system. A node in shadow gives no relief, unless asked `as_if_live`."""
-        found, silent = await self._ask_all(queries.NodeRelief(nodes, as_if_live, is_in_a_hurry=for_a_page))
+        found, silent = await self._ask_all(queries.NodeRelief(nodes, as_if_live, for_a_page=for_a_page))
         return {each.node: replace(each, partial=bool(silent) and each.node is None) for each in found}
 
     async def relief_below(self, node: str | None, most: int) -> list[Relief]:
-        return await self._ask(queries.ReliefBelow(node, most, is_in_a_hurry=True))
+        return await self._ask(queries.ReliefBelow(node, most, for_a_page=True))
 
     async def event_samples(self) -> list[EventSample]:
         """Those of events on the whole system are left out unless every worker answers."""
@@ -171,7 +171,7 @@ class LiveSystem:
         return await asyncio.get_running_loop().run_in_executor(threads, query.answer, self._worker)
 
     async def _answer_of_relief(self, query: queries.ReliefQuery[A]) -> A:
-        if not query.is_in_a_hurry or (figures := self._recent_relief.passable()) is None:
+        if not query.for_a_page or (figures := self._recent_relief.passable()) is None:
             return await self.with_relief(query.answer_from)
         self._relief_thread.submit(self._recent_relief.figures)
         return await asyncio.get_running_loop().run_in_executor(self._light, query.answer_from, figures)

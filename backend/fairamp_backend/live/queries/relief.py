@@ -20,8 +20,8 @@ class ReliefQuery(Query[A], frozen=True, kw_only=True):
     """Answered from the worker's recent figures, which may be a few steps old in a large network."""
 
     answer_within_s = 3
-    # For a page: it takes older figures sooner than wait for new ones.
-    is_in_a_hurry: bool = False
+    # A page takes older figures rather than wait for new ones.
+    for_a_page: bool = False
 
     def answer_from(self, figures: Figures) -> A:
         raise NotImplementedError
