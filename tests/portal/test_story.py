@@ -71,8 +71,10 @@ class Phone:
     def __init__(self, page, folder):
         self.page, self._folder = page, folder
 
-    def tap(self, name):
-        self.page.get_by_role("link", name=name).click()
+    def tap(self, name, role="link"):
+        """It waits for the next page. Chromium refuses a reload while one page replaces another."""
+        with self.page.expect_navigation(timeout=60_000):
+            self.page.get_by_role(role, name=name).click()
 
     def shows(self, step, english, persian):
         """The first of each is the heading. It waits for that, and then reads the page in both languages."""
@@ -179,7 +181,7 @@ def test_from_the_notice_through_a_warning_and_a_cut_to_the_reward(api, tmp_path
         phone.tap("Back")
         phone.tap("Change your offer")
         page.get_by_label("How much can you switch off?").select_option("7")
-        page.get_by_role("button", name="Save").click()
+        phone.tap("Save", "button")
         phone.shows(
             "7-offer", ["Volunteer, and be paid", "00:00 you offer 1.6 kW (7 A)"], ["(۷ آمپر) داوطلب"]
         )
@@ -191,7 +193,7 @@ def test_from_the_notice_through_a_warning_and_a_cut_to_the_reward(api, tmp_path
         told("reward")
         phone.tap("Messages and language")
         page.get_by_label("فارسی").check()
-        page.get_by_role("button", name="Save").click()
+        phone.tap("Save", "button")
         phone.reads("9-messages-fa", "rtl", ["ذخیره شد", "آخرین پیام‌های شما", amounts[1]])
         phone.tap("بازگشت")
         phone.tap("دیدن صورت‌حساب")
