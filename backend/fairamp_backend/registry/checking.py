@@ -11,13 +11,18 @@ from fairamp_backend.foundation.errors import ConflictError
 from fairamp_backend.registry import schema
 from fairamp_backend.registry.events import unfinished_events
 from fairamp_backend.registry.network import load_nodes, to_node
-from fairamp_backend.registry.tree_loading import among, customers_where
+from fairamp_backend.registry.tree_loading import customers_where
 from fairamp_backend.registry.trees import roots_of_gateways, roots_of_nodes
 
 _row = schema.customers.c
 _NODES_BY = {
     name: Lookup(select(schema.nodes), schema.nodes.c[name]) for name in ("id", "head_meter", "head_gateway")
 }
+_head = schema.nodes.c.head_gateway
+_GATEWAYS_ON_NODES = (
+    Lookup(select(_row.gateway).distinct().where(_row.removed_ms.is_(None)), _row.node),
+    Lookup(select(_head.label("gateway")).where(_head.is_not(None)), schema.nodes.c.id),
+)
 
 
 def check_network(
@@ -55,11 +60,7 @@ def check_network(
 def _gateways_that_change_tree(db: Connection, before: Iterable[Node], after: Iterable[Node]) -> set[str]:
     old_roots, new_roots = roots_of_nodes(Network(before)), roots_of_nodes(Network(after))
     moved = [node for node, root in new_roots.items() if old_roots.get(node, root) != root]
-    serving = select(_row.gateway).distinct().where(_row.removed_ms.is_(None))
-    heads = select(schema.nodes.c.head_gateway).where(schema.nodes.c.head_gateway.is_not(None))
-    queries = [serving.where(some) for some in among(db, _row.node, moved)]
-    queries += [heads.where(some) for some in among(db, schema.nodes.c.id, moved)]
-    return {gateway for query in queries for gateway in db.scalars(query)}
+    return {row.gateway for lookup in _GATEWAYS_ON_NODES for row in lookup.rows(db, moved)}
 
 
 def _nodes_around(db: Connection, customers: Sequence[Customer]) -> Iterable[Node]:

@@ -9,8 +9,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, select
 
 from fairamp_backend.curtailment.topology.model import Customer, Node
-from fairamp_backend.database.lookups import AT_MS, Lookup, in_parts
-from fairamp_backend.database.rows import one_of
+from fairamp_backend.database.lookups import AT_MS, Lookup
 from fairamp_backend.registry.network import customers_at, to_named_customer
 from fairamp_backend.registry.schema import customers, gateways, terms
 
@@ -51,8 +50,3 @@ def nodes_of_gateways(db: Connection, nodes: Mapping[str, Node]) -> dict[str, st
     one_node = select(customers.c.node).where(served).order_by(customers.c.gateway).limit(1).scalar_subquery()
     found = {gateway: intern(node) for gateway, node in db.execute(select(gateways.c.id, one_node)) if node}
     return found | {node.head_gateway: node.id for node in nodes.values() if node.head_gateway is not None}
-
-
-def among(db: Connection, column: ColumnElement[str], ids: Collection[str]) -> Iterator[ColumnElement[bool]]:
-    """Conditions that together select these ids, each with no more of them than a statement can take."""
-    return (one_of(db, column, part) for part in in_parts(sorted(ids)))

@@ -26,6 +26,14 @@ class _ByIds(Query[dict[str, V]], frozen=True):
         return {key: view for answer in answers for key, view in answer.items()}
 
 
+class _WithoutSums(_ByIds[V], frozen=True):
+    """Each id is answered by itself, with no sum over the network."""
+
+    @property
+    def is_instant(self) -> bool:
+        return len(self.ids) <= _A_PAGE
+
+
 class _Listing(Query[list[str]], frozen=True):
     most: int
     answer_type = list[str]
@@ -72,24 +80,16 @@ class Nodes(_ByIds[NodeView], frozen=True):
         return dict(zip(held, views.views_of(held), strict=True))
 
 
-class Meters(_ByIds[MeterView], frozen=True):
+class Meters(_WithoutSums[MeterView], frozen=True):
     answer_type = dict[str, MeterView]
-
-    @property
-    def is_instant(self) -> bool:
-        return len(self.ids) <= _A_PAGE
 
     def answer(self, worker: Worker) -> dict[str, MeterView]:
         views = worker.control.views
         return {meter: views.meter_view(meter) for meter in self.ids if meter in views.network.index}
 
 
-class Gateways(_ByIds[GatewayView], frozen=True):
+class Gateways(_WithoutSums[GatewayView], frozen=True):
     answer_type = dict[str, GatewayView]
-
-    @property
-    def is_instant(self) -> bool:
-        return len(self.ids) <= _A_PAGE
 
     def answer(self, worker: Worker) -> dict[str, GatewayView]:
         return {gateway: view for gateway in self.ids if (view := worker.uplink.view(gateway))}
